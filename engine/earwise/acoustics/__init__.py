@@ -1,0 +1,1 @@
+"""Tied states and their scores."""

@@ -1,0 +1,80 @@
+"""The acoustic model: tied triphone states, their Gaussians, and how they are scored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.acoustics.gaussians import Mixtures
+from earwise.cache import Arrays
+from earwise.language.phones import SILENCE
+from earwise.units import Floats, Ints, Tying
+
+
+@dataclass(frozen=True)
+class ScoringConfig:
+    """Weights that put each log score on the scale of the language model's."""
+
+    gaussian_weight: float = 0.08
+    classifier_weight: float = 0.0
+    prior_weight: float = 1.0
+    """How much of the state prior is divided out of the classifier's posterior."""
+    transition_weight: float = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class AcousticModel:
+    tying: Tying
+    mixtures: Mixtures
+    transitions: Floats
+    """For each state, the log probabilities of staying and of leaving."""
+    priors: Floats
+    """Each state's share of the training frames."""
+    classifier: Floats | None = None
+    """The bottleneck network's output layer, as (states, 1 + dimension) with the bias first."""
+
+    @property
+    def silence_states(self) -> Ints:
+        return np.unique(self.tying[:, :, SILENCE]).astype(np.int32)
+
+    def to_arrays(self) -> Arrays:
+        arrays = {**vars(self), **{name: getattr(self.mixtures, name) for name in _MIXTURE_ARRAYS}}
+        return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "AcousticModel":
+        mixtures = Mixtures(*(arrays[name] for name in _MIXTURE_ARRAYS))
+        return cls(
+            arrays["tying"],
+            mixtures,
+            arrays["transitions"],
+            arrays["priors"],
+            arrays.get("classifier"),
+        )
+
+
+_MIXTURE_ARRAYS = ("first", "weights", "means", "variances")
+
+
+class Scorer:
+    """Scores frames with a speaker's Gaussians and, if the model has one, the shared classifier.
+
+    The classifier is the better judge of a stranger; the Gaussians are what adapts. Its softmax is
+    left unnormalised, as a constant for each frame changes no decision.
+    """
+
+    def __init__(self, model: AcousticModel, config: ScoringConfig) -> None:
+        self.transitions = model.transitions * np.float32(config.transition_weight)
+        self._gaussian_weight = np.float32(config.gaussian_weight)
+        self._classifier = None
+        if model.classifier is not None:
+            self._classifier = model.classifier.copy()
+            self._classifier[:, 0] -= config.prior_weight * np.log(model.priors)
+            self._classifier *= config.classifier_weight
+
+    def score(self, frames: Floats, mixtures: Mixtures, states: Ints | None = None) -> Floats:
+        """Return (frames, states), for the given states or else for all."""
+        scores = mixtures.log_likelihoods(frames, states) * self._gaussian_weight
+        if self._classifier is not None:
+            rows = self._classifier if states is None else self._classifier[states]
+            scores += frames @ rows[:, 1:].T + rows[:, 0]
+        return scores

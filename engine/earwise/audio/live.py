@@ -1,0 +1,103 @@
+"""Decoding audio that arrives in pieces, whether raw or in a container."""
+
+import io
+import threading
+from collections.abc import Iterator
+from enum import Enum, auto
+from queue import SimpleQueue
+from types import SimpleNamespace
+from typing import IO, Protocol, cast
+
+from earwise.audio.containers import decode_container
+from earwise.units import Samples
+
+
+class LiveDecoder(Protocol):
+    """Each method yields mono samples at 16 kHz, and must be exhausted before the next call."""
+
+    def push(self, data: bytes) -> Iterator[Samples]: ...
+
+    def flush(self) -> Iterator[Samples]:
+        """Give up what can be had without ending the audio."""
+
+    def finish(self) -> Iterator[Samples]:
+        """The audio has ended: give up everything."""
+
+    def close(self) -> None: ...
+
+
+class _Report(Enum):
+    HUNGRY = auto()
+    ENDED = auto()
+
+
+class ContainerDecoder:
+    """One demuxer for a whole stream, since only the first piece has a header.
+
+    FFmpeg pulls its input, so it runs in a thread that is used as a coroutine: it stops after each
+    report until it is resumed. Nothing piles up, however far a piece expands.
+    """
+
+    def __init__(self) -> None:
+        self._reports: SimpleQueue[Samples | _Report | Exception] = SimpleQueue()
+        self._resume = threading.Semaphore(0)
+        self._input = io.BytesIO()
+        self._started = self._input_ended = self._closed = False
+
+    def push(self, data: bytes) -> Iterator[Samples]:
+        if data:
+            self._input = io.BytesIO(data)
+            if not self._started:
+                self._started = True
+                threading.Thread(target=self._decode, name="demuxer", daemon=True).start()
+            yield from self._collect()
+
+    def flush(self) -> Iterator[Samples]:
+        yield from ()
+
+    def finish(self) -> Iterator[Samples]:
+        self._input_ended = True
+        if self._started:
+            yield from self._collect()
+
+    def close(self) -> None:
+        self._input_ended = self._closed = True
+        self._resume.release()
+        self._reports.put(_Report.ENDED)
+
+    def _collect(self) -> Iterator[Samples]:
+        while not self._closed:
+            self._resume.release()
+            report = self._reports.get()
+            if report is _Report.HUNGRY:
+                return
+            if isinstance(report, _Report | Exception):
+                self._closed = True
+                if isinstance(report, Exception):
+                    raise report
+            else:
+                yield report
+
+    def _read(self, size: int) -> bytes:
+        """Called by FFmpeg, in the thread."""
+        while not (data := self._input.read(size)) and not self._input_ended:
+            self._report(_Report.HUNGRY)
+        return data
+
+    def _decode(self) -> None:
+        self._resume.acquire()
+        try:
+            for block in decode_container(
+                cast(IO[bytes], SimpleNamespace(read=self._read)), live=True
+            ):
+                if self._closed:
+                    break
+                self._report(block)
+            self._reports.put(_Report.ENDED)
+        except Exception as error:
+            self._reports.put(error)
+
+    def _report(self, report: Samples | _Report) -> None:
+        if not self._closed:
+            self._reports.put(report)
+            self._resume.acquire()

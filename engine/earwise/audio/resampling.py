@@ -1,0 +1,35 @@
+"""Conversion of any sample rate to the engine's."""
+
+import numpy as np
+import soxr
+
+from earwise.errors import AudioError
+from earwise.units import SAMPLE_RATE, Samples
+
+# Lossy codecs overshoot 1 a little. This, like NaN, only comes of bytes that are misread.
+_ABSURD_SAMPLE = 100.0
+
+
+def check_samples(samples: Samples) -> None:
+    if not (np.abs(samples) < _ABSURD_SAMPLE).all():
+        raise AudioError("float samples must lie between -1 and 1; is the encoding right?")
+
+
+class Resampler:
+    """Streams mono audio to `SAMPLE_RATE`. The output does not depend on how the input is cut."""
+
+    def __init__(self, rate: int) -> None:
+        self.rate = rate
+        self._soxr = soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
+
+    def push(self, samples: Samples) -> Samples:
+        check_samples(samples)
+        if self.rate == SAMPLE_RATE:
+            return samples
+        return np.asarray(self._soxr.resample_chunk(samples))
+
+    def flush(self) -> Samples:
+        """Return what the filter still holds. Pushing may go on afterwards."""
+        tail = self._soxr.resample_chunk(np.zeros(0, np.float32), last=True)
+        self._soxr.clear()
+        return np.asarray(tail)

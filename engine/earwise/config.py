@@ -1,0 +1,38 @@
+"""A model's settings: one small dataclass for each component, saved with the model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from earwise.acoustics.model import ScoringConfig
+from earwise.adaptation.estimation import AdaptationConfig
+from earwise.features.encoder import EncoderConfig, EncoderFrontEnd
+from earwise.features.frontend import FrontEnd
+from earwise.features.mfcc import MfccConfig, MfccFrontEnd
+from earwise.features.pretrained import encoder_graph
+from earwise.search.decoder import SearchConfig
+from earwise.search.endpoints import EndpointConfig
+
+
+@dataclass(frozen=True)
+class LanguageConfig:
+    transcript_weight: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of the training transcripts' bigram in the language model."""
+
+
+class ModelConfig(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    front_end: Annotated[MfccConfig | EncoderConfig, Field(discriminator="kind")] = MfccConfig()
+    scoring: ScoringConfig = ScoringConfig()
+    language: LanguageConfig = LanguageConfig()
+    search: SearchConfig = SearchConfig()
+    endpoints: EndpointConfig = EndpointConfig()
+    adaptation: AdaptationConfig = AdaptationConfig()
+
+    def open_front_end(self, weights: Path | None = None) -> FrontEnd:
+        if isinstance(self.front_end, MfccConfig):
+            return MfccFrontEnd(self.front_end)
+        return EncoderFrontEnd(self.front_end, encoder_graph(weights))

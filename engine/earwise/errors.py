@@ -1,0 +1,61 @@
+"""The errors that a caller can cause and mend. Each `code` is stable and goes on the wire."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+
+class EarwiseError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+    code = "error"
+
+
+class AudioError(EarwiseError):
+    """The input is not audio, or not the audio that it was declared to be."""
+
+    code = "bad_audio"
+
+
+class OptionError(EarwiseError):
+    """An option is unknown or has a value that cannot be used."""
+
+    code = "bad_option"
+
+
+class ModelError(EarwiseError):
+    """A model, or a file that it needs, is missing or unreadable."""
+
+    code = "bad_model"
+
+
+class DataError(EarwiseError):
+    """A manifest, recipe, dictionary or language model is malformed."""
+
+    code = "bad_data"
+
+
+class ProfileError(EarwiseError):
+    """Stored speaker data is damaged or was written by a later release."""
+
+    code = "bad_profile"
+
+
+class StoreError(EarwiseError):
+    """The profile store cannot be reached or used."""
+
+    code = "store_unavailable"
+
+
+class _Invalid(Protocol):
+    def errors(self) -> Sequence[Any]: ...
+
+
+def explain(error: _Invalid) -> str:
+    """Say in one line which fields pydantic refused, and why."""
+    problems = []
+    for problem in error.errors()[:5]:
+        field = ".".join(map(str, problem["loc"]))
+        unknown = problem["type"] in ("extra_forbidden", "unexpected_keyword_argument")
+        reason = "unknown name" if unknown else problem["msg"].removeprefix("Value error, ")
+        problems.append(f"{field}: {reason}" if field else reason)
+    return "; ".join(problems)

@@ -1,0 +1,49 @@
+"""Word errors, counted so that spelling, punctuation and the form of numbers do not matter."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import jiwer
+import numpy as np
+from whisper_normalizer.english import EnglishTextNormalizer
+
+_NORMALISER = EnglishTextNormalizer()
+_RESAMPLINGS = 2000
+
+
+@dataclass(frozen=True)
+class Tally:
+    errors: int = 0
+    words: int = 0
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.errors / max(self.words, 1)
+
+
+def normalise(text: str) -> str:
+    """Whisper's normal form, then with "one" as 1 and every digit a word of its own."""
+    text = re.sub(r"\bone\b", "1", _NORMALISER(text))
+    return " ".join(re.sub(r"\d", r" \g<0> ", text).split())
+
+
+def count_errors(reference: str, result: str) -> Tally:
+    counts = jiwer.process_words(normalise(reference), normalise(result))
+    misheard = counts.substitutions + counts.deletions
+    return Tally(misheard + counts.insertions, misheard + counts.hits)
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    tallies = list(tallies)
+    return Tally(sum(tally.errors for tally in tallies), sum(tally.words for tally in tallies))
+
+
+def paired_interval(first: Sequence[Tally], second: Sequence[Tally]) -> tuple[float, float]:
+    """The 95% bootstrap interval, over files, of the second error rate minus the first."""
+    changes = np.array([b.errors - a.errors for a, b in zip(first, second, strict=True)])
+    words = np.array([tally.words for tally in first])
+    draws = np.random.default_rng(0).integers(len(words), size=(_RESAMPLINGS, len(words)))
+    points = 100 * changes[draws].sum(axis=1) / np.maximum(words[draws].sum(axis=1), 1)
+    low, high = np.percentile(points, [2.5, 97.5])
+    return float(low), float(high)

@@ -1,0 +1,52 @@
+"""Evaluation with learning: a speaker starts cold, and each file is scored before it is learnt."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from earwise.adaptation.supervised import learn_from_text
+from earwise.adaptation.voice import NO_EVIDENCE, Evidence
+from earwise.audio.containers import read_file
+from earwise.corpus import Utterance
+from earwise.evaluation.scoring import Tally, count_errors
+from earwise.model import Model
+from earwise.options import Adaptation, StreamOptions
+from earwise.results import Final, Segment
+from earwise.stream import Stream
+from earwise.units import Samples
+
+
+@dataclass(frozen=True)
+class Outcome:
+    utterance: Utterance
+    segments: list[Segment]
+
+    @property
+    def text(self) -> str:
+        return " ".join(segment.spoken for segment in self.segments)
+
+    @property
+    def tally(self) -> Tally:
+        return count_errors(self.utterance.text, self.text)
+
+
+def evaluate_speaker(
+    model: Model, utterances: Iterable[Utterance], adaptation: Adaptation
+) -> Iterator[Outcome]:
+    """Send each file as a stream of its own, carrying the profile from one to the next."""
+    options = StreamOptions(adapt=adaptation is Adaptation.UNSUPERVISED)
+    evidence = NO_EVIDENCE
+    for utterance in utterances:
+        samples = read_file(utterance.audio)
+        finals = recognise(model, samples, options, evidence)
+        yield Outcome(utterance, [final.segment for final in finals])
+        deltas = [final.delta for final in finals]
+        if adaptation is Adaptation.CORRECTED:
+            deltas = [learn_from_text(model, evidence, samples, utterance.text)]
+        evidence = evidence.after(deltas)
+
+
+def recognise(
+    model: Model, samples: Samples, options: StreamOptions, evidence: Evidence
+) -> list[Final]:
+    stream = Stream(model, options, evidence)
+    return [result for result in stream.feed(samples) + stream.flush() if isinstance(result, Final)]

@@ -1,0 +1,1 @@
+"""Causal front ends, shared by training and serving."""

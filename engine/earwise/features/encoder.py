@@ -1,0 +1,175 @@
+"""Whisper's encoder as a causal front end.
+
+Each step encodes one chunk and its look-ahead against a cache of the past. Only the chunk's frames
+are kept; the look-ahead is encoded again by the next step, when it has a future of its own.
+
+With little to attend to, the encoder's first seconds are much its worst. Anyone's speech in the
+cache mends most of that, so every stream starts from the state that a short primer leaves.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import onnxruntime
+
+from earwise.audio.containers import read_file
+from earwise.features.spectrum import (
+    HOP_SAMPLES,
+    WINDOW_SAMPLES,
+    Framer,
+    power_spectrum,
+    triangular_filters,
+)
+from earwise.units import Floats, Samples
+
+# Two sentences, synthesised with Piper's voices en_US-ljspeech-medium and en_US-john-medium.
+_PRIMER = Path(__file__).with_name("primer.flac")
+_MEL_BANDS = 80
+_CACHE_GROWTH = 96
+_MEL_OVERLAP = 3  # the two convolutions need 2 * frames + 3 mel frames
+
+
+@dataclass(frozen=True)
+class EncoderConfig:
+    """Lengths count frames of 20 ms."""
+
+    kind: Literal["encoder"] = "encoder"
+    chunk_frames: int = 24
+    look_ahead_frames: int = 11
+    cache_frames: int = 400
+    restart_frames: int = 1500
+    """Whisper knows 1,500 positions. On reaching this one, the encoder starts again from 0."""
+    replay_frames: int = 120
+    """The past that is encoded again at a restart, so that no frame lacks a left context."""
+
+
+class EncoderFrontEnd:
+    frame_samples = 2 * HOP_SAMPLES
+
+    def __init__(self, config: EncoderConfig, graph: Path) -> None:
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.add_session_config_entry("session.set_denormal_as_zero", "1")
+        self.session = onnxruntime.InferenceSession(str(graph), options, ["CPUExecutionProvider"])
+        self.config = config
+        self.dimension: int = self.session.get_outputs()[0].shape[1]
+        # The convolutions reach one frame past the look-ahead. With this block, no step waits.
+        block_frames = math.gcd(config.chunk_frames, config.look_ahead_frames + 1)
+        self.block_samples = block_frames * self.frame_samples
+
+        self._start = EncoderExtractor(self)
+        primer = read_file(_PRIMER)
+        self._start.prime(
+            primer[len(primer) % self.block_samples :].reshape(-1, self.block_samples)
+        )
+
+    def unprimed(self) -> "EncoderFrontEnd":
+        cold = copy.copy(self)
+        cold._start = EncoderExtractor(self)
+        return cold
+
+    def open(self) -> "EncoderExtractor":
+        return copy.deepcopy(self._start, {id(self.session): self.session})
+
+
+class EncoderExtractor:
+    def __init__(self, front_end: EncoderFrontEnd) -> None:
+        self._session, self._config = front_end.session, front_end.config
+        self._no_frames = np.zeros((0, front_end.dimension), np.float32)
+        self._log_mel = CausalLogMel()
+        self._mel = np.zeros((0, _MEL_BANDS), np.float32)
+        self._encoded_frames = 0  # how much of `_mel` is past, kept for the next replay
+        self._primer_frames = 0  # not yet out, and not to be passed on
+        self._clear_cache()
+
+    def prime(self, blocks: Samples) -> None:
+        encoded = sum(len(self.push(block)) for block in blocks)
+        self._primer_frames = blocks.size // EncoderFrontEnd.frame_samples - encoded
+        self._log_mel.forget_peak()
+
+    def push(self, block: Samples) -> Floats:
+        config = self._config
+        self._mel = np.concatenate([self._mel, self._log_mel.push(block)])
+        window = config.chunk_frames + config.look_ahead_frames
+        end = self._encoded_frames + window
+        if len(self._mel) < 2 * end + _MEL_OVERLAP:
+            return self._no_frames
+        start = self._encoded_frames
+        if self._position + window > config.restart_frames:
+            self._clear_cache()
+            start = 0
+        encoded = self._step(self._mel[2 * start : 2 * end + _MEL_OVERLAP], end - start)
+
+        past = self._encoded_frames + config.chunk_frames
+        self._encoded_frames = min(past, config.replay_frames)
+        self._mel = self._mel[2 * (past - self._encoded_frames) :]
+        skipped = min(self._primer_frames, config.chunk_frames)
+        self._primer_frames -= skipped
+        return encoded[len(encoded) - config.chunk_frames + skipped :]
+
+    def _step(self, mel: Floats, frames: int) -> Floats:
+        """Encode `frames` frames; cache and return those before the look-ahead."""
+        positions = np.arange(self._position, self._position + frames, dtype=np.int64)
+        inputs = {"mel": mel, "positions": positions, "mask": self._mask, **self._cache}
+        encoded, *new_entries = self._session.run(None, inputs)
+        settled = frames - self._config.look_ahead_frames
+        self._grow_cache(self._position + settled)
+        slots = positions[:settled] % len(self._mask)
+        for ring, entries in zip(self._cache.values(), new_entries, strict=True):
+            ring[:, slots] = entries[:, :settled]
+        self._mask[slots] = 0
+        self._position += settled
+        return np.asarray(encoded[:settled])
+
+    def _clear_cache(self) -> None:
+        """The cache is a ring: attention ignores the order of keys, and the mask hides gaps."""
+        self._position = 0
+        self._mask = np.full(1, -np.inf, np.float32)
+        self._cache = {
+            port.name: np.zeros((port.shape[0], 1, port.shape[2]), np.float32)
+            for port in self._session.get_inputs()[3:]
+        }
+
+    def _grow_cache(self, frames: int) -> None:
+        """Masked slots cost as much as used ones, so the ring reaches its size in stages."""
+        size = min(frames + -frames % _CACHE_GROWTH, self._config.cache_frames)
+        if extra := size - len(self._mask):
+            self._mask = np.pad(self._mask, (0, extra), constant_values=-np.inf)
+            padding = ((0, 0), (0, extra), (0, 0))
+            self._cache = {name: np.pad(ring, padding) for name, ring in self._cache.items()}
+
+
+def _whisper_filters() -> Floats:
+    """Slaney's mel scale: linear up to 1 kHz (15 mels), then 27 mels for each factor of 6.4."""
+    mels = np.linspace(0, 15 + 27 * np.log(8) / np.log(6.4), _MEL_BANDS + 2)
+    edges = np.where(mels < 15, mels * 1000 / 15, 1000 * 6.4 ** ((mels - 15) / 27))
+    return triangular_filters(edges, WINDOW_SAMPLES)
+
+
+class CausalLogMel:
+    """Whisper's log-mel spectrum, floored 80 dB under the recent peak instead of the file's."""
+
+    _FILTERS = _whisper_filters()
+    _WINDOW = np.hanning(WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
+    _RANGE = 8.0  # all levels are in bels
+    _LOWEST_PEAK = -2.0
+    _PEAK_FALL_PER_FRAME = 0.0005
+
+    def __init__(self) -> None:
+        # This lead centres each encoder frame on its own 20 ms.
+        self._framer = Framer(lead=WINDOW_SAMPLES)
+        self.forget_peak()
+
+    def forget_peak(self) -> None:
+        self._peak = self._LOWEST_PEAK
+
+    def push(self, block: Samples) -> Floats:
+        power = power_spectrum(self._framer.push(block) * self._WINDOW, WINDOW_SAMPLES)
+        levels = np.log10(np.maximum(power @ self._FILTERS, 1e-10))
+        fallen = self._peak - self._PEAK_FALL_PER_FRAME * len(levels)
+        self._peak = max(fallen, float(levels.max()), self._LOWEST_PEAK)
+        return np.asarray((np.maximum(levels, self._peak - self._RANGE) + 4) / 4, np.float32)

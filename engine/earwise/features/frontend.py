@@ -1,0 +1,41 @@
+"""The interface between audio and everything else, in training and serving alike."""
+
+from typing import Protocol
+
+import numpy as np
+
+from earwise.units import Floats, Samples
+
+
+class Extractor(Protocol):
+    """One stream's state in a front end."""
+
+    def push(self, block: Samples) -> Floats:
+        """Take exactly one block; return the (frames, dimension) features that it completes."""
+
+
+class FrontEnd(Protocol):
+    """A causal feature extractor, shared and read-only.
+
+    Frame `i` describes the `frame_samples` samples from `i * frame_samples` on. Audio arrives in
+    whole blocks, so the arithmetic is the same, bit for bit, however the caller cut it. There is
+    no flush: pushing silence brings out the frames that wait for their right context.
+    """
+
+    dimension: int
+    frame_samples: int
+    block_samples: int
+
+    def open(self) -> Extractor: ...
+
+
+def extract(front_end: FrontEnd, samples: Samples) -> Floats:
+    """Return the features that a stream would see for a whole recording."""
+    size = front_end.block_samples
+    extractor = front_end.open()
+    blocks = np.pad(samples, (0, size - len(samples) % size)).reshape(-1, size)
+    frames = [extractor.push(block) for block in blocks]
+    wanted = len(samples) // front_end.frame_samples
+    while sum(map(len, frames)) < wanted:
+        frames.append(extractor.push(np.zeros(size, np.float32)))
+    return np.concatenate(frames)[:wanted]

@@ -1,0 +1,121 @@
+"""The trained map from a front end's features to those that the Gaussians model.
+
+A projection is a stack of time-delay layers. LDA is one linear layer; the bottleneck network is
+several rectified ones and then a linear one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.cache import Arrays
+from earwise.features.frontend import Extractor, FrontEnd
+from earwise.units import Floats, Ints, Samples
+
+NORM_EPSILON = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """An affine map of the frames at `offsets`, which ascend and include 0."""
+
+    offsets: Ints
+    weights: Floats
+    bias: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """All layers but the last are rectified and normalised; those between are also residual."""
+
+    layers: Sequence[Layer]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.layers[-1].bias)
+
+    def apply(self, frames: Floats) -> Floats:
+        """Project a whole recording, repeating its last frame to give the end a right context."""
+        delay = sum(int(layer.offsets[-1]) for layer in self.layers)
+        return Projector(self).push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
+
+    def followed_by(self, linear: Layer) -> "Projection":
+        """Fold a map of single frames into the last layer."""
+        *hidden, last = self.layers
+        bias = last.bias @ linear.weights + linear.bias
+        return Projection([*hidden, Layer(last.offsets, last.weights @ linear.weights, bias)])
+
+    def to_arrays(self) -> Arrays:
+        return {
+            f"layer{index}_{name}": array
+            for index, layer in enumerate(self.layers)
+            for name, array in vars(layer).items()
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Projection":
+        prefixes = [
+            f"layer{index}_" for index in range(sum(n.endswith("_offsets") for n in arrays))
+        ]
+        return cls(
+            [Layer(*(arrays[p + n] for n in ("offsets", "weights", "bias"))) for p in prefixes]
+        )
+
+
+class Splicer:
+    """Sets frames beside their neighbours. Zeros stand for those before the stream's start."""
+
+    def __init__(self, offsets: Ints, dimension: int) -> None:
+        self._shifts = offsets - offsets[0]
+        self._past = int(-offsets[0])
+        self._recent = np.zeros((self._past, dimension), np.float32)
+
+    def push(self, frames: Floats) -> tuple[Floats, Floats]:
+        """Return the frames whose neighbours have all arrived: alone, and spliced."""
+        frames = np.concatenate([self._recent, frames], dtype=np.float32)
+        count = max(len(frames) - self._shifts[-1], 0)
+        self._recent = frames[count:]
+        spliced = np.hstack([frames[shift : shift + count] for shift in self._shifts])
+        return frames[self._past : self._past + count], spliced
+
+
+class Projector:
+    """One stream's state in a projection."""
+
+    def __init__(self, projection: Projection) -> None:
+        self._layers = projection.layers
+        self._splicers = [
+            Splicer(layer.offsets, len(layer.weights) // len(layer.offsets))
+            for layer in self._layers
+        ]
+
+    def push(self, frames: Floats) -> Floats:
+        for depth, (layer, splicer) in enumerate(zip(self._layers, self._splicers, strict=True)):
+            inputs, spliced = splicer.push(frames)
+            frames = spliced @ layer.weights + layer.bias
+            if depth < len(self._layers) - 1:
+                frames = np.maximum(frames, 0)
+                frames += inputs if depth else 0
+                frames -= frames.mean(axis=1, keepdims=True)
+                frames /= np.sqrt(np.mean(frames**2, axis=1, keepdims=True) + NORM_EPSILON)
+        return frames
+
+
+class ProjectedFrontEnd:
+    def __init__(self, source: FrontEnd, projection: Projection) -> None:
+        self._source, self._projection = source, projection
+        self.dimension = projection.dimension
+        self.frame_samples, self.block_samples = source.frame_samples, source.block_samples
+
+    def open(self) -> Extractor:
+        return _ProjectedExtractor(self._source.open(), Projector(self._projection))
+
+
+@dataclass(frozen=True)
+class _ProjectedExtractor:
+    source: Extractor
+    projector: Projector
+
+    def push(self, block: Samples) -> Floats:
+        return self.projector.push(self.source.push(block))

@@ -1,0 +1,115 @@
+"""The model: everything that streams share, read-only and memory-mapped."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+import earwise_models
+from earwise.acoustics.model import AcousticModel, Scorer
+from earwise.adaptation.estimation import Estimator
+from earwise.cache import Arrays, fingerprint, map_arrays, save_arrays
+from earwise.config import ModelConfig
+from earwise.errors import ModelError, explain
+from earwise.features.frontend import FrontEnd
+from earwise.features.projection import ProjectedFrontEnd, Projection
+from earwise.language.mixing import Bigram
+from earwise.language.ngram import Automaton
+from earwise.search.compiled import compiled_search
+from earwise.search.network import Network
+from earwise.textfiles import read_text
+
+_DESCRIPTION = "model.json"
+_ACOUSTICS, _BIGRAM = "acoustics", "bigram"
+
+
+class Description(BaseModel):
+    """The contents of a model folder's `model.json`."""
+
+    format: Literal[1] = 1
+    id: str
+    """A digest of the acoustic arrays. Speakers' statistics are stored under it."""
+    config: ModelConfig
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    id: str
+    config: ModelConfig
+    front_end: FrontEnd
+    acoustics: AcousticModel
+    scorer: Scorer
+    estimator: Estimator
+    vocabulary: Sequence[str]
+    language: Automaton
+    network: Network
+
+
+def load_model(name: str = "default", weights: Path | None = None) -> Model:
+    """Load a shipped model by its name or id, or a trained one from its folder.
+
+    The first load on a machine compiles the search network and, if the model uses Whisper's
+    encoder, converts that from `weights` or from a download.
+    """
+    folder = find_model(name)
+    description = read_description(folder)
+    try:
+        arrays, bigram = map_arrays(folder / _ACOUSTICS), Bigram(**map_arrays(folder / _BIGRAM))
+    except (OSError, ValueError, EOFError, TypeError) as error:
+        raise ModelError(f"{folder} has a missing or unreadable array: {error}") from error
+    if _identify(arrays) != description.id:
+        raise ModelError(
+            f"{folder / _ACOUSTICS} is damaged or lacks a file: it does not match its id"
+        )
+    config = description.config
+    acoustics = AcousticModel.from_arrays(arrays)
+    return Model(
+        folder.name,
+        description.id,
+        config,
+        ProjectedFrontEnd(config.open_front_end(weights), Projection.from_arrays(arrays)),
+        acoustics,
+        Scorer(acoustics, config.scoring),
+        Estimator(acoustics, config.adaptation),
+        *compiled_search(acoustics.tying, bigram, config.language.transcript_weight),
+    )
+
+
+def save_model(folder: Path, config: ModelConfig, acoustics: Arrays, bigram: Bigram) -> str:
+    for name, arrays in ((_ACOUSTICS, acoustics), (_BIGRAM, bigram._asdict())):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        for stale in (folder / name).glob("*.npy"):
+            stale.unlink()
+        save_arrays(folder / name, arrays)
+    description = Description(id=_identify(acoustics), config=config)
+    (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
+    return description.id
+
+
+def find_model(name: str) -> Path:
+    shipped = earwise_models.shipped()
+    if name in shipped:
+        return shipped[name]
+    if (Path(name) / _DESCRIPTION).is_file():
+        return Path(name).resolve()
+    for folder in shipped.values():
+        if read_description(folder).id == name:
+            return folder
+    raise ModelError(
+        f"there is no model {name!r}: name one of {', '.join(shipped)}, "
+        f"or a folder that holds a {_DESCRIPTION}"
+    )
+
+
+def read_description(folder: Path) -> Description:
+    try:
+        return Description.model_validate_json(read_text(folder / _DESCRIPTION))
+    except ValidationError as error:
+        raise ModelError(f"{folder / _DESCRIPTION}: {explain(error)}") from error
+
+
+def _identify(arrays: Arrays) -> str:
+    return fingerprint(*(part for name in sorted(arrays) for part in (name, arrays[name])))

@@ -1,0 +1,29 @@
+"""What a stream starts from. These values cross processes, so this module imports no engine."""
+
+import uuid
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Adaptation(StrEnum):
+    """What an evaluation learns from: nothing, its own results, or the true text."""
+
+    NONE = "none"
+    UNSUPERVISED = "unsupervised"
+    CORRECTED = "corrected"
+
+
+@dataclass(frozen=True)
+class StreamOptions:
+    adapt: bool = True
+    endpoint_ms: int | None = None
+    """The pause that ends a segment, if not the model's."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """How far a stream has settled. Given the audio from `sample` on, another can take over."""
+
+    stream_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    finals: int = 0
+    sample: int = 0

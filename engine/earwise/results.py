@@ -1,0 +1,44 @@
+"""What a stream gives back. Times are seconds on the clock of the caller's audio."""
+
+from dataclasses import dataclass
+
+from earwise.adaptation.voice import Delta
+from earwise.units import Seconds
+
+
+@dataclass(frozen=True)
+class Word:
+    word: str
+    start: Seconds
+    end: Seconds
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Segment:
+    id: str
+    text: str
+    spoken: str
+    start: Seconds
+    end: Seconds
+    confidence: float
+    words: tuple[Word, ...]
+
+
+@dataclass(frozen=True)
+class Partial:
+    """The open segment's text so far. Empty text takes back an earlier partial."""
+
+    id: str
+    text: str
+    end: Seconds
+
+
+@dataclass(frozen=True)
+class Final:
+    segment: Segment
+    delta: Delta | None
+    """What was learnt from the segment, for the caller to store."""
+
+
+Result = Partial | Final

@@ -1,0 +1,44 @@
+"""The language model and the search network, compiled once per machine and then mapped."""
+
+import logging
+
+import numpy as np
+
+from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
+from earwise.language import sphinx
+from earwise.language.lexicon import read_lexicon
+from earwise.language.mixing import Bigram, mix
+from earwise.language.ngram import Automaton, build_automaton
+from earwise.search.network import Network, build_network
+from earwise.units import Tying
+
+_LAYOUT_VERSION = 1
+
+logger = logging.getLogger(__name__)
+
+
+def compiled_search(
+    tying: Tying, bigram: Bigram, bigram_weight: float
+) -> tuple[list[str], Automaton, Network]:
+    """Return the vocabulary, CMU's trigram with `bigram` mixed in, and the network over them."""
+
+    def build_language() -> Arrays:
+        logger.info("Compiling the language model")
+        vocabulary, orders = sphinx.read_trigram(sphinx.trigram_path())
+        if bigram_weight:
+            orders = mix(vocabulary, orders, bigram, bigram_weight)
+        spellings = np.frombuffer("\n".join(vocabulary).encode(), np.uint8)
+        return {"spellings": spellings, **build_automaton(orders)._asdict()}
+
+    def build_search() -> Arrays:
+        logger.info("Compiling the search network")
+        lexicon = read_lexicon(sphinx.dictionary_path())
+        return build_network(vocabulary, lexicon, language, tying)._asdict()
+
+    files = (path.read_bytes() for path in (sphinx.dictionary_path(), sphinx.trigram_path()))
+    key = fingerprint(_LAYOUT_VERSION, *files, *((bigram_weight, *bigram) if bigram_weight else ()))
+    arrays = arrays_built_once(cache_folder() / f"language-{key}", build_language)
+    vocabulary = arrays["spellings"].tobytes().decode().split("\n")
+    language = Automaton(arrays["states"], arrays["arcs"])
+    network = arrays_built_once(cache_folder() / f"network-{fingerprint(key, tying)}", build_search)
+    return vocabulary, language, Network(**network)

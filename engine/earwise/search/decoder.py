@@ -1,0 +1,111 @@
+"""Incremental Viterbi decoding. The decoder takes scores; it knows nothing of their source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.language.ngram import Automaton
+from earwise.language.phones import PHONES
+from earwise.search import tokens
+from earwise.search.network import INTERIOR, PAUSE, Network
+from earwise.search.tokens import NO_LINK, Search, Settings, Workspace
+from earwise.units import Floats
+
+
+@dataclass(frozen=True)
+class SearchConfig:
+    """Scores are in the language model's nats; the acoustic scores come scaled to match."""
+
+    beam: float = 14.0
+    max_active: int = 4000
+    word_penalty: float = 0.0
+    pause_penalty: float = 0.5
+
+
+@dataclass(frozen=True)
+class PathWord:
+    """A word on the best path, from frame `start` up to frame `end`."""
+
+    word: int
+    leaf: int
+    """Which of the network's pronunciations it was."""
+    start: int
+    end: int
+    history: int
+    """The language model's state after it."""
+
+
+class Decoder:
+    """Searches one segment at a time, in memory that is allocated once."""
+
+    def __init__(
+        self, network: Network, language: Automaton, transitions: Floats, config: SearchConfig
+    ) -> None:
+        self._network = network
+        self._space = Workspace.allocate(config.max_active)
+        self._status = self._space.status[0]
+        settings = Settings(
+            float(config.beam),
+            config.max_active,
+            float(config.word_penalty),
+            float(config.pause_penalty),
+        )
+        self._search = Search(network, language, transitions, settings, self._space)
+        self.reset()
+
+    def reset(self, history: int | None = None) -> None:
+        """Begin a segment: a new sentence, or one that goes on from a word's `history`."""
+        self._space.status[:] = 0
+        self._status["best"] = -1
+        sentence_start = 1 + self._network.sentence_marks[0]
+        self._status["first_history"] = sentence_start if history is None else history
+
+    @property
+    def frames(self) -> int:
+        return int(self._status["frame"])
+
+    @property
+    def pause_frames(self) -> int:
+        """How long the best path has been silent."""
+        if not self.frames:
+            return 0
+        token = self._space.active[self._status["best"]]
+        if self._network.nodes["word"][token["node"]] != PAUSE:
+            return 0
+        link = token["link"]
+        return self.frames - (0 if link == NO_LINK else int(self._space.links["end"][link]))
+
+    def advance(self, scores: Floats) -> None:
+        """Take the next frames' finite scores, as (frames, tied states)."""
+        tokens.advance(self._search, np.ascontiguousarray(scores, np.float32))
+
+    def partial(self) -> list[PathWord]:
+        """Trace back from the best token. A word that it is inside is guessed, and ends now."""
+        return self._trace(int(self._status["best"]))
+
+    def final(self) -> tuple[list[PathWord], float]:
+        """Return the best complete sentence and its score, or failing that the partial and -inf."""
+        token, score = tokens.best_ending(self._search)
+        return self._trace(token) if token >= 0 else self.partial(), score
+
+    def _trace(self, index: int) -> list[PathWord]:
+        if index < 0:
+            return []
+        token = self._space.active[index]
+        node, history = int(token["node"]), int(token["history"])
+        word = self._network.nodes["word"][node]
+        is_root = node < self._network.nodes["end_child"][len(PHONES) - 1]
+        backwards = []
+        # One phone is too little to guess from.
+        if word != PAUSE and not (word == INTERIOR and is_root):
+            leaf = tokens.likeliest_leaf(self._search, node, history)
+            backwards.append(self._word(leaf, int(token["word_start"]), self.frames, history))
+        link = token["link"]
+        while link != NO_LINK:
+            leaf, start, end, history, link, _ = self._space.links[link].item()
+            backwards.append(self._word(leaf, start, end, history))
+        return backwards[::-1]
+
+    def _word(self, leaf_node: int, start: int, end: int, history: int) -> PathWord:
+        node = self._network.nodes[leaf_node]
+        return PathWord(int(node["word"]), int(node["first_leaf"]), start, end, history)

@@ -1,0 +1,63 @@
+"""Where segments end. Judged from frame counts alone, so never by the clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from earwise.search.decoder import Decoder, PathWord
+from earwise.units import SAMPLE_RATE
+
+
+@dataclass(frozen=True)
+class EndpointConfig:
+    pause_ms: int = 800
+    """The pause that ends a segment."""
+    longest_ms: int = 25_000
+    """A segment this long is cut at its best pause, however short."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The words before `frame` are final; the frames after it are decoded again."""
+
+    frame: int
+    words: Sequence[PathWord]
+    history: int | None = None
+    """The language model's state, if the sentence goes on."""
+
+
+class Endpointer:
+    def __init__(self, config: EndpointConfig, frame_samples: int) -> None:
+        def frames(milliseconds: int) -> int:
+            return max(milliseconds * SAMPLE_RATE // (1000 * frame_samples), 1)
+
+        self.check_every = frames(80)
+        self._pause, self._longest = frames(config.pause_ms), frames(config.longest_ms)
+        # The end of a pause may hold the soft start of a word that has not won yet.
+        self._margin = min(frames(200), self._pause // 2)
+        self._unsettled = frames(1000)
+
+    def find_cut(self, decoder: Decoder) -> Cut | None:
+        if decoder.pause_frames >= self._pause:
+            frame = decoder.frames - self._margin
+            words, _ = decoder.final()
+            return Cut(frame, decoder.partial() if words and words[-1].end > frame else words)
+        if decoder.frames >= self._longest:
+            return widest_gap(
+                decoder.partial(), decoder.frames // 2, decoder.frames - self._unsettled
+            )
+        return None
+
+
+def widest_gap(words: Sequence[PathWord], earliest: int, latest: int) -> Cut:
+    """Cut in the middle of the longest pause between two frames, or at the last word boundary."""
+    bounds = [0, *(frame for word in words for frame in (word.start, word.end)), latest]
+    gaps = [
+        (min(end, latest) - max(start, earliest), count, max(start, earliest))
+        for count, (start, end) in enumerate(list(pairwise(bounds))[::2])
+    ]
+    length, count, start = max(gaps)
+    if length < 0:  # one word covers the whole range
+        count = sum(word.start < earliest for word in words)
+        start, length = words[count - 1].end, 0
+    return Cut(start + length // 2, words[:count], words[count - 1].history if count else None)

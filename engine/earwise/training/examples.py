@@ -1,0 +1,57 @@
+"""Training examples: the features of tapes, extracted once and memory-mapped."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earwise.cache import Arrays, arrays_built_once
+from earwise.training.tapes import Recording, Tape
+from earwise.training.workers import Workers
+from earwise.units import Floats, Ints, Samples
+
+_TAPES_PER_SHARD = 32
+
+
+@dataclass(frozen=True)
+class Example:
+    """One tape. Utterance `i` says `texts[i]` and ends at frame `ends[i]`."""
+
+    frames: NDArray[Any]
+    texts: tuple[str, ...]
+    ends: Ints
+
+
+def extract_examples(
+    folder: Path,
+    tapes: Sequence[Tape],
+    noises: Sequence[Samples],
+    features: Callable[[Recording], Floats],
+    frame_samples: int,
+    workers: Workers,
+) -> list[Example]:
+    """Run `features` over the tapes. Shards that `folder` already holds are not done again."""
+
+    def compute(shard: Sequence[Tape]) -> Arrays:
+        recordings = [tape.render(noises) for tape in shard]
+        frames = [features(recording).astype(np.float16) for recording in recordings]
+        ends = np.concatenate([recording.ends for recording in recordings]) // frame_samples
+        return {"frames": np.concatenate(frames), "ends": ends.astype(np.int32)}
+
+    def load(first: int) -> list[Example]:
+        shard = tapes[first : first + _TAPES_PER_SHARD]
+        arrays = arrays_built_once(folder / f"{first}+{len(shard)}", lambda: compute(shard))
+        frames, ends = arrays["frames"], arrays["ends"]
+        examples = []
+        for tape in shard:
+            texts = tuple(utterance.text for utterance in tape.utterances)
+            length = ends[len(texts) - 1]
+            examples.append(Example(frames[:length], texts, ends[: len(texts)]))
+            frames, ends = frames[length:], ends[len(texts) :]
+        return examples
+
+    shards = workers.map(load, range(0, len(tapes), _TAPES_PER_SHARD), "features")
+    return [example for shard in shards for example in shard]

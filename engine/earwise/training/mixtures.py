@@ -1,0 +1,88 @@
+"""Maximum likelihood estimation of Gaussian mixtures, grown by splitting."""
+
+import numpy as np
+
+from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.statistics import Statistics
+from earwise.training.workers import Workers
+from earwise.units import Doubles, Floats, Ints
+
+_FRAMES_PER_JOB = 100_000
+_FRAMES_PER_GAUSSIAN = 60
+_PRIOR_FRAMES = 2.0
+_VARIANCE_FLOOR = 0.02  # of the variance of all frames
+_SIZE_EXPONENT = 0.35
+_SPLIT_STEP = 0.2  # standard deviations
+
+
+def unit_mixtures(states: int, dimension: int) -> Mixtures:
+    """One standard normal for each state."""
+    means = np.zeros((states, dimension), np.float32)
+    return Mixtures(np.arange(states + 1, dtype=np.int32), np.ones(states, "f4"), means, means + 1)
+
+
+def gather(
+    mixtures: Mixtures, frames: Floats, states: Ints, workers: Workers
+) -> tuple[Statistics, float]:
+    """Return the statistics of labelled frames, and their mean log likelihood."""
+
+    def part(start: int) -> tuple[Statistics, float]:
+        span = slice(start, start + _FRAMES_PER_JOB)
+        statistics = Statistics.zeros(*mixtures.means.shape)
+        weights = np.ones(len(states[span]), np.float32)
+        return statistics, mixtures.accumulate(frames[span], states[span], weights, statistics)
+
+    total, log_likelihood = Statistics.zeros(*mixtures.means.shape), 0.0
+    for statistics, score in workers.map(
+        part, range(0, len(frames), _FRAMES_PER_JOB), "statistics"
+    ):
+        total.add(statistics)
+        log_likelihood += score
+    return total, log_likelihood / total.counts.sum()
+
+
+def reestimate(mixtures: Mixtures, statistics: Statistics) -> Mixtures:
+    """One M step. A weak prior keeps a Gaussian with few frames near its state as a whole."""
+    counts = statistics.counts[:, None]
+    owners = mixtures.owners
+
+    def by_state(values: Doubles) -> Doubles:
+        return np.asarray(np.add.reduceat(values, mixtures.first[:-1])[owners])
+
+    def moment(sums: Doubles) -> Doubles:
+        overall = sums.sum(axis=0) / counts.sum()
+        of_state = (by_state(sums) + _PRIOR_FRAMES * overall) / (by_state(counts) + _PRIOR_FRAMES)
+        return np.asarray((sums + _PRIOR_FRAMES * of_state) / (counts + _PRIOR_FRAMES))
+
+    means = moment(statistics.sums)
+    overall_mean = statistics.sums.sum(axis=0) / counts.sum()
+    overall_variance = statistics.squares.sum(axis=0) / counts.sum() - overall_mean**2
+    variances = np.maximum(
+        moment(statistics.squares) - means**2, _VARIANCE_FLOOR * overall_variance
+    )
+    weights = (statistics.counts + 1) / by_state(statistics.counts + 1)
+    return Mixtures(mixtures.first, *(x.astype(np.float32) for x in (weights, means, variances)))
+
+
+def split(mixtures: Mixtures, state_frames: Doubles, total: int) -> Mixtures:
+    """Split the heaviest Gaussians until there are about `total`. Common states get more."""
+    shares = (state_frames + 1) ** _SIZE_EXPONENT
+    sizes = np.minimum(
+        np.round(total * shares / shares.sum()), state_frames // _FRAMES_PER_GAUSSIAN
+    )
+    rng = np.random.default_rng(total)
+    first, gaussians = [0], []
+    for state, size in enumerate(sizes):
+        span = slice(*mixtures.first[state : state + 2])
+        mixture = list(
+            zip(mixtures.weights[span], mixtures.means[span], mixtures.variances[span], strict=True)
+        )
+        while len(mixture) < size:
+            mixture.sort(key=lambda gaussian: gaussian[0])
+            weight, mean, variance = mixture.pop()
+            step = _SPLIT_STEP * np.sqrt(variance) * rng.choice([-1, 1], len(mean))
+            mixture += [(weight / 2, mean - step, variance), (weight / 2, mean + step, variance)]
+        gaussians += mixture
+        first.append(len(gaussians))
+    columns = (np.array(column, np.float32) for column in zip(*gaussians, strict=True))
+    return Mixtures(np.array(first, np.int32), *columns)

@@ -1,0 +1,71 @@
+"""A recipe: everything that decides a model, in one TOML file."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+
+from earwise.config import ModelConfig
+from earwise.errors import DataError, explain
+from earwise.textfiles import read_text
+from earwise.training.augmentation import Augmentation
+
+
+def _check_offsets(offsets: tuple[int, ...]) -> tuple[int, ...]:
+    if 0 not in offsets or list(offsets) != sorted(set(offsets)):
+        raise ValueError("offsets must ascend and include 0")
+    return offsets
+
+
+Offsets = Annotated[tuple[int, ...], AfterValidator(_check_offsets)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class DataConfig(_Section):
+    """Paths are relative to the data folder."""
+
+    manifests: tuple[Path, ...] = Field(min_length=1)
+    noises: Path | None = None
+    """A folder of sounds with no speech."""
+    copies: tuple[Augmentation, ...] = Field((Augmentation(),), min_length=1)
+    flat_start_tapes: PositiveInt = 400
+
+
+class HmmConfig(_Section):
+    states_per_phone: PositiveInt = 3
+    tied_states: int = Field(default=2000, gt=0, lt=2**15)
+    gaussians: PositiveInt = 10_000
+    dimension: PositiveInt = 40
+    lda_offsets: Offsets = (0,)
+    """The frames that LDA sees at once."""
+    realignments: PositiveInt = 1
+
+
+class NetworkConfig(_Section):
+    width: PositiveInt = 384
+    offsets: tuple[Offsets, ...] = ((-1, 0, 1), (-2, 0, 2), (-4, 0), (-8, 0))
+    """The frames that each residual layer sees. Those ahead add to the delay."""
+    epochs: PositiveInt = 4
+    learning_rate: float = Field(2e-3, gt=0)
+    weight_decay: float = Field(0.05, ge=0)
+    dropout: float = Field(0.1, ge=0, lt=1)
+
+
+class Recipe(_Section):
+    data: DataConfig
+    hmm: HmmConfig = HmmConfig()
+    network: NetworkConfig | None = None
+    model: ModelConfig = ModelConfig()
+
+
+def read_recipe(path: Path) -> Recipe:
+    try:
+        return Recipe.model_validate(tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise DataError(f"{path} is not TOML: {error}") from error
+    except ValidationError as error:
+        raise DataError(f"{path}: {explain(error)}") from error

@@ -1,0 +1,10 @@
+"""The trained models, each in a folder with its recipe and its model card."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+
+
+def shipped() -> dict[str, Path]:
+    """Return each model's folder, by name."""
+    return {path.parent.name: path.parent for path in sorted(FOLDER.glob("*/model.json"))}

@@ -1,0 +1,1 @@
+"""The Earwise service and its command line."""

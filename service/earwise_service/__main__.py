@@ -1,0 +1,3 @@
+from earwise_service.cli import main
+
+main()

@@ -1,0 +1,129 @@
+"""The command line. The engine is imported only by the command that needs it."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from earwise.errors import EarwiseError
+from earwise.options import Adaptation
+from earwise_service.logs import start_logging
+from earwise_service.transcripts import Format
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+ModelFlag = Annotated[
+    str | None, Option(help="default, classic, a shipped model's id, or a trained model's folder.")
+]
+WeightsFlag = Annotated[
+    Path | None,
+    Option(help="A folder with Whisper-base's model.safetensors, instead of a download."),
+]
+StoreFlag = Annotated[
+    str | None,
+    Option(help="redis://host:port/db or sqlite:///path. Default: SQLite, in your data folder."),
+]
+WorkersFlag = Annotated[int | None, Option(help="How many cores to use. Default: all.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"earwise {version('earwise')}")
+        raise typer.Exit
+
+
+@app.callback()
+def earwise(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Streaming speech recognition that gets better at each speaker while they talk."""
+    start_logging()
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, Option(help="Default: 127.0.0.1.")] = None,
+    port: Annotated[int | None, Option(help="Default: 8000.")] = None,
+    workers: WorkersFlag = None,
+    model: ModelFlag = None,
+    weights: WeightsFlag = None,
+    store: StoreFlag = None,
+    api_key: Annotated[str | None, Option(help="Require this bearer key.")] = None,
+) -> None:
+    """Run the service. Every flag is also the variable EARWISE_<FLAG>."""
+    from earwise_service.commands.serve import serve
+    from earwise_service.settings import read_settings
+
+    shared = {"workers": workers, "model": model, "weights": weights, "store": store}
+    serve(read_settings(host=host, port=port, api_key=api_key, **shared))
+
+
+@app.command()
+def transcribe(
+    files: Annotated[list[Path], Argument(help="Audio or video files.")],
+    speaker: Annotated[str | None, Option(help="The profile to use and to update.")] = None,
+    adapt: Annotated[bool, Option(help="Learn from these files.")] = True,
+    format_: Annotated[Format, Option("--format")] = Format.TEXT,
+    model: ModelFlag = None,
+    weights: WeightsFlag = None,
+    store: StoreFlag = None,
+) -> None:
+    """Transcribe files, with no server running."""
+    from earwise_service.commands.transcribe import transcribe
+    from earwise_service.options import RequestOptions
+    from earwise_service.settings import read_settings
+
+    options = RequestOptions.parse([("speaker", speaker), ("adapt", adapt)])
+    settings = read_settings(model=model, weights=weights, store=store)
+    if not transcribe(files, options, format_, settings):
+        raise typer.Exit(1)
+
+
+@app.command()
+def evaluate(
+    manifest: Annotated[Path, Argument(help="JSON lines with audio, speaker and text.")],
+    adapt: Annotated[Adaptation, Option(help="What each speaker learns from.")] = Adaptation.NONE,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    workers: WorkersFlag = None,
+    model: ModelFlag = None,
+    weights: WeightsFlag = None,
+) -> None:
+    """Measure word errors by speaker. Each starts cold, and no profile is stored."""
+    from earwise_service.commands.evaluate import evaluate
+    from earwise_service.settings import read_settings
+
+    evaluate(manifest, adapt, as_json, read_settings(workers=workers, model=model, weights=weights))
+
+
+@app.command()
+def train(
+    recipe: Annotated[
+        str, Argument(help="A TOML file, or default or classic for a shipped recipe.")
+    ],
+    data: Annotated[
+        Path | None, Option(help="Where the recipe's paths start. Default: its folder.")
+    ] = None,
+    output: Annotated[Path, Option(help="The folder to write the model to.")] = Path("model"),
+    work: Annotated[
+        Path | None, Option(help="Keeps finished stages. Default: in the cache.")
+    ] = None,
+    workers: WorkersFlag = None,
+    weights: WeightsFlag = None,
+) -> None:
+    """Train a model. A run that was stopped goes on where it was."""
+    from earwise_service.commands.train import train
+    from earwise_service.settings import read_settings
+
+    train(recipe, data, output, work, read_settings(workers=workers, weights=weights))
+
+
+def main() -> None:
+    try:
+        app(prog_name="earwise")
+    except EarwiseError as error:
+        sys.exit(f"earwise: {error}")

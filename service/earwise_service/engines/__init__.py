@@ -1,0 +1,1 @@
+"""Engine processes: the only place where speech is decoded."""

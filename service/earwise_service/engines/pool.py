@@ -1,0 +1,87 @@
+"""Keeps a fixed number of engine processes warm, and shares streams among them."""
+
+import asyncio
+import logging
+from pathlib import Path
+
+from earwise.errors import EarwiseError, ModelError
+from earwise_service.engines.process import EngineProcess
+from earwise_service.engines.protocol import ModelInfo
+from earwise_service.errors import NotReadyError
+
+_RESTART_PAUSE_SECONDS = 1.0
+_REPLACEMENT_SECONDS = 60.0
+
+logger = logging.getLogger(__name__)
+
+
+class EnginePool:
+    def __init__(self, size: int, model: str, weights: Path | None) -> None:
+        self._size, self._model, self._weights = size, model, weights
+        self._warm: list[EngineProcess] = []
+        self._changed = asyncio.Condition()
+        self._info: ModelInfo | None = None
+        self._started = False
+
+    @property
+    def info(self) -> ModelInfo:
+        if self._info is None:
+            raise NotReadyError("the engines are still warming up")
+        return self._info
+
+    @property
+    def ready(self) -> bool:
+        """All engines have been warm, and at least one still is."""
+        return self._started and bool(self._warm)
+
+    async def run(self) -> None:
+        """Supervise until cancelled. Raises if the model cannot be loaded in the first place."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._supervise())
+                # The first engine fills the caches alone; the others then only have to map them.
+                await self._until(1)
+                for _ in range(self._size - 1):
+                    tasks.create_task(self._supervise())
+                await self._until(self._size)
+                self._started = True
+                logger.info("Ready: model %s on %d engine(s)", self.info.name, self._size)
+        except* EarwiseError as errors:
+            raise errors.exceptions[0] from None
+
+    async def least_busy(self) -> EngineProcess:
+        try:
+            async with asyncio.timeout(_REPLACEMENT_SECONDS):
+                await self._until(1)
+        except TimeoutError:
+            raise NotReadyError("no engine process is running") from None
+        return min(self._warm, key=lambda engine: engine.streams)
+
+    async def _until(self, engines: int) -> None:
+        async with self._changed:
+            await self._changed.wait_for(lambda: len(self._warm) >= engines)
+
+    async def _supervise(self) -> None:
+        while True:
+            engine = await EngineProcess.spawn(self._model, self._weights)
+            try:
+                await self._admit(engine)
+                await engine.relay_answers()
+            except EarwiseError as error:
+                if self._info is None:
+                    raise
+                logger.error("Replacing an engine: %s", error)
+            finally:
+                if engine in self._warm:
+                    self._warm.remove(engine)
+                await engine.stop()
+            await asyncio.sleep(_RESTART_PAUSE_SECONDS)
+
+    async def _admit(self, engine: EngineProcess) -> None:
+        info = await engine.until_warm()
+        if self._info not in (None, info):
+            raise ModelError(f"the model {self._model} has changed on disk; restart the service")
+        self._info = info
+        async with self._changed:
+            self._warm.append(engine)
+            self._changed.notify_all()

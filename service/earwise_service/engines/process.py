@@ -1,0 +1,93 @@
+"""The service's end of one engine process."""
+
+import asyncio
+import contextlib
+import pickle
+import socket
+import sys
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from earwise.errors import EarwiseError
+from earwise_service.engines.protocol import LENGTH, ModelInfo, Request, frame
+from earwise_service.errors import EngineError
+
+
+class EngineLostError(EngineError):
+    """The process has died, and its streams' state with it."""
+
+
+class EngineProcess:
+    def __init__(
+        self,
+        process: asyncio.subprocess.Process,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+    ) -> None:
+        self._process, self._reader, self._writer = process, reader, writer
+        self._waiting: deque[asyncio.Future[Any]] = deque()
+        self.pid = process.pid
+        self.streams = 0
+
+    @classmethod
+    async def spawn(cls, model: str, weights: Path | None) -> "EngineProcess":
+        ours, theirs = socket.socketpair()
+        with theirs:
+            process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "earwise_service.engines.worker"),
+                *(str(theirs.fileno()), model, *([str(weights)] if weights else [])),
+                stdin=asyncio.subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the service, which then stops its engines
+            )
+        return cls(process, *await asyncio.open_connection(sock=ours))
+
+    async def until_warm(self) -> ModelInfo:
+        greeting = await self._receive()
+        if isinstance(greeting, EarwiseError):
+            raise greeting
+        info: ModelInfo = greeting
+        return info
+
+    async def relay_answers(self) -> None:
+        """Hand each answer to its caller. Ends only by raising `EngineLostError`."""
+        while True:
+            answer = await self._receive()
+            if not (caller := self._waiting.popleft()).done():
+                caller.set_result(answer)
+
+    async def call(self, request: Request) -> Any:
+        answer = await self.send(request)
+        if isinstance(answer, EarwiseError):
+            raise answer
+        return answer
+
+    def send(self, request: Request) -> asyncio.Future[Any]:
+        """A stream has one request under way at most, which bounds the buffer and shares time."""
+        answer = asyncio.get_running_loop().create_future()
+        if self._writer.is_closing():
+            answer.set_result(self._lost())
+        else:
+            self._waiting.append(answer)
+            self._writer.write(frame(request))
+        return answer
+
+    async def stop(self) -> None:
+        self._writer.close()
+        for caller in self._waiting:
+            if not caller.done():
+                caller.set_result(self._lost())
+        with contextlib.suppress(ProcessLookupError):
+            self._process.kill()
+        await self._process.wait()
+
+    async def _receive(self) -> Any:
+        try:
+            (length,) = LENGTH.unpack(await self._reader.readexactly(LENGTH.size))
+            return pickle.loads(await self._reader.readexactly(length))
+        except (asyncio.IncompleteReadError, ConnectionError) as error:
+            raise self._lost() from error
+
+    def _lost(self) -> EngineLostError:
+        return EngineLostError(f"engine process {self.pid} has died")

@@ -1,0 +1,59 @@
+"""What the service and an engine process say to each other.
+
+Messages are pickled over a socket pair that only those two hold. The engine speaks first, with its
+`ModelInfo` once it is warm, and then answers each request in turn. Any answer may be an error.
+"""
+
+import pickle
+import struct
+from dataclasses import dataclass
+
+from earwise.adaptation.voice import Evidence
+from earwise.options import Checkpoint, StreamOptions
+from earwise.results import Result
+from earwise.units import Samples
+
+LENGTH = struct.Struct("<I")
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    name: str
+    id: str
+    block_samples: int
+
+
+@dataclass(frozen=True)
+class Open:
+    stream_id: str
+    options: StreamOptions
+    evidence: Evidence
+    checkpoint: Checkpoint
+
+
+@dataclass(frozen=True)
+class Feed:
+    stream_id: str
+    samples: Samples
+    flush: bool = False
+
+
+@dataclass(frozen=True)
+class Close:
+    stream_id: str
+
+
+Request = Open | Feed | Close
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The answer to `Feed`; the other requests are answered with None."""
+
+    results: list[Result]
+    checkpoint: Checkpoint
+
+
+def frame(message: object) -> bytes:
+    payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return LENGTH.pack(len(payload)) + payload

@@ -1,0 +1,106 @@
+"""The options of a request: query parameters, the same on the socket and on uploads."""
+
+import unicodedata
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from earwise.audio.live import ContainerDecoder, LiveDecoder
+from earwise.audio.raw import RawDecoder
+from earwise.errors import OptionError, explain
+from earwise.options import StreamOptions
+from earwise_service.errors import UnsupportedError
+from earwise_service.transcripts import Format
+
+_LONGEST_SPEAKER_ID = 128
+_REPEATABLE = ("boost", "phrase")
+
+
+def speaker_id(text: str) -> str:
+    """Any short printable text. An accent is the same however the keyboard composed it."""
+    if not 0 < len(text) <= _LONGEST_SPEAKER_ID:
+        raise ValueError(f"a speaker id has 1 to {_LONGEST_SPEAKER_ID} characters")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError("a speaker id cannot hold control characters")
+    if text in (".", ".."):
+        raise ValueError("a speaker id cannot be . or .., which URLs cannot carry")
+    return unicodedata.normalize("NFC", text)
+
+
+SpeakerId = Annotated[str, AfterValidator(speaker_id)]
+
+
+class RequestOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
+    adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
+    passes: int = Field(2, ge=1, le=2, description="1 makes the live pass's result the final.")
+    sample_rate: int = Field(16_000, ge=4000, le=192_000, description="Of raw audio.")
+    channels: int = Field(1, ge=1, le=16, description="Of raw audio.")
+    encoding: Literal["s16le", "f32le", "mulaw", "alaw", "auto"] = "s16le"
+    endpoint_ms: int | None = Field(
+        None, ge=100, le=20_000, description="The pause that ends a segment."
+    )
+    boost: list[str] = []
+    phrase: list[str] = []
+    alternatives: int = Field(0, ge=0)
+    punctuate: bool = True
+    capitalize: bool = True
+    digits: bool = True
+
+    @classmethod
+    def parse(cls, query: Iterable[tuple[str, Any]]) -> Self:
+        values: dict[str, Any] = {}
+        for name, value in query:
+            if name in _REPEATABLE:
+                values.setdefault(name, []).append(value)
+            elif values.setdefault(name, value) != value:
+                raise OptionError(f"{name}: given twice, with different values")
+        try:
+            options = cls.model_validate(values)
+        except ValidationError as error:
+            raise OptionError(explain(error)) from error
+        asked = {
+            "boost": any(options.boost),
+            "phrase": any(options.phrase),
+            "alternatives": options.alternatives,
+        }
+        if names := [name for name, value in asked.items() if value]:
+            raise UnsupportedError(f"{', '.join(names)}: not supported by this release")
+        return options
+
+    @property
+    def warnings(self) -> list[str]:
+        """Name what the caller asked for in so many words, and will not get."""
+        given = self.model_fields_set
+        warnings = [
+            f"{name}: this release does not format text; it gives the words as spoken"
+            for name in ("punctuate", "capitalize", "digits")
+            if name in given and getattr(self, name)
+        ]
+        if "passes" in given and self.passes == 2:
+            warnings.append("passes: this release has one pass; finals are the live pass's")
+        if self.encoding == "auto":
+            unused = sorted(given & {"sample_rate", "channels"})
+            warnings += [f"{name}: unused, as the container states its own" for name in unused]
+        return warnings
+
+    def for_stream(self) -> StreamOptions:
+        return StreamOptions(self.adapt, self.endpoint_ms)
+
+    def open_decoder(self) -> LiveDecoder:
+        if self.encoding == "auto":
+            return ContainerDecoder()
+        return RawDecoder(self.encoding, self.sample_rate, self.channels)
+
+
+class UploadOptions(RequestOptions):
+    format: Format = Format.JSON
+
+    @property
+    def is_raw(self) -> bool:
+        """An upload is a file, unless the caller describes raw audio."""
+        described = self.model_fields_set & {"encoding", "sample_rate", "channels"}
+        return bool(described) and self.encoding != "auto"

@@ -1,0 +1,1 @@
+"""The native HTTP and WebSocket interface."""

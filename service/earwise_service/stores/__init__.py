@@ -1,0 +1,21 @@
+"""Where speaker profiles are kept: Redis for deployments, SQLite for one machine."""
+
+from pathlib import Path
+
+from earwise.errors import OptionError
+from earwise_service.stores.base import Store
+
+_SQLITE = "sqlite:///"
+
+
+def open_store(url: str) -> Store:
+    """Connect, and fail now if the store cannot be used."""
+    if url.startswith(("redis://", "rediss://", "unix://")):
+        from earwise_service.stores.redis import RedisStore
+
+        return RedisStore(url)
+    if url.startswith(_SQLITE) and url != _SQLITE:
+        from earwise_service.stores.sqlite import SqliteStore
+
+        return SqliteStore(Path(url.removeprefix(_SQLITE)).expanduser().absolute())
+    raise OptionError("store: expected redis://host:port/db or sqlite:///path")

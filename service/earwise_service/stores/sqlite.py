@@ -1,0 +1,105 @@
+"""Profiles in one SQLite file, which the service and the command line can use at once."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from earwise.errors import StoreError
+from earwise_service.stores.base import Change, ProfileKey
+
+_BUSY_SECONDS = 30
+_TABLES = (
+    """CREATE TABLE IF NOT EXISTS speakers (
+        generation TEXT PRIMARY KEY, tenant TEXT NOT NULL, speaker TEXT NOT NULL,
+        UNIQUE (tenant, speaker))""",
+    """CREATE TABLE IF NOT EXISTS parts (
+        generation TEXT NOT NULL REFERENCES speakers ON DELETE CASCADE,
+        part TEXT NOT NULL, value BLOB NOT NULL,
+        PRIMARY KEY (generation, part))""",
+)
+
+
+class SqliteStore:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if not path.exists():
+                path.touch(mode=0o600)
+        except OSError as error:
+            raise StoreError(f"{path} cannot be created: {error.strerror}") from error
+        with self._transaction(write=True) as database:
+            for table in _TABLES:
+                database.execute(table)
+
+    def create(self, tenant: str, speaker: str, part: str, value: bytes) -> ProfileKey:
+        with self._transaction(write=True) as database:
+            if key := _find(database, tenant, speaker):
+                return key
+            key = ProfileKey.new(tenant)
+            database.execute(
+                "INSERT INTO speakers VALUES (?, ?, ?)", (key.generation, tenant, speaker)
+            )
+            database.execute("INSERT INTO parts VALUES (?, ?, ?)", (key.generation, part, value))
+            return key
+
+    def find(self, tenant: str, speaker: str) -> ProfileKey | None:
+        with self._transaction() as database:
+            return _find(database, tenant, speaker)
+
+    def speakers(self, tenant: str) -> list[str]:
+        return self._column("SELECT speaker FROM speakers WHERE tenant = ?", tenant)
+
+    def parts(self, key: ProfileKey) -> list[str]:
+        return self._column("SELECT part FROM parts WHERE generation = ?", key.generation)
+
+    def read(self, key: ProfileKey, part: str) -> bytes | None:
+        with self._transaction() as database:
+            return _read(database, key, part)
+
+    def update(self, key: ProfileKey, part: str, change: Change) -> None:
+        with self._transaction(write=True) as database:
+            alive = "SELECT 1 FROM speakers WHERE generation = ?"
+            if database.execute(alive, (key.generation,)).fetchone():
+                row = (key.generation, part, change(_read(database, key, part)))
+                database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", row)
+
+    def erase(self, tenant: str, speaker: str) -> bool:
+        with self._transaction(write=True) as database:
+            query = "DELETE FROM speakers WHERE tenant = ? AND speaker = ?"
+            return database.execute(query, (tenant, speaker)).rowcount > 0
+
+    def ping(self) -> None:
+        self._column("SELECT tenant FROM speakers LIMIT 1")
+
+    def close(self) -> None:
+        """Nothing stays open between transactions."""
+
+    def _column(self, query: str, *values: str) -> list[str]:
+        with self._transaction() as database:
+            return sorted(row[0] for row in database.execute(query, values))
+
+    @contextmanager
+    def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+        """A connection of its own for each, so that any thread may call."""
+        try:
+            with closing(sqlite3.connect(self._path, _BUSY_SECONDS)) as database, database:
+                database.execute("PRAGMA foreign_keys = ON")
+                database.execute("PRAGMA secure_delete = ON")
+                database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                yield database
+        except sqlite3.Error as error:
+            raise StoreError(f"{self._path} cannot be used: {error}") from error
+
+
+def _find(database: sqlite3.Connection, tenant: str, speaker: str) -> ProfileKey | None:
+    query = "SELECT generation FROM speakers WHERE tenant = ? AND speaker = ?"
+    row = database.execute(query, (tenant, speaker)).fetchone()
+    return ProfileKey(tenant, row[0]) if row else None
+
+
+def _read(database: sqlite3.Connection, key: ProfileKey, part: str) -> bytes | None:
+    query = "SELECT value FROM parts WHERE generation = ? AND part = ?"
+    row = database.execute(query, (key.generation, part)).fetchone()
+    return bytes(row[0]) if row else None

@@ -1,0 +1,152 @@
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from torch.nn import functional
+
+from earwise.audio.containers import read_file
+from earwise.errors import ModelError
+from earwise.features import encoder
+from earwise.features.encoder import CausalLogMel, EncoderConfig, EncoderFrontEnd
+from earwise.features.encoder_graph import read_encoder_weights
+from earwise.features.frontend import extract
+from earwise.features.mfcc import MfccConfig, MfccFrontEnd
+from earwise.features.pretrained import encoder_graph, find_weights
+from earwise.features.projection import Projector
+from earwise.training.bottleneck import Bottleneck
+from earwise.training.recipe import NetworkConfig
+from support import clip, silence
+
+SPEECH = np.concatenate([clip("weather"), clip("meeting")])
+
+
+def test_features_never_depend_on_audio_more_than_a_second_ahead(model):
+    whole, early = (extract(model.front_end, audio) for audio in (SPEECH, SPEECH[:48_000]))
+    settled = 32_000 // model.front_end.frame_samples
+    assert len(whole) == len(SPEECH) // model.front_end.frame_samples
+    assert np.array_equal(whole[:settled], early[:settled])
+
+
+def test_a_click_shows_in_the_frame_that_holds_it():
+    audio = silence(0.96)
+    audio[20 * 320 + 120] = 1
+    # Mel frame 2 * i + 2 is the centre of the encoder's frame i.
+    assert CausalLogMel().push(audio).sum(axis=1).argmax() == 2 * 20 + 2
+    assert extract(MfccFrontEnd(MfccConfig()), audio)[:, 0].argmax() == 2 * 20
+
+
+def test_the_running_mean_removes_the_level():
+    front_end = MfccFrontEnd(MfccConfig())
+    noisy = SPEECH + np.random.default_rng(0).normal(0, 0.03, len(SPEECH)).astype(np.float32)
+    quiet, loud = (extract(front_end, audio)[:-10] for audio in (noisy / 3, noisy))
+    assert np.abs(quiet - loud).max() < 0.05
+
+
+def test_deltas_are_the_slopes_of_the_cepstra():
+    cepstra, slopes, curvatures = np.hsplit(extract(MfccFrontEnd(MfccConfig()), SPEECH), 3)
+    for values, derived in ((cepstra, slopes), (slopes, curvatures)):
+        fitted = np.polyfit(np.arange(5), values[98:103], 1)[0]
+        assert derived[100] == pytest.approx(fitted, abs=1e-4)
+
+
+class PlainEncoder:
+    """Whisper's encoder in float32, over an explicit list of earlier keys and values."""
+
+    def __init__(self):
+        self.weights = {k: torch.tensor(v) for k, v in read_encoder_weights(find_weights()).items()}
+        self.past = [torch.zeros(2, 8, 0, 64)] * 6
+
+    def apply(self, function, name, *inputs, **options):
+        weight, bias = self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
+        return function(*inputs, weight, bias, **options)
+
+    def step(self, mel, position, keep, cache):
+        x = functional.gelu(self.apply(functional.conv1d, "conv1", torch.tensor(mel.T)))
+        x = functional.gelu(self.apply(functional.conv1d, "conv2", x, stride=2)).T
+        x = x + self.weights["embed_positions.weight"][position : position + len(x)]
+        for index in range(6):
+            name = f"layers.{index}."
+            y = self.apply(functional.layer_norm, name + "self_attn_layer_norm", x, (512,))
+            q, k, v = (
+                self.apply(functional.linear, f"{name}self_attn.{part}_proj", y)
+                .view(-1, 8, 64)
+                .transpose(0, 1)
+                for part in "qkv"
+            )
+            seen = torch.cat([self.past[index], torch.stack([k, v])], dim=2)
+            self.past[index] = seen[:, :, : seen.shape[2] - len(x) + keep][:, :, -cache:]
+            y = functional.scaled_dot_product_attention(q, *seen).transpose(0, 1).flatten(1)
+            x = x + self.apply(functional.linear, name + "self_attn.out_proj", y)
+            y = self.apply(functional.layer_norm, name + "final_layer_norm", x, (512,))
+            y = functional.gelu(self.apply(functional.linear, name + "fc1", y))
+            x = x + self.apply(functional.linear, name + "fc2", y)
+        return self.apply(functional.layer_norm, "layer_norm", x, (512,))[:keep].numpy()
+
+
+def test_the_int8_graph_follows_a_plain_encoder_through_a_full_cache_and_a_restart():
+    config = EncoderConfig(cache_frames=60, restart_frames=160, replay_frames=48)
+    front_end = EncoderFrontEnd(config, encoder_graph()).unprimed()
+    found = extract(front_end, SPEECH)
+
+    log_mel = CausalLogMel()
+    blocks = SPEECH[: 20 * front_end.block_samples].reshape(20, -1)
+    mel = np.concatenate([log_mel.push(block) for block in blocks])
+    plain, origin = PlainEncoder(), 0
+    for first in range(0, 9 * 24, 24):
+        start = first
+        if first + 35 - origin > config.restart_frames:
+            plain.past = [past[:, :, :0] for past in plain.past]
+            start = origin = first - config.replay_frames
+        window = mel[2 * start : 2 * (first + 35) + 3]
+        expected = plain.step(window, start - origin, first + 24 - start, config.cache_frames)[-24:]
+        error = np.mean((found[first : first + 24] - expected) ** 2) / expected.var(axis=0).mean()
+        assert error < 0.05, first
+    assert origin > 0
+
+
+def test_a_primed_stream_is_one_that_has_heard_the_primer():
+    front_end = EncoderFrontEnd(EncoderConfig(), encoder_graph())
+    primer = read_file(encoder._PRIMER)
+    expected = extract(front_end.unprimed(), np.concatenate([primer, SPEECH]))[len(primer) // 320 :]
+    found = extract(front_end, SPEECH)
+    assert np.mean((found - expected) ** 2) < 0.05 * expected.var(axis=0).mean()
+    assert np.array_equal(extract(front_end, SPEECH), found), (
+        "a stream leaves the primed state alone"
+    )
+
+
+def test_a_projection_streams_what_the_network_computes():
+    torch.manual_seed(0)
+    rng = np.random.default_rng(0)
+    network = Bottleneck(NetworkConfig(width=16), inputs=7, dimension=5, states=9).eval()
+    frames, mean, deviation = (
+        rng.random((80, 7), "f4"),
+        rng.random(7, "f4"),
+        1 + rng.random(7, "f4"),
+    )
+    expected = network(torch.tensor((frames - mean) / deviation)[None])[0]
+
+    projection, classifier = network.export(mean, deviation)
+    projector = Projector(projection)
+    found = np.concatenate([projector.push(part) for part in np.split(frames, [0, 1, 2, 30, 31])])
+    assert found == pytest.approx(expected.detach().numpy()[:-3], abs=1e-4)
+    logits = network.classifier(expected).detach().numpy()[:-3]
+    assert found @ classifier[:, 1:].T + classifier[:, 0] == pytest.approx(logits, abs=1e-4)
+
+
+def test_a_local_folder_stands_in_for_the_download(tmp_path, monkeypatch):
+    from_download, weights = encoder_graph().read_bytes(), find_weights()
+    monkeypatch.setenv("EARWISE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", None)
+    local = tmp_path / "model.safetensors"
+    with pytest.raises(ModelError, match=r"model\.safetensors is missing"):
+        encoder_graph(tmp_path)
+    local.write_bytes(b"something else")
+    with pytest.raises(ModelError, match="damaged"):
+        encoder_graph(tmp_path)
+
+    shutil.copyfile(weights, local)
+    assert encoder_graph(tmp_path).read_bytes() == from_download
+    local.unlink()
+    assert encoder_graph(tmp_path).exists(), "the conversion happens once"

@@ -1,0 +1,174 @@
+import json
+import logging
+
+import numpy as np
+import pytest
+import torch
+
+import earwise_models
+from earwise.corpus import read_manifest
+from earwise.errors import DataError
+from earwise.evaluation.scoring import total
+from earwise.evaluation.speakers import evaluate_speaker
+from earwise.model import find_model, load_model, read_description
+from earwise.options import Adaptation
+from earwise.training import augmentation, bottleneck
+from earwise.training.recipe import NetworkConfig, read_recipe
+from earwise.training.tapes import plan_tapes
+from earwise_service.cli import app
+from support import CLIPS, clip
+
+RECIPE = """
+[data]
+manifests = ["train.jsonl"]
+noises = "noises"
+copies = [{ speed = 0.3, noise = 0.1, telephone = 0.1, reverberation = 0.1, colouring = 0.1 }]
+flat_start_tapes = 60
+
+[hmm]
+tied_states = 200
+gaussians = 600
+dimension = 24
+lda_offsets = [-2, 0, 2]
+
+[model.scoring]
+gaussian_weight = 0.1
+"""
+NETWORK = """classifier_weight = 0.2
+
+[network]
+width = 64
+epochs = 6
+learning_rate = 0.005
+"""
+
+
+def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog):
+    lines = (speech / "train-spelling.jsonl").read_text().splitlines()[:330]
+    (tmp_path / "train.jsonl").write_text("\n".join(lines[:300]))
+    (tmp_path / "held-out.jsonl").write_text("\n".join(lines[300:]))
+    (tmp_path / "train-spelling").symlink_to(speech / "train-spelling")
+    (tmp_path / "noises").mkdir()
+    for noise in sorted((speech / "noise-train").iterdir())[::40]:
+        (tmp_path / "noises" / noise.name).symlink_to(noise)
+
+    def train(recipe):
+        (tmp_path / "recipe.toml").write_text(recipe)
+        caplog.clear()
+        folders = ["--output", str(tmp_path / "model"), "--work", str(tmp_path / "work")]
+        with caplog.at_level(logging.INFO):
+            app(["train", str(tmp_path / "recipe.toml"), *folders], standalone_mode=False)
+        started = [line.split(":")[0] for line in caplog.messages if line.endswith("starting")]
+        return load_model(str(tmp_path / "model")), started
+
+    def percent_wrong(model):
+        held_out = read_manifest(tmp_path / "held-out.jsonl")
+        return total(o.tally for o in evaluate_speaker(model, held_out, Adaptation.NONE)).percent
+
+    gaussian, started = train(RECIPE)
+    assert started == ["flat-start", "triphones", "mixtures"]
+    assert percent_wrong(gaussian) < 60  # spelt letters, against a general vocabulary of 72,000
+
+    again, started = train(RECIPE)
+    assert (again.id, started) == (gaussian.id, [])
+
+    hybrid, started = train(RECIPE + NETWORK)
+    assert started == ["network", "mixtures"]
+    assert percent_wrong(hybrid) < 60
+
+
+def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    labels = rng.integers(4, size=(12, 2000)).astype(np.int32)
+    tapes = [(rng.normal(np.eye(4)[row], 0.2).astype(np.float32), row) for row in labels]
+    config = NetworkConfig(width=16, epochs=6, learning_rate=0.02)
+    monkeypatch.setattr(bottleneck, "_STEPS_PER_CHECKPOINT", 25)
+
+    def train():
+        projection, classifier = bottleneck.train_bottleneck(
+            config, tapes, 3, 4, tmp_path / "saved", 1
+        )
+        return projection.apply(tapes[0][0]) @ classifier[:, 1:].T + classifier[:, 0]
+
+    logits = train()
+    assert np.mean(logits.argmax(axis=1) == labels[0]) > 0.95
+    assert torch.load(tmp_path / "saved")[0] == 50
+    batches, batch = [], bottleneck._batch
+    monkeypatch.setattr(bottleneck, "_batch", lambda *args: batches.append(1) or batch(*args))
+    assert np.array_equal(train(), logits)
+    assert 0 < len(batches) < 25
+
+
+def test_each_augmentation_does_what_it_says():
+    rng = np.random.default_rng(0)
+    speech, noise = clip("kitchen"), rng.standard_normal(len(clip("kitchen")), np.float32)
+    added = augmentation.add_noise(speech, noise, snr_db=20) - speech
+    assert augmentation.rms(speech) / augmentation.rms(added) == pytest.approx(10, rel=1e-3)
+    assert len(augmentation.change_speed(speech, 1.25)) == pytest.approx(len(speech) / 1.25, abs=1)
+    low, high = np.array_split(np.abs(np.fft.rfft(augmentation.narrow_band(noise))) ** 2, 2)
+    assert high.sum() < 1e-3 * low.sum()
+    for changed in (augmentation.reverberate(speech, rng), augmentation.colour(speech, rng)):
+        assert not np.allclose(changed, speech, atol=0.01)
+    click = np.eye(1, 8000, 3000, np.float32)[0]
+    assert [f(click, rng).argmax() for f in (augmentation.reverberate, augmentation.colour)] == [
+        3000
+    ] * 2
+
+
+def test_tapes_hold_every_file_once_and_render_repeatably():
+    utterances = read_manifest(CLIPS / "clips.jsonl") * 4
+    tapes = plan_tapes(utterances, augmentation.Augmentation(speed=1, noise=1, telephone=1), seed=0)
+    assert sorted(u.text for tape in tapes for u in tape.utterances) == sorted(
+        u.text for u in utterances
+    )
+    first, second = (tapes[0].render([clip("weather")]) for _ in range(2))
+    assert np.array_equal(first.degraded, second.degraded)
+    assert len(first.clean) == len(first.degraded) == first.ends[-1]
+
+
+@pytest.mark.parametrize("name", ["default", "classic"])
+def test_a_shipped_model_matches_its_recipe_and_is_found_by_its_id(name):
+    folder = earwise_models.shipped()[name]
+    description = read_description(folder)
+    assert read_recipe(folder / "recipe.toml").model == description.config
+    assert find_model(description.id) == folder
+    assert description.id in (folder / "README.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("[data", "not TOML"),
+        ("[data]\nmanifests = []", "data.manifests"),
+        ('[data]\nmanifests = ["a"]\n[model.search]\nbean = 3', "model.search.bean: unknown name"),
+        ('[data]\nmanifests = ["a"]\n[hmm]\nlda_offsets = [1, 2]', "include 0"),
+    ],
+)
+def test_a_bad_recipe_names_its_fault(text, complaint, tmp_path):
+    (tmp_path / "recipe.toml").write_text(text)
+    with pytest.raises(DataError, match=complaint):
+        read_recipe(tmp_path / "recipe.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_manifests_are_read_as_editors_save_them(encoding, tmp_path):
+    line = json.dumps({"audio": "a.wav", "speaker": "é", "text": "naïve"}, ensure_ascii=False)
+    (tmp_path / "list.jsonl").write_bytes(f"{line}\r\n\r\n {line}".encode(encoding))
+    assert [(u.speaker, u.text) for u in read_manifest(tmp_path / "list.jsonl")] == [
+        ("é", "naïve")
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    ("data", "complaint"),
+    [
+        (b"", "lists no audio"),
+        (b"\n{", "line 2: not JSON"),
+        (b'{"audio": "a"}', '"text"'),
+        (b"\xe9", "UTF-8"),
+    ],
+)
+def test_a_bad_manifest_names_its_fault(data, complaint, tmp_path):
+    (tmp_path / "list.jsonl").write_bytes(data)
+    with pytest.raises(DataError, match=complaint):
+        read_manifest(tmp_path / "list.jsonl")

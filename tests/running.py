@@ -1,0 +1,118 @@
+"""A real service in its own process, and a plain client for it."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from urllib.parse import urlencode
+
+import httpx
+import psutil
+import pytest
+from websockets import ConnectionClosed
+from websockets.sync.client import connect
+
+from support import free_port, pcm, pieces, wait_until
+
+EARWISE = (sys.executable, "-m", "earwise_service")
+
+
+class Service:
+    def __init__(self, process, port):
+        self.process, self.port = process, port
+        self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False)
+
+    def wait_for(self, path):
+        def answers():
+            assert self.process.poll() is None, "the service has exited"
+            return self.http.get(path).is_success
+
+        wait_until(answers, ignoring=httpx.TransportError)
+
+    def engines(self):
+        children = psutil.Process(self.process.pid).children()
+        return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
+
+    @contextmanager
+    def connect(self, headers=None, **options):
+        url = f"ws://127.0.0.1:{self.port}/v1/stream?{urlencode(options)}"
+        with connect(url, additional_headers=headers, proxy=None, max_queue=None) as socket:
+            yield Client(socket)
+
+    def stream(self, samples, size=3200, **options):
+        """Send a whole recording, and return the finals."""
+        with self.connect(**options) as client:
+            client.send_audio(pcm(samples), size)
+            return client.end()
+
+    def upload(self, data, **options):
+        return self.http.post("/v1/transcribe", content=data, params=options)
+
+
+class Client:
+    def __init__(self, socket):
+        self.socket, self.received = socket, []
+        self.greeting = self.receive()
+
+    def receive(self):
+        self.received.append(json.loads(self.socket.recv(timeout=60)))
+        return self.received[-1]
+
+    def until(self, kind):
+        while (message := self.receive())["type"] != kind:
+            assert message["type"] != "error", message
+        return message
+
+    def send_audio(self, data, size=3200):
+        for piece in pieces(data, size):
+            self.socket.send(piece)
+
+    def send(self, kind):
+        self.socket.send(json.dumps({"type": kind}))
+
+    def end(self):
+        self.send("end")
+        self.until("done")
+        return self.finals
+
+    @property
+    def finals(self):
+        return [message for message in self.received if message["type"] == "final"]
+
+    def close_code(self):
+        with pytest.raises(ConnectionClosed) as closed:
+            self.receive()
+        return closed.value.rcvd.code
+
+
+def environment(**variables):
+    """Without the developer's own settings, but with their cache."""
+    mine = {
+        k: v for k, v in os.environ.items() if not k.startswith("EARWISE_") or k == "EARWISE_CACHE"
+    }
+    mine.pop("PYTHONPATH", None)
+    return mine | variables
+
+
+@contextmanager
+def running(*flags, command=(*EARWISE, "serve"), until="/readyz", cwd=None, **variables):
+    port = free_port()
+    variables = {"EARWISE_WORKERS": "1", **variables, "EARWISE_PORT": str(port)}
+    with subprocess.Popen([*command, *flags], cwd=cwd, env=environment(**variables)) as process:
+        service = Service(process, port)
+        try:
+            service.wait_for(until)
+            yield service
+        finally:
+            service.http.close()
+            process.terminate()
+            process.wait(60)
+
+
+def texts(segments):
+    return [segment["text"] for segment in segments]
+
+
+def without_ids(segments):
+    return [{k: v for k, v in segment.items() if k not in ("id", "type")} for segment in segments]

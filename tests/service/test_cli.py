@@ -1,0 +1,92 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from earwise.model import find_model
+from running import EARWISE, environment
+from support import CLIPS, TEXTS, free_port
+
+
+@pytest.fixture
+def earwise(tmp_path):
+    def run(*arguments):
+        return subprocess.run(
+            [*EARWISE, *map(str, arguments)],
+            env=environment(EARWISE_STORE=f"sqlite:///{tmp_path}/profiles.db", EARWISE_PORT="0"),
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+
+    return run
+
+
+def test_transcribe_goes_on_past_a_bad_file(earwise):
+    done = earwise(
+        "transcribe",
+        CLIPS / "kitchen.flac",
+        "gone.wav",
+        CLIPS / "README.md",
+        CLIPS / "weather.flac",
+    )
+    assert done.stdout.splitlines() == [TEXTS["kitchen"], TEXTS["weather"]]
+    assert done.returncode == 1
+    assert "gone.wav: No such file" in done.stderr
+    assert "README.md: this is not audio" in done.stderr
+
+
+def test_transcribe_learns_a_speaker_from_one_run_to_the_next(earwise):
+    arguments = ("transcribe", CLIPS / "kitchen.flac", "--format", "json", "--speaker", "ada")
+    first, second = (json.loads(earwise(*arguments).stdout) for _ in range(2))
+    assert first["text"] == second["text"] == TEXTS["kitchen"]
+    assert first["segments"][0]["words"] != second["segments"][0]["words"]
+
+
+def test_evaluate_counts_errors_by_speaker(earwise, tmp_path):
+    entries = [
+        {"audio": str(CLIPS / "kitchen.flac"), "speaker": "right", "text": TEXTS["kitchen"]},
+        {
+            "audio": str(CLIPS / "kitchen.flac"),
+            "speaker": "off",
+            "text": "Please turn OFF the light in the hall.",
+        },
+    ]
+    (tmp_path / "list.jsonl").write_text("\n".join(map(json.dumps, entries)))
+    table = earwise("evaluate", "list.jsonl", "--adapt", "corrected").stdout
+    assert [line.split() for line in table.splitlines()[1:]] == [
+        ["right", "8", "0.00", "0.00"],
+        ["off", "8", "25.00", "25.00"],
+        ["all", "16", "12.50", "12.50"],
+    ]
+    assert (
+        json.loads(earwise("evaluate", "list.jsonl", "--json").stdout)["all"]["final"]["errors"]
+        == 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["serve", "--workers", "0"], "workers"),
+        (["serve", "--store", "postgres://x"], "redis://"),
+        (["serve", "--store", f"redis://127.0.0.1:{free_port()}"], "Redis cannot be used"),
+        (["serve", "--model", "enormous"], "no model 'enormous'"),
+        (["evaluate", "gone.jsonl"], "gone.jsonl"),
+        (["train", "classic"], "train-books.jsonl"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else value[0],
+)
+def test_a_bad_setting_stops_the_command_with_its_cause(earwise, arguments, named):
+    done = earwise(*arguments)
+    assert done.returncode == 1
+    assert named in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_a_damaged_model_folder_is_named(earwise, tmp_path):
+    shutil.copytree(find_model("classic"), tmp_path / "mine")
+    (tmp_path / "mine" / "acoustics" / "means.npy").unlink()
+    assert "mine/acoustics is damaged" in earwise("transcribe", "a.wav", "--model", "mine").stderr

@@ -1,0 +1,72 @@
+"""Audio and small helpers for all tests."""
+
+import io
+import socket
+import time
+from pathlib import Path
+
+import av
+import numpy as np
+import soxr
+
+from earwise.audio.containers import read_file
+from earwise.corpus import read_manifest
+from earwise.results import Final
+
+ROOT = Path(__file__).parent.parent
+CLIPS = ROOT / "tests" / "clips"
+TEXTS = {clip.audio.stem: clip.text for clip in read_manifest(CLIPS / "clips.jsonl")}
+
+
+def clip(name):
+    return read_file(CLIPS / f"{name}.flac")
+
+
+def silence(seconds):
+    return np.zeros(round(seconds * 16_000), np.float32)
+
+
+def conversation():
+    """The three clips, with pauses long enough to end a segment."""
+    return np.concatenate([part for name in TEXTS for part in (silence(1.5), clip(name))])
+
+
+def pcm(samples):
+    return np.round(np.clip(samples * 2**15, -(2**15), 2**15 - 1)).astype("<i2").tobytes()
+
+
+def encode(samples, container, codec, rate=16_000, layout="mono"):
+    file = io.BytesIO()
+    with av.open(file, "w", format=container) as output:
+        track = output.add_stream(codec, rate=rate, layout=layout)
+        mono = soxr.resample(samples, 16_000, rate)
+        planes = np.stack([mono] * len(track.layout.channels))
+        frame = av.AudioFrame.from_ndarray(planes, format="fltp", layout=layout)
+        frame.sample_rate, frame.pts = rate, 0
+        output.mux([*track.encode(frame), *track.encode(None)])
+    return file.getvalue()
+
+
+def pieces(data, size):
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def finals(results):
+    return [result for result in results if isinstance(result, Final)]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_until(condition, ignoring=(), seconds=300):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        try:
+            if result := condition():
+                return result
+        except ignoring:
+            pass
+        time.sleep(0.05)
+    raise TimeoutError(f"{condition} did not come true")
