@@ -1,0 +1,1 @@
+"""Measurements of Earwise beside its peers. `docs/performance.md` gives the commands."""

@@ -1,0 +1,24 @@
+"""The development sets, and which half of each was used for tuning."""
+
+from pathlib import Path
+
+from earwise.corpus import Utterance, read_manifest
+
+SETS = ("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise")
+
+
+def read_set(speech: Path, name: str) -> list[Utterance]:
+    return read_manifest(speech / f"{name}.jsonl")
+
+
+def held_out(utterances: list[Utterance]) -> list[bool]:
+    """Every second speaker by name is kept from tuning; of a lone speaker, every second file."""
+    speakers = sorted({utterance.speaker for utterance in utterances})
+    if len(speakers) == 1:
+        return [index % 2 == 1 for index in range(len(utterances))]
+    return [utterance.speaker in speakers[1::2] for utterance in utterances]
+
+
+def sample(speech: Path, every: int) -> list[Utterance]:
+    """Every so-manyth file of each set, so that the sets keep their proportions."""
+    return [u for name in SETS for u in read_set(speech, name)[every // 2 :: every]]
