@@ -1,6 +1,5 @@
 """A model's settings: one small dataclass for each component, saved with the model."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -12,14 +11,9 @@ from earwise.features.encoder import EncoderConfig, EncoderFrontEnd
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.pretrained import encoder_graph
+from earwise.language.mixing import LanguageConfig
 from earwise.search.decoder import SearchConfig
 from earwise.search.endpoints import EndpointConfig
-
-
-@dataclass(frozen=True)
-class LanguageConfig:
-    transcript_weight: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """The share of the training transcripts' bigram in the language model."""
 
 
 class ModelConfig(BaseModel):

@@ -74,7 +74,7 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
         acoustics,
         Scorer(acoustics, config.scoring),
         Estimator(acoustics, config.adaptation),
-        *compiled_search(acoustics.tying, bigram, config.language.transcript_weight),
+        *compiled_search(acoustics.tying, bigram, config.language),
     )
 
 

@@ -9,7 +9,7 @@ import toys
 from earwise.errors import DataError
 from earwise.language import sphinx
 from earwise.language.lexicon import pronounce, read_lexicon
-from earwise.language.mixing import mix
+from earwise.language.mixing import add_unigrams, mix
 from earwise.language.ngram import EMPTY_HISTORY, build_automaton, follow
 from earwise.language.phones import PHONE_CLASSES, PHONE_IDS
 from earwise.training.bigrams import estimate_bigram
@@ -67,6 +67,14 @@ def test_mixing_in_a_bigram_interpolates_listed_ngrams_and_stays_a_distribution(
         assert sum(probability(*history, word) for word in toys.VOCABULARY) == pytest.approx(
             1, rel=1e-3
         )
+
+
+def test_new_words_take_their_share_of_the_unigrams():
+    ngrams = toys.random_ngrams(np.random.default_rng(0))
+    automaton = build_automaton(add_unigrams(toys.orders(ngrams), count=4, share=0.2))
+    old, new = toys.VOCABULARY.index("ab"), len(toys.VOCABULARY) + 3
+    assert logprob_of_last(automaton, [old, new]) == pytest.approx(ngrams["ab",][1] + np.log(0.05))
+    assert logprob_of_last(automaton, [new, old]) == pytest.approx(ngrams["ab",][0] + np.log(0.8))
 
 
 def test_a_dictionary_merges_variants_and_names_a_bad_line(tmp_path):

@@ -27,7 +27,7 @@ class Problem:
             array.flags.writeable = False
 
     def decoder(self, beam=1e6, max_active=50_000):
-        config = SearchConfig(beam=beam, max_active=max_active, **PENALTIES)
+        config = SearchConfig(beam=beam, word_beam=beam, max_active=max_active, **PENALTIES)
         return Decoder(self.network, self.language, self.transitions, config)
 
 

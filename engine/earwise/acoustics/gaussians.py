@@ -11,6 +11,7 @@ from earwise.units import Doubles, Floats, Ints
 
 # A component this many nats behind its mixture's best adds less than 0.1% to the sum.
 _NEGLIGIBLE = 7.0
+_NO_DENORMALS = np.float32(-60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,12 @@ class Mixtures:
             coefficients = coefficients[
                 np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])
             ]
-        result = np.empty((len(frames), len(first) - 1), np.float32)
-        _sum_mixtures(_powers(frames) @ coefficients.T, first, result)
-        return result
+        # With frames along the rows every loop vectorises, and numpy's exp is the fast one.
+        components = coefficients @ _powers(frames).T
+        peaks, sums = np.zeros((2, len(first) - 1, len(frames)), np.float32)
+        _subtract_peaks(components, first, peaks)
+        _sum_rows(np.exp(components, out=components), first, sums)
+        return np.ascontiguousarray((peaks + np.log(sums)).T)
 
     def accumulate(
         self, frames: Floats, states: Ints, weights: Floats, statistics: Statistics
@@ -84,11 +88,28 @@ def _log_sum(values: Floats, start: int, end: int) -> float:
 
 
 @kernel
-def _sum_mixtures(components: Floats, first: Ints, result: Floats) -> None:
-    for frame in range(len(components)):
-        row = components[frame]
-        for state in range(len(first) - 1):
-            result[frame, state] = _log_sum(row, first[state], first[state + 1])
+def _subtract_peaks(components: Floats, first: Ints, peaks: Floats) -> None:
+    for state in range(len(peaks)):
+        peak = peaks[state]
+        peak[:] = -np.inf
+        for gaussian in range(first[state], first[state + 1]):
+            row = components[gaussian]
+            for frame in range(len(peak)):
+                peak[frame] = max(peak[frame], row[frame])
+        for gaussian in range(first[state], first[state + 1]):
+            row = components[gaussian]
+            for frame in range(len(peak)):
+                row[frame] = max(row[frame] - peak[frame], _NO_DENORMALS)
+
+
+@kernel
+def _sum_rows(components: Floats, first: Ints, sums: Floats) -> None:
+    for state in range(len(sums)):
+        total = sums[state]
+        for gaussian in range(first[state], first[state + 1]):
+            row = components[gaussian]
+            for frame in range(len(total)):
+                total[frame] += row[frame]
 
 
 @kernel

@@ -1,16 +1,26 @@
-"""Mixes a small bigram into a general back-off model, giving one back-off model again."""
+"""Adds words and a small bigram to a back-off model, giving one back-off model again."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from earwise.jit import kernel
 from earwise.language.ngram import EMPTY_HISTORY, Automaton, Ngrams, build_automaton, follow, pack
 from earwise.units import Doubles, Floats, Ints
 
 _LEAST_MASS = 1e-4
+
+
+@dataclass(frozen=True)
+class LanguageConfig:
+    transcript_weight: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of the training transcripts' bigram in the language model."""
+    unlisted_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The probability shared by dictionary words that the trigram lacks. 0 leaves them out."""
 
 
 class Bigram(NamedTuple):
@@ -22,6 +32,17 @@ class Bigram(NamedTuple):
     spared: Floats
     pairs: Ints
     own: Floats
+
+
+def add_unigrams(orders: Sequence[Ngrams], count: int, share: float) -> list[Ngrams]:
+    """Give `count` new word ids equal parts of `share` of the unigram probability."""
+    (words, logprobs, backoffs), *longer = orders
+    unigrams = Ngrams(
+        np.arange(len(words) + count, dtype=np.int32)[:, None],
+        np.append(logprobs + np.log(1 - share), np.full(count, np.log(share / count))).astype("f4"),
+        np.pad(backoffs, (0, count)),
+    )
+    return [unigrams, *longer]
 
 
 def mix(

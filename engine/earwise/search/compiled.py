@@ -7,7 +7,7 @@ import numpy as np
 from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
 from earwise.language import sphinx
 from earwise.language.lexicon import read_lexicon
-from earwise.language.mixing import Bigram, mix
+from earwise.language.mixing import Bigram, LanguageConfig, add_unigrams, mix
 from earwise.language.ngram import Automaton, build_automaton
 from earwise.search.network import Network, build_network
 from earwise.units import Tying
@@ -18,15 +18,19 @@ logger = logging.getLogger(__name__)
 
 
 def compiled_search(
-    tying: Tying, bigram: Bigram, bigram_weight: float
+    tying: Tying, bigram: Bigram, config: LanguageConfig
 ) -> tuple[list[str], Automaton, Network]:
     """Return the vocabulary, CMU's trigram with `bigram` mixed in, and the network over them."""
 
     def build_language() -> Arrays:
         logger.info("Compiling the language model")
         vocabulary, orders = sphinx.read_trigram(sphinx.trigram_path())
-        if bigram_weight:
-            orders = mix(vocabulary, orders, bigram, bigram_weight)
+        if config.unlisted_share:
+            unlisted = sorted(read_lexicon(sphinx.dictionary_path()).keys() - set(vocabulary))
+            orders = add_unigrams(orders, len(unlisted), config.unlisted_share)
+            vocabulary += unlisted
+        if config.transcript_weight:
+            orders = mix(vocabulary, orders, bigram, config.transcript_weight)
         spellings = np.frombuffer("\n".join(vocabulary).encode(), np.uint8)
         return {"spellings": spellings, **build_automaton(orders)._asdict()}
 
@@ -36,7 +40,9 @@ def compiled_search(
         return build_network(vocabulary, lexicon, language, tying)._asdict()
 
     files = (path.read_bytes() for path in (sphinx.dictionary_path(), sphinx.trigram_path()))
-    key = fingerprint(_LAYOUT_VERSION, *files, *((bigram_weight, *bigram) if bigram_weight else ()))
+    key = fingerprint(
+        _LAYOUT_VERSION, *files, config, *(bigram if config.transcript_weight else ())
+    )
     arrays = arrays_built_once(cache_folder() / f"language-{key}", build_language)
     vocabulary = arrays["spellings"].tobytes().decode().split("\n")
     language = Automaton(arrays["states"], arrays["arcs"])

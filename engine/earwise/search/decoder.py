@@ -17,6 +17,8 @@ class SearchConfig:
     """Scores are in the language model's nats; the acoustic scores come scaled to match."""
 
     beam: float = 14.0
+    word_beam: float = 10.0
+    """Narrower, for leaving a word: every word that ends starts a new copy of the tree."""
     max_active: int = 4000
     word_penalty: float = 0.0
     pause_penalty: float = 0.5
@@ -46,6 +48,7 @@ class Decoder:
         self._status = self._space.status[0]
         settings = Settings(
             float(config.beam),
+            float(config.word_beam),
             config.max_active,
             float(config.word_penalty),
             float(config.pause_penalty),

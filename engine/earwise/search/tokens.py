@@ -42,6 +42,7 @@ class Settings(NamedTuple):
     """Scores are in the language model's nats."""
 
     beam: float
+    word_beam: float
     max_active: int
     word_penalty: float
     pause_penalty: float
@@ -158,7 +159,7 @@ def _pass_token(search: Search, row: Floats, index: int) -> None:
                 _enter(search, row, child, network.nodes[child].fan, path)
             return
         if node.word != PAUSE:
-            if status.links == len(space.links):
+            if token.score < -search.settings.word_beam or status.links == len(space.links):
                 return
             link = _link_word(space, token)
         phone, followers = node.phone, step.followers
