@@ -29,7 +29,8 @@ def read_manifest(path: Path) -> list[Utterance]:
                 raise DataError(
                     f'{path}, line {number}: expected an object with a string "{field}"'
                 )
-        speaker = str(entry.get("speaker", entry["audio"]))
+        named = entry.get("speaker")
+        speaker = str(entry["audio"] if named is None else named).strip()
         utterances.append(Utterance(path.parent / entry["audio"], speaker, entry["text"]))
     if not utterances:
         raise DataError(f"{path} lists no audio")

@@ -3,7 +3,8 @@ import pytest
 
 import oracles
 import toys
-from earwise.search.alignment import NO_WORD, UNKNOWN, Transcript
+from earwise.search.alignment import UNKNOWN, Transcript
+from earwise.search.triphone_graph import NO_WORD
 
 
 def align(words, tying, scores, transitions):

@@ -6,7 +6,8 @@ from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.voice import Delta, Evidence
 from earwise.model import Model
-from earwise.search.alignment import NO_WORD, Alignment
+from earwise.search.alignment import Alignment
+from earwise.search.triphone_graph import NO_WORD
 from earwise.units import Floats, to_seconds
 
 

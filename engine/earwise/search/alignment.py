@@ -1,7 +1,6 @@
 """Forced alignment: which tied state says each frame of a known word sequence.
 
-The graph allows every pronunciation and an optional pause between words, with the same cross-word
-contexts as the decoder. Training and adaptation both learn from it.
+Training and adaptation both learn from it.
 """
 
 from collections.abc import Sequence
@@ -10,19 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.jit import kernel
-from earwise.language.phones import SILENCE, Position, Pronunciation
+from earwise.language.phones import SILENCE, Pronunciation
+from earwise.search.triphone_graph import NO_WORD, TriphoneGraph
 from earwise.units import Doubles, Floats, Ints, Tying
 
-NO_WORD = -1
 UNKNOWN = -1
 """The state of frames in a word that has no pronunciation."""
 
 # An unknown word matches any frame this much worse than the best state does, in unscaled nats.
 _UNKNOWN_PENALTY = 5.0
-_UNKNOWN_PHONES = 3
-
-_Triphone = tuple[int, int, int, int]
-_PAUSE: _Triphone = (Position.ALONE, SILENCE, SILENCE, SILENCE)
 
 
 @dataclass(frozen=True)
@@ -37,72 +32,30 @@ class Alignment:
 
 
 class Transcript:
-    """A word sequence as a graph of triphones, in topological order and for any tying.
+    """A word sequence, ready to be aligned under any tying.
 
     Each word is given as its pronunciations. One that has none matches any sound, so that a name
     missing from the dictionary does not cost training the rest of its sentence.
     """
 
     def __init__(self, words: Sequence[Sequence[Pronunciation]]) -> None:
-        units: list[tuple[int, ...]] = []
-        arcs: list[tuple[int, int]] = []
-
-        def add(triphone: _Triphone, word: int, sources: Sequence[int]) -> int:
-            arcs.extend((source, len(units)) for source in sources)
-            units.append((*triphone, word))
-            return len(units) - 1
-
-        start = -1
-        # The units at which the previous word can end, by its last phone and the next one.
-        exits: dict[tuple[int, int], list[int]] = {(SILENCE, SILENCE): [start]}
-        for index, variants in enumerate(words):
-            before_pause = _before(SILENCE, exits)
-            at_rest = [add(_PAUSE, NO_WORD, before_pause), *([start] if index == 0 else [])]
-            if not variants:
-                sources = list({*at_rest, *before_pause})
-                for _ in range(_UNKNOWN_PHONES):
-                    sources = [add(_PAUSE, index, sources)]
-                exits = {(SILENCE, SILENCE): sources}
-                continue
-            following = words[index + 1] if index + 1 < len(words) else ()
-            rights = sorted({SILENCE, *(phones[0] for phones in following)})
-            entering, exits = exits, {}
-            for phones in variants:
-                lefts = {
-                    left: ends for (left, right), ends in entering.items() if right == phones[0]
-                }
-                lefts[SILENCE] = (
-                    at_rest if index == 0 or words[index - 1] else at_rest + before_pause
-                )
-                for place, phone in enumerate(phones):
-                    position, last = Position.of(place, len(phones)), place == len(phones) - 1
-                    for right in rights if last else [phones[place + 1]]:
-                        made = [
-                            add((position, left, phone, right), index, lefts[left])
-                            for left in lefts
-                        ]
-                        if last:
-                            exits.setdefault((phone, right), []).extend(made)
-                    lefts = {phone: made}
-        before_pause = _before(SILENCE, exits)
-        self._finals = np.array(
-            [add(_PAUSE, NO_WORD, before_pause), *(before_pause if words else [])]
-        )
-        self._units = np.array(units, np.int32)
-        self._arcs = np.array(arcs, np.int32)
+        graph = TriphoneGraph(words)
+        self._triphones = tuple(np.array(graph.triphones).T)
+        self._words, self._finals = np.array(graph.words, np.int32), np.array(graph.finals)
+        self._arcs = np.array(graph.arcs)
 
     def states(self, tying: Tying) -> Ints:
         """Return the tied states that `align` needs scores for, in its order."""
-        return np.unique(tying[tuple(self._units[:, :4].T)]).astype(np.int32)
+        return np.unique(tying[self._triphones]).astype(np.int32)
 
     def align(self, tying: Tying, scores: Floats, transitions: Floats) -> Alignment | None:
         """Align to `scores`, as (frames, `states(tying)`). None if the frames are too few."""
         length = tying.shape[-1]
-        triphones = np.ravel_multi_index(tuple(self._units[:, :4].T), tying.shape[:4])
+        triphones = np.ravel_multi_index(self._triphones, tying.shape[:4])
         contexts = (triphones[:, None] * length + np.arange(length)).ravel().astype(np.int32)
         states = tying.ravel()[contexts].astype(np.int32)
-        words = np.repeat(self._units[:, 4], length)
-        unknown = np.repeat(self._units[:, 2] == SILENCE, length) & (words != NO_WORD)
+        words = np.repeat(self._words, length)
+        unknown = np.repeat(self._triphones[2] == SILENCE, length) & (words != NO_WORD)
         columns = np.searchsorted(self.states(tying), states).astype(np.int32)
         if unknown.any():
             columns[unknown] = scores.shape[1]
@@ -110,7 +63,7 @@ class Transcript:
 
         # Step 0 is the start, so unit u has the steps from u * length + 1 to (u + 1) * length.
         inner = np.flatnonzero(np.arange(len(states)) % length)
-        pauses = np.flatnonzero(self._units[:, 4] == NO_WORD)
+        pauses = np.flatnonzero(self._words == NO_WORD)
         sources, targets = np.concatenate([self._arcs, np.column_stack([pauses, pauses])]).T
         arcs = np.column_stack(
             [np.append(inner, (sources + 1) * length), np.append(inner, targets * length) + 1]
@@ -125,10 +78,6 @@ class Transcript:
         _trace(back, finals[totals[0, finals].argmax()], path)
         states[unknown] = contexts[unknown] = UNKNOWN
         return Alignment(states[path], contexts[path], words[path])
-
-
-def _before(phone: int, exits: dict[tuple[int, int], list[int]]) -> list[int]:
-    return [unit for (_, right), units in exits.items() if right == phone for unit in units]
 
 
 @kernel

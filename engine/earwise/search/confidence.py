@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from earwise.search.alignment import NO_WORD
+from earwise.search.triphone_graph import NO_WORD
 from earwise.units import Floats, Ints
 
 _STEEPNESS = 0.5

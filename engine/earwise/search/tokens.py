@@ -100,11 +100,11 @@ def advance(search: Search, scores: Floats) -> None:
         if status.links + status.active > len(space.links):
             _compact_links(space)
         _find_best_openings(search, row)
-        threshold = -status.width
-        # The best token goes first, to set a tight cutoff for the rest. -1 stands for the start.
+        # The best token goes first, to set a tight cutoff for the rest. In the first frame it is
+        # -1, which stands for the start. One call site keeps the inlined code small.
         for turn in range(-1, status.active):
             index = status.best if turn < 0 else turn
-            if turn < 0 or (index != status.best and space.active[index].score >= threshold):
+            if turn < 0 or (index != status.best and space.active[index].score >= -status.width):
                 _pass_token(search, row, index)
         _close_frame(space)
 
