@@ -94,6 +94,6 @@ def test_the_images_commands_work_as_plain_processes(source, tmp_path, redis_url
     del variables["HF_HOME"]
     with running(command=json.loads(dict(steps)["CMD"]), cwd=tmp_path, **variables) as service:
         probe = json.loads(dict(steps)["HEALTHCHECK"].split("CMD")[1])
-        run(*probe, EARWISE_PORT=str(service.port), **variables)
+        run(*probe, **variables | {"EARWISE_PORT": str(service.port)})
         assert texts(service.stream(clip("kitchen"), speaker="ada")) == [TEXTS["kitchen"]]
         assert service.http.get("/v1/speakers/ada").json()["segments"] == 1

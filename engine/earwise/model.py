@@ -34,7 +34,7 @@ class Description(BaseModel):
     config: ModelConfig
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     name: str
     id: str
