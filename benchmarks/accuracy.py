@@ -1,78 +1,102 @@
-"""Word errors on the whole development sets, beside PocketSphinx.
+"""Word errors and confidences on the development sets, beside the peers.
 
-    python -m benchmarks.accuracy SPEECH_FOLDER RESULTS_FOLDER [SYSTEM…]
+    python -m benchmarks.accuracy SPEECH_FOLDER RESULTS_FOLDER [SYSTEM…] [--every N]
 
-Results are kept by system and set, so a run can be stopped, or shared between processes. Delete a
-system's folder after changing it.
+Results are kept file by file, so a run can be stopped, or its systems shared between processes.
 """
 
-import json
+from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated
 
 import typer
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from benchmarks.runs import Runs
 from benchmarks.sets import SETS, held_out, read_set
-from benchmarks.systems import open_system
-from earwise.audio.containers import read_file
+from benchmarks.systems import Heard
+from benchmarks.tables import print_head, print_row
 from earwise.corpus import Utterance
-from earwise.evaluation.scoring import Tally, count_errors, paired_interval, total
+from earwise.evaluation.scoring import (
+    Tally,
+    area_under_roc,
+    count_errors,
+    mark_words,
+    paired_interval,
+    total,
+)
 
 BASELINES = {
     "pocketsphinx": None,
-    "default": "pocketsphinx",
+    "faster-whisper-base": None,
+    "faster-whisper-small": None,
+    "default": "faster-whisper-base",
     "default+learning": "default",
+    "accurate": "faster-whisper-small",
     "classic": "pocketsphinx",
-    "classic+learning": "classic",
 }
+
+Pairs = list[tuple[Utterance, Heard]]
 
 
 def main(
-    speech: Path, results: Path, systems: Annotated[list[str] | None, typer.Argument()] = None
+    speech: Path,
+    results: Path,
+    systems: Annotated[list[str] | None, typer.Argument()] = None,
+    every: int = 1,
 ) -> None:
-    sets = {name: read_set(speech, name) for name in SETS}
-    with threadpool_limits(1):
-        tallies = {
-            system: [
-                score(system, files, results / system / f"{name}.jsonl")
-                for name, files in sets.items()
+    whole = {name: read_set(speech, name) for name in SETS}
+    sets = {name: files[::every] for name, files in whole.items()}
+    heard = {}
+    for system in systems or BASELINES:
+        runs = Runs(results, system)
+        heard[system] = [list(zip(us, runs.hear(n, us), strict=True)) for n, us in sets.items()]
+    print_errors("Word errors, %", heard)
+
+    kept = [held_out(files)[::every] for files in whole.values()]
+    untuned = {
+        system: [list(compress(*pair)) for pair in zip(by_set, kept, strict=True)]
+        for system, by_set in heard.items()
+    }
+    print_errors("Untuned half, %", untuned)
+    print_head("Confidence, untuned half: area under ROC; mean; share right", [*SETS, "all"])
+    for system, by_set in untuned.items():
+        if any(said.words for pairs in by_set for _, said in pairs):
+            pooled = [pair for pairs in by_set for pair in pairs]
+            print_row(system, map(_confidence, [*by_set, pooled]))
+
+
+def print_errors(title: str, heard: dict[str, list[Pairs]]) -> None:
+    tallies: dict[str, list[list[Tally]]] = {}
+    for system, by_set in heard.items():
+        tallies[system] = [[count_errors(u.text, h.text) for u, h in pairs] for pairs in by_set]
+        for stage in by_set[0][0][1].stages:
+            tallies[f"{system}, {stage}"] = [
+                [count_errors(u.text, h.stages[stage]) for u, h in pairs] for pairs in by_set
             ]
-            for system in systems or BASELINES
-        }
-    print_row("Word errors, %", list(SETS))
-    print_row("---", ["---"] * len(SETS))
-    print_row("words", [f"{total(of_set).words:,}" for of_set in next(iter(tallies.values()))])
-    for system, by_set in tallies.items():
-        print_row(system, [f"{total(of_set).percent:.2f}" for of_set in by_set])
-    for system, by_set in tallies.items():
-        untuned = [
-            total(tally for tally, kept in zip(of_set, held_out(files), strict=True) if kept)
-            for of_set, files in zip(by_set, sets.values(), strict=True)
-        ]
-        print_row(f"{system}, untuned half", [f"{tally.percent:.2f}" for tally in untuned])
-    for system, by_set in tallies.items():
-        if (baseline := BASELINES.get(system)) in tallies:
-            intervals = map(paired_interval, tallies[str(baseline)], by_set)
-            print_row(f"{system} minus {baseline}", [f"{a:+.2f} to {b:+.2f}" for a, b in intervals])
+    print_head(title, [*SETS, "mean ratio to its baseline"])
+    print_row("words", [*(f"{total(ts).words:,}" for ts in next(iter(tallies.values()))), ""])
+    for name, own in tallies.items():
+        baseline = tallies.get(BASELINES.get(name.split(",")[0]) or "")
+        ratio = f"{fmean(map(_ratio, own, baseline)):.3f}" if baseline else ""
+        print_row(name, [*(f"{total(of_set).percent:.2f}" for of_set in own), ratio])
+    for name, own in tallies.items():
+        if baseline := tallies.get(BASELINES.get(name) or ""):
+            intervals = [f"{a:+.2f} to {b:+.2f}" for a, b in map(paired_interval, baseline, own)]
+            print_row(f"{name} minus {BASELINES[name]}", [*intervals, ""])
 
 
-def score(system: str, utterances: list[Utterance], path: Path) -> list[Tally]:
-    if not path.exists():
-        transcribe = open_system(system)
-        lines = [
-            json.dumps({"audio": u.audio.name, "text": transcribe(read_file(u.audio), u.speaker)})
-            for u in tqdm(utterances, f"{system} on {path.stem}", leave=False, disable=None)
-        ]
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text("\n".join(lines))
-    texts = [json.loads(line)["text"] for line in path.read_text().splitlines()]
-    return [count_errors(u.text, text) for u, text in zip(utterances, texts, strict=True)]
+def _ratio(own: Sequence[Tally], baseline: Sequence[Tally]) -> float:
+    return total(own).errors / max(total(baseline).errors, 1)
 
 
-def print_row(title: str, cells: list[str]) -> None:
-    print(f"| {' | '.join([title, *cells])} |")
+def _confidence(pairs: Pairs) -> str:
+    scores = [confidence for _, heard in pairs for _, confidence in heard.words]
+    right = [mark for u, h in pairs for mark in mark_words(u.text, [word for word, _ in h.words])]
+    if len(set(right)) < 2:
+        return "too few words"
+    return f"{area_under_roc(scores, right):.3f}; {fmean(scores):.3f}; {fmean(right):.3f}"
 
 
 if __name__ == "__main__":

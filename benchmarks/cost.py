@@ -1,28 +1,44 @@
-"""CPU time beside PocketSphinx: one process, one thread, the systems taking turns on each file.
+"""CPU time beside the peers: one process, one thread, the systems taking turns on each file.
 
-python -m benchmarks.cost SPEECH_FOLDER [--every N]
+python -m benchmarks.cost SPEECH_FOLDER [SYSTEM…] [--every N]
+
+The first system is the one that the others are compared with.
 """
 
 import time
 from pathlib import Path
+from typing import Annotated
 
 import typer
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from benchmarks.accuracy import BASELINES, print_row
 from benchmarks.sets import SETS, sample
 from benchmarks.systems import open_system
+from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.units import to_seconds
 
+_SYSTEMS = (
+    "faster-whisper-base",
+    "faster-whisper-small",
+    "pocketsphinx",
+    "default",
+    "default+learning",
+    "accurate",
+    "classic",
+)
 
-def main(speech: Path, every: int = 1) -> None:
+
+def main(
+    speech: Path, names: Annotated[list[str] | None, typer.Argument()] = None, every: int = 1
+) -> None:
+    names = names or list(_SYSTEMS)
     spent: dict[str, dict[str, float]] = {
-        name: dict.fromkeys(SETS, 0.0) for name in ("audio", *BASELINES)
+        name: dict.fromkeys(SETS, 0.0) for name in ("audio", *names)
     }
     with threadpool_limits(1):
-        systems = {name: open_system(name) for name in BASELINES}
+        systems = {name: open_system(name) for name in names}
         for utterance in tqdm(sample(speech, every), leave=False, disable=None):
             samples, set_name = (
                 read_file(utterance.audio),
@@ -35,14 +51,13 @@ def main(speech: Path, every: int = 1) -> None:
                 spent[name][set_name] += time.process_time() - start
 
     audio = spent.pop("audio")
-    print(f"{sum(audio.values()) / 60:.1f} minutes of audio\n")
-    print_row("CPU seconds per audio second", [*SETS, "all", "of PocketSphinx"])
-    print_row("---", ["---"] * (len(SETS) + 2))
+    print(f"{sum(audio.values()) / 60:.1f} minutes of audio")
+    print_head("CPU seconds per audio second", [*SETS, "all", f"of {names[0]}"])
     for name, seconds in spent.items():
         whole = sum(seconds.values())
         cells = [*(seconds[s] / audio[s] for s in SETS), whole / sum(audio.values())]
-        share = whole / sum(spent["pocketsphinx"].values())
-        print_row(name, [*(f"{cell:.3f}" for cell in cells), f"1/{1 / share:.1f}"])
+        share = whole / sum(spent[names[0]].values())
+        print_row(name, [*(f"{cell:.3f}" for cell in cells), f"{share:.2f}"])
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ good* once no later message lacks it. One that is guessed before it ends has a d
 
 import asyncio
 import json
+import string
 import time
 from collections.abc import Iterator
 from difflib import SequenceMatcher
@@ -25,7 +26,7 @@ from earwise.units import Seconds, to_samples, to_seconds
 
 _FRAME = to_samples(0.02)
 # The microphone stays open after each file, so that `end` hurries no word.
-_SILENCE_AFTER = to_samples(1.5)
+_SILENCE_AFTER = to_samples(2.5)
 
 Arrival = tuple[Seconds, dict[str, Any]]
 
@@ -70,22 +71,21 @@ def word_delays(arrivals: list[Arrival]) -> Iterator[tuple[Seconds, Seconds]]:
     for _, final in arrivals:
         if final["type"] == "final":
             shown = [
-                (at, _places(final["text"], m["text"]))
+                (at, _places(final["words"], m["text"]))
                 for at, m in arrivals
                 if m.get("id") == final["id"]
             ]
             for place, word in enumerate(final["words"]):
-                present = [place in places for _, places in shown]
+                present = [place in places for _, places in shown[:-1]] + [True]
                 last_absent = max((i for i, there in enumerate(present) if not there), default=-1)
                 first, for_good = shown[present.index(True)][0], shown[last_absent + 1][0]
                 yield max(first - word["end"], 0), max(for_good - word["end"], 0)
 
 
-def _places(final: str, partial: str) -> set[int]:
+def _places(words: list[dict[str, Any]], partial: str) -> set[int]:
     """The words of the final that a partial has in their place."""
-    blocks = SequenceMatcher(
-        None, final.split(), partial.split(), autojunk=False
-    ).get_matching_blocks()
+    plain = [word["word"].lower().strip(string.punctuation) for word in words]
+    blocks = SequenceMatcher(None, plain, partial.split(), autojunk=False).get_matching_blocks()
     return {place for block in blocks for place in range(block.a, block.a + block.size)}
 
 

@@ -1,53 +1,69 @@
 """The systems under comparison. Each takes the same samples and runs on one thread."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
-import numpy as np
-import pocketsphinx
-
+from benchmarks import peers
 from earwise.adaptation.voice import NO_EVIDENCE, Evidence
-from earwise.evaluation.speakers import recognise
+from earwise.finals.finisher import Verdict
 from earwise.model import load_model
 from earwise.options import StreamOptions
+from earwise.results import Final
+from earwise.stream import Stream
 from earwise.units import Samples
 from earwise.warmup import warm_up
 
-System = Callable[[Samples, str], str]
-"""Takes a recording and its speaker, in the manifest's order, and returns the words."""
+
+@dataclass(frozen=True)
+class Heard:
+    text: str
+    stages: dict[str, str] = field(default_factory=dict)
+    """The texts on the way to it, by name."""
+    words: list[tuple[str, float]] = field(default_factory=list)
+    """Each with its confidence."""
+    had_partials: bool = False
 
 
-def sphinx() -> System:
-    """PocketSphinx with its default model and settings, given each file whole."""
-    decoder = pocketsphinx.Decoder(loglevel="FATAL")
-
-    def transcribe(samples: Samples, speaker: str) -> str:
-        decoder.start_utt()
-        decoder.process_raw(
-            (np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes(), full_utt=True
-        )
-        decoder.end_utt()
-        return str(hypothesis.hypstr) if (hypothesis := decoder.hyp()) else ""
-
-    return transcribe
+System = Callable[[Samples, str], Heard]
+"""Takes a recording and its speaker, in the manifest's order."""
 
 
-def earwise(name: str, *, learning: bool) -> System:
+def open_system(name: str) -> System:
+    """`pocketsphinx`, `faster-whisper-SIZE`, or a model's name with `+learning` or without."""
+    if name == "pocketsphinx":
+        peer = peers.sphinx()
+    elif name.startswith("faster-whisper-"):
+        peer = peers.faster_whisper(name.removeprefix("faster-whisper-"))
+    else:
+        return _earwise(name.removesuffix("+learning"), learning=name.endswith("+learning"))
+    return lambda samples, speaker: Heard(peer(samples))
+
+
+def _earwise(name: str, *, learning: bool) -> System:
     """One stream for each file. With learning, a speaker's profile goes from file to file."""
     model = load_model(name)
     warm_up(model)
     profiles: dict[str, Evidence] = {}
 
-    def transcribe(samples: Samples, speaker: str) -> str:
+    def transcribe(samples: Samples, speaker: str) -> Heard:
+        live: list[str] = []
+        proposed: list[str] = []
+
+        def note(verdict: Verdict) -> None:
+            live.append(verdict.take.live_text)
+            proposed.append(live[-1] if verdict.proposed is None else verdict.proposed)
+
         evidence = profiles.get(speaker, NO_EVIDENCE)
-        finals = recognise(model, samples, StreamOptions(adapt=learning), evidence)
+        stream = Stream(model, StreamOptions(adapt=learning), evidence, observer=note)
+        results = stream.feed(samples) + stream.flush()
+        finals = [result for result in results if isinstance(result, Final)]
         profiles[speaker] = evidence.after(final.delta for final in finals)
-        return " ".join(final.segment.spoken for final in finals)
+        stages = {"live pass": live} | ({"proposer alone": proposed} if model.proposer else {})
+        return Heard(
+            " ".join(final.segment.text for final in finals),
+            {stage: " ".join(texts) for stage, texts in stages.items()},
+            [(word.word, word.confidence) for final in finals for word in final.segment.words],
+            had_partials=len(results) > len(finals),
+        )
 
     return transcribe
-
-
-def open_system(name: str) -> System:
-    """`pocketsphinx`, or a model's name with `+learning` or without."""
-    if name == "pocketsphinx":
-        return sphinx()
-    return earwise(name.removesuffix("+learning"), learning=name.endswith("+learning"))

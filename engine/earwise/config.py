@@ -7,10 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from earwise.acoustics.model import ScoringConfig
 from earwise.adaptation.estimation import AdaptationConfig
-from earwise.features.encoder import EncoderConfig, EncoderFrontEnd
+from earwise.features.encoder import EncoderConfig, EncoderFrontEnd, encoder_graph
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
-from earwise.features.pretrained import encoder_graph
+from earwise.finals.config import FinalConfig
 from earwise.language.mixing import LanguageConfig
 from earwise.search.decoder import SearchConfig
 from earwise.search.endpoints import EndpointConfig
@@ -24,6 +24,7 @@ class ModelConfig(BaseModel):
     language: LanguageConfig = LanguageConfig()
     search: SearchConfig = SearchConfig()
     endpoints: EndpointConfig = EndpointConfig()
+    final: FinalConfig = FinalConfig()
     adaptation: AdaptationConfig = AdaptationConfig()
 
     def open_front_end(self, weights: Path | None = None) -> FrontEnd:

@@ -1,6 +1,5 @@
 """The model: everything that streams share, read-only and memory-mapped."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -15,8 +14,13 @@ from earwise.config import ModelConfig
 from earwise.errors import ModelError, explain
 from earwise.features.frontend import FrontEnd
 from earwise.features.projection import ProjectedFrontEnd, Projection
+from earwise.finals.config import ProposerConfig
+from earwise.language import sphinx
 from earwise.language.mixing import Bigram
 from earwise.language.ngram import Automaton
+from earwise.language.pronouncer import Pronouncer
+from earwise.language.vocabulary import Vocabulary
+from earwise.proposer.network import Whisper
 from earwise.search.compiled import compiled_search
 from earwise.search.network import Network
 from earwise.textfiles import read_text
@@ -31,7 +35,18 @@ class Description(BaseModel):
     format: Literal[1] = 1
     id: str
     """A digest of the acoustic arrays. Speakers' statistics are stored under it."""
+    arrays_of: str | None = None
+    """A shipped model whose arrays this one uses, instead of its own."""
     config: ModelConfig
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proposer:
+    """What a second pass needs beyond the live pass's parts."""
+
+    config: ProposerConfig
+    network: Whisper
+    pronouncer: Pronouncer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,19 +58,21 @@ class Model:
     acoustics: AcousticModel
     scorer: Scorer
     estimator: Estimator
-    vocabulary: Sequence[str]
+    vocabulary: Vocabulary
     language: Automaton
     network: Network
+    proposer: Proposer | None
 
 
 def load_model(name: str = "default", weights: Path | None = None) -> Model:
     """Load a shipped model by its name or id, or a trained one from its folder.
 
-    The first load on a machine compiles the search network and, if the model uses Whisper's
-    encoder, converts that from `weights` or from a download.
+    The first load on a machine compiles the search network and, if the model uses Whisper,
+    converts that from `weights` or from a download.
     """
-    folder = find_model(name)
-    description = read_description(folder)
+    own_folder = find_model(name)
+    description = read_description(own_folder)
+    folder = find_model(description.arrays_of) if description.arrays_of else own_folder
     try:
         arrays, bigram = map_arrays(folder / _ACOUSTICS), Bigram(**map_arrays(folder / _BIGRAM))
     except (OSError, ValueError, EOFError, TypeError) as error:
@@ -67,7 +84,7 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
     config = description.config
     acoustics = AcousticModel.from_arrays(arrays)
     return Model(
-        folder.name,
+        own_folder.name,
         description.id,
         config,
         ProjectedFrontEnd(config.open_front_end(weights), Projection.from_arrays(arrays)),
@@ -75,7 +92,13 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
         Scorer(acoustics, config.scoring),
         Estimator(acoustics, config.adaptation),
         *compiled_search(acoustics.tying, bigram, config.language),
+        _load_proposer(config.final.proposer, weights) if config.final.proposer else None,
     )
+
+
+def _load_proposer(config: ProposerConfig, weights: Path | None) -> Proposer:
+    pronouncer = Pronouncer.of_dictionary(sphinx.dictionary_path())
+    return Proposer(config, Whisper(config.size, weights), pronouncer)
 
 
 def save_model(folder: Path, config: ModelConfig, acoustics: Arrays, bigram: Bigram) -> str:
@@ -96,7 +119,8 @@ def find_model(name: str) -> Path:
     if (Path(name) / _DESCRIPTION).is_file():
         return Path(name).resolve()
     for folder in shipped.values():
-        if read_description(folder).id == name:
+        description = read_description(folder)
+        if description.id == name and not description.arrays_of:
             return folder
     raise ModelError(
         f"there is no model {name!r}: name one of {', '.join(shipped)}, "

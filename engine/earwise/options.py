@@ -14,10 +14,22 @@ class Adaptation(StrEnum):
 
 
 @dataclass(frozen=True)
+class Style:
+    """How a final's `text` is written."""
+
+    punctuate: bool = True
+    capitalize: bool = True
+    digits: bool = True
+
+
+@dataclass(frozen=True)
 class StreamOptions:
     adapt: bool = True
     endpoint_ms: int | None = None
     """The pause that ends a segment, if not the model's."""
+    passes: int = 2
+    alternatives: int = 0
+    style: Style = Style()
 
 
 @dataclass(frozen=True)
@@ -27,3 +39,5 @@ class Checkpoint:
     stream_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     finals: int = 0
     sample: int = 0
+    context: str = ""
+    """The end of the finals so far, fully formatted."""

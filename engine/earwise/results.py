@@ -15,6 +15,13 @@ class Word:
 
 
 @dataclass(frozen=True)
+class Alternative:
+    text: str
+    spoken: str
+    confidence: float
+
+
+@dataclass(frozen=True)
 class Segment:
     id: str
     text: str
@@ -23,6 +30,10 @@ class Segment:
     end: Seconds
     confidence: float
     words: tuple[Word, ...]
+    alternatives: tuple[Alternative, ...] = ()
+    """The N best texts, if asked for. The first is the segment's own."""
+    degraded: bool = False
+    """Whether the live pass's words stand in for a second pass that was wanted."""
 
 
 @dataclass(frozen=True)

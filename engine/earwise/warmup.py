@@ -1,30 +1,20 @@
 """Runs every kernel once with its real types, so that no caller waits for the compiler."""
 
-import numpy as np
+from dataclasses import replace
 
-from earwise.adaptation.learner import Learner
-from earwise.adaptation.voice import NO_EVIDENCE
-from earwise.features.frontend import extract
+from earwise.audio.containers import read_file
+from earwise.features.encoder import PRIMER
 from earwise.model import Model
-from earwise.search.alignment import Transcript
-from earwise.search.decoder import Decoder
-from earwise.units import SAMPLE_RATE
+from earwise.options import StreamOptions
+from earwise.stream import Stream
 
 
 def warm_up(model: Model) -> None:
-    """Noise need not give a word, so the stages after the search are driven directly."""
-    noise = np.random.default_rng(0).normal(0, 0.01, SAMPLE_RATE).astype(np.float32)
-    frames = extract(model.front_end, noise)
-    learner, tying = Learner(model, NO_EVIDENCE), model.acoustics.tying
-    scores = model.scorer.score(frames, learner.mixtures)
-    scores[:, model.acoustics.silence_states] = scores.min()
-
-    decoder = Decoder(model.network, model.language, model.scorer.transitions, model.config.search)
-    decoder.advance(scores)
-    decoder.partial()
-    decoder.final()
-
-    transcript = Transcript([[model.network.pronunciation(leaf=1)]])
-    own_scores = scores[:, transcript.states(tying)]
-    if alignment := transcript.align(tying, own_scores, model.scorer.transitions):
-        learner.learn("", frames, alignment, np.ones(1, np.float32))
+    """Recognise the encoder's primer, with no doubt that it is speech."""
+    endpoints = replace(model.config.endpoints, least_evidence=0)
+    eager = replace(model, config=model.config.model_copy(update={"endpoints": endpoints}))
+    stream = Stream(eager, StreamOptions(alternatives=2))
+    stream.feed(read_file(PRIMER))
+    stream.flush()
+    if model.proposer:
+        model.proposer.pronouncer.pronounce("earwise")

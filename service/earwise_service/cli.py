@@ -16,11 +16,12 @@ from earwise_service.transcripts import Format
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 ModelFlag = Annotated[
-    str | None, Option(help="default, classic, a shipped model's id, or a trained model's folder.")
+    str | None,
+    Option(help="default, accurate, classic, a model's id, or a trained model's folder."),
 ]
 WeightsFlag = Annotated[
     Path | None,
-    Option(help="A folder with Whisper-base's model.safetensors, instead of a download."),
+    Option(help="A folder with Whisper's files, instead of a download."),
 ]
 StoreFlag = Annotated[
     str | None,
@@ -54,13 +55,17 @@ def serve(
     weights: WeightsFlag = None,
     store: StoreFlag = None,
     api_key: Annotated[str | None, Option(help="Require this bearer key.")] = None,
+    max_lag: Annotated[
+        float | None,
+        Option(help="Seconds behind a live stream at which its finals degrade. Default: 8."),
+    ] = None,
 ) -> None:
     """Run the service. Every flag is also the variable EARWISE_<FLAG>."""
     from earwise_service.commands.serve import serve
     from earwise_service.settings import read_settings
 
     shared = {"workers": workers, "model": model, "weights": weights, "store": store}
-    serve(read_settings(host=host, port=port, api_key=api_key, **shared))
+    serve(read_settings(host=host, port=port, api_key=api_key, max_lag=max_lag, **shared))
 
 
 @app.command()
@@ -69,6 +74,11 @@ def transcribe(
     speaker: Annotated[str | None, Option(help="The profile to use and to update.")] = None,
     adapt: Annotated[bool, Option(help="Learn from these files.")] = True,
     format_: Annotated[Format, Option("--format")] = Format.TEXT,
+    passes: Annotated[int, Option(help="1 keeps the live pass's words, for less work.")] = 2,
+    alternatives: Annotated[int, Option(help="How many N-best texts to add to JSON.")] = 0,
+    punctuate: Annotated[bool, Option(help="Write punctuation.")] = True,
+    capitalize: Annotated[bool, Option(help="Write capitals.")] = True,
+    digits: Annotated[bool, Option(help="Write numbers in digits.")] = True,
     model: ModelFlag = None,
     weights: WeightsFlag = None,
     store: StoreFlag = None,
@@ -78,7 +88,9 @@ def transcribe(
     from earwise_service.options import RequestOptions
     from earwise_service.settings import read_settings
 
-    options = RequestOptions.parse([("speaker", speaker), ("adapt", adapt)])
+    asked = {"speaker": speaker, "adapt": adapt, "passes": passes, "alternatives": alternatives}
+    style = {"punctuate": punctuate, "capitalize": capitalize, "digits": digits}
+    options = RequestOptions.parse([*asked.items(), *style.items()])
     settings = read_settings(model=model, weights=weights, store=store)
     if not transcribe(files, options, format_, settings):
         raise typer.Exit(1)

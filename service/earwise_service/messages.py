@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from earwise.errors import EarwiseError, explain
-from earwise.results import Final, Result, Word
+from earwise.results import Alternative, Final, Result, Word
 from earwise_service.errors import MessageError
 
 
@@ -48,7 +48,7 @@ class Ready(BaseModel):
     sample_rate: int | None
     channels: int | None
     speaker: str | None
-    passes: int = 1
+    passes: int
     warnings: list[str]
 
 
@@ -68,6 +68,8 @@ class FinalMessage(BaseModel):
     end: float
     confidence: float
     words: tuple[Word, ...]
+    alternatives: tuple[Alternative, ...]
+    degraded: bool
 
 
 def result_message(result: Result) -> PartialMessage | FinalMessage:

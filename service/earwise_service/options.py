@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from earwise.audio.live import ContainerDecoder, LiveDecoder
 from earwise.audio.raw import RawDecoder
 from earwise.errors import OptionError, explain
-from earwise.options import StreamOptions
+from earwise.options import StreamOptions, Style
 from earwise_service.errors import UnsupportedError
 from earwise_service.transcripts import Format
 
@@ -45,10 +45,10 @@ class RequestOptions(BaseModel):
     )
     boost: list[str] = []
     phrase: list[str] = []
-    alternatives: int = Field(0, ge=0)
-    punctuate: bool = True
-    capitalize: bool = True
-    digits: bool = True
+    alternatives: int = Field(0, ge=0, le=50, description="How many N-best texts to add.")
+    punctuate: bool = Field(True, description="false leaves punctuation out of the text.")
+    capitalize: bool = Field(True, description="false writes the text in lower case.")
+    digits: bool = Field(True, description="false writes numbers as they were spoken.")
 
     @classmethod
     def parse(cls, query: Iterable[tuple[str, Any]]) -> Self:
@@ -62,33 +62,21 @@ class RequestOptions(BaseModel):
             options = cls.model_validate(values)
         except ValidationError as error:
             raise OptionError(explain(error)) from error
-        asked = {
-            "boost": any(options.boost),
-            "phrase": any(options.phrase),
-            "alternatives": options.alternatives,
-        }
-        if names := [name for name, value in asked.items() if value]:
+        if names := [name for name in _REPEATABLE if any(getattr(options, name))]:
             raise UnsupportedError(f"{', '.join(names)}: not supported by this release")
         return options
 
     @property
     def warnings(self) -> list[str]:
         """Name what the caller asked for in so many words, and will not get."""
-        given = self.model_fields_set
-        warnings = [
-            f"{name}: this release does not format text; it gives the words as spoken"
-            for name in ("punctuate", "capitalize", "digits")
-            if name in given and getattr(self, name)
-        ]
-        if "passes" in given and self.passes == 2:
-            warnings.append("passes: this release has one pass; finals are the live pass's")
-        if self.encoding == "auto":
-            unused = sorted(given & {"sample_rate", "channels"})
-            warnings += [f"{name}: unused, as the container states its own" for name in unused]
-        return warnings
+        unused = self.model_fields_set & {"sample_rate", "channels"}
+        if self.encoding != "auto":
+            return []
+        return [f"{name}: unused, as the container states its own" for name in sorted(unused)]
 
     def for_stream(self) -> StreamOptions:
-        return StreamOptions(self.adapt, self.endpoint_ms)
+        style = Style(self.punctuate, self.capitalize, self.digits)
+        return StreamOptions(self.adapt, self.endpoint_ms, self.passes, self.alternatives, style)
 
     def open_decoder(self) -> LiveDecoder:
         if self.encoding == "auto":
@@ -98,6 +86,12 @@ class RequestOptions(BaseModel):
 
 class UploadOptions(RequestOptions):
     format: Format = Format.JSON
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.alternatives and self.format is not Format.JSON:
+            return [*super().warnings, "alternatives: only the format json has a place for them"]
+        return super().warnings
 
     @property
     def is_raw(self) -> bool:

@@ -88,11 +88,13 @@ class Recogniser:
 
     pool: EnginePool
     profiles: Profiles
+    max_lag: Seconds
 
     @asynccontextmanager
-    async def open(self, options: RequestOptions) -> AsyncIterator[Recognition]:
+    async def open(self, options: RequestOptions, *, live: bool) -> AsyncIterator[Recognition]:
         voice, evidence = await asyncio.to_thread(self._load, options.speaker, self.pool.info.id)
-        stream = RemoteStream(self.pool, options.for_stream(), evidence)
+        max_lag = self.max_lag if live else None
+        stream = RemoteStream(self.pool, options.for_stream(), evidence, max_lag)
         recognition = Recognition(stream, voice)
         try:
             yield recognition

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from platformdirs import user_data_path
-from pydantic import Field, PositiveInt, SecretStr, ValidationError
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from earwise.errors import OptionError, explain
@@ -24,6 +24,7 @@ class Settings(BaseSettings):
     model: str = "default"
     weights: Path | None = None
     store: str = Field(default_factory=lambda: f"sqlite:///{user_data_path('earwise')}/profiles.db")
+    max_lag: PositiveFloat = 8.0
     api_key: SecretStr | None = Field(None, min_length=1)
 
 

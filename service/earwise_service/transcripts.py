@@ -1,18 +1,15 @@
 """A whole recording's result, and the formats that it can be written in."""
 
-import html
 import json
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from earwise.results import Segment, Word
+from earwise_service.subtitles import cues, subrip, web_vtt
 
-_LINE_CHARACTERS = 42
-_CUE_SECONDS = 6.0
+if TYPE_CHECKING:
+    from earwise.results import Segment
 
 
 class Format(StrEnum):
@@ -50,35 +47,6 @@ class Transcript:
                     del fields["warnings"]
                 return json.dumps(fields) + "\n"
             case Format.SRT:
-                cues = enumerate(self._cues(), start=1)
-                return "".join(f"{n}\n{_span(cue, ',')}\n{_lines(cue)}\n\n" for n, cue in cues)
+                return subrip(cues(self.segments, self.duration))
             case Format.VTT:
-                return "WEBVTT\n\n" + "".join(
-                    f"{_span(cue, '.')}\n{html.escape(_lines(cue), quote=False)}\n\n"
-                    for cue in self._cues()
-                )
-
-    def _cues(self) -> Iterator[list["Word"]]:
-        """Split segments into cues of at most two lines."""
-        for segment in self.segments:
-            cue: list[Word] = []
-            for word in segment.words:
-                too_long = cue and word.end - cue[0].start > _CUE_SECONDS
-                if too_long or (cue and _lines([*cue, word]).count("\n") > 1):
-                    yield cue
-                    cue = []
-                cue.append(word)
-            yield cue
-
-
-def _lines(cue: Sequence["Word"]) -> str:
-    return textwrap.fill(" ".join(word.word for word in cue), _LINE_CHARACTERS)
-
-
-def _span(cue: Sequence["Word"], decimal_mark: str) -> str:
-    def clock(time: float) -> str:
-        seconds, milliseconds = divmod(round(time * 1000), 1000)
-        hours, minutes = divmod(seconds // 60, 60)
-        return f"{hours:02}:{minutes:02}:{seconds % 60:02}{decimal_mark}{milliseconds:03}"
-
-    return f"{clock(cue[0].start)} --> {clock(cue[-1].end)}"
+                return web_vtt(cues(self.segments, self.duration))

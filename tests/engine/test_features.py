@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 import torch
+from earwise.features.pretrained import encoder_graph, find_weights
 from torch.nn import functional
 
 from earwise.audio.containers import read_file
@@ -12,7 +13,6 @@ from earwise.features.encoder import CausalLogMel, EncoderConfig, EncoderFrontEn
 from earwise.features.encoder_graph import read_encoder_weights
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
-from earwise.features.pretrained import encoder_graph, find_weights
 from earwise.features.projection import Projector
 from earwise.training.bottleneck import Bottleneck
 from earwise.training.recipe import NetworkConfig
@@ -107,7 +107,7 @@ def test_the_int8_graph_follows_a_plain_encoder_through_a_full_cache_and_a_resta
 
 def test_a_primed_stream_is_one_that_has_heard_the_primer():
     front_end = EncoderFrontEnd(EncoderConfig(), encoder_graph())
-    primer = read_file(encoder._PRIMER)
+    primer = read_file(encoder.PRIMER)
     expected = extract(front_end.unprimed(), np.concatenate([primer, SPEECH]))[len(primer) // 320 :]
     found = extract(front_end, SPEECH)
     assert np.mean((found - expected) ** 2) < 0.05 * expected.var(axis=0).mean()

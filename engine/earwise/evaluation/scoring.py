@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import jiwer
 import numpy as np
@@ -47,3 +48,25 @@ def paired_interval(first: Sequence[Tally], second: Sequence[Tally]) -> tuple[fl
     points = 100 * changes[draws].sum(axis=1) / np.maximum(words[draws].sum(axis=1), 1)
     low, high = np.percentile(points, [2.5, 97.5])
     return float(low), float(high)
+
+
+def mark_words(reference: str, words: Sequence[str]) -> list[bool]:
+    """Whether each written word is right: all of its normal form must be."""
+    forms = [normalise(word).split() for word in words]
+    result = " ".join(part for form in forms for part in form)
+    hits = {
+        place
+        for chunk in jiwer.process_words(normalise(reference), result).alignments[0]
+        if chunk.type == "equal"
+        for place in range(chunk.hyp_start_idx, chunk.hyp_end_idx)
+    }
+    bounds = pairwise(accumulate(map(len, forms), initial=0))
+    return [first < end and hits.issuperset(range(first, end)) for first, end in bounds]
+
+
+def area_under_roc(scores: Sequence[float], right: Sequence[bool]) -> float:
+    """The chance that a right word scores above a wrong one, with ties as halves."""
+    values, marks = np.array(scores), np.array(right)
+    wrong = np.sort(values[~marks])
+    below = wrong.searchsorted(values[marks], "left") + wrong.searchsorted(values[marks], "right")
+    return float(below.mean() / (2 * len(wrong)))

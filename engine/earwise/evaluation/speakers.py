@@ -1,6 +1,6 @@
 """Evaluation with learning: a speaker starts cold, and each file is scored before it is learnt."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from earwise.adaptation.supervised import learn_from_text
@@ -8,6 +8,7 @@ from earwise.adaptation.voice import NO_EVIDENCE, Evidence
 from earwise.audio.containers import read_file
 from earwise.corpus import Utterance
 from earwise.evaluation.scoring import Tally, count_errors
+from earwise.finals.finisher import Verdict
 from earwise.model import Model
 from earwise.options import Adaptation, StreamOptions
 from earwise.results import Final, Segment
@@ -19,10 +20,15 @@ from earwise.units import Samples
 class Outcome:
     utterance: Utterance
     segments: list[Segment]
+    live_text: str
 
     @property
     def text(self) -> str:
-        return " ".join(segment.spoken for segment in self.segments)
+        return " ".join(segment.text for segment in self.segments)
+
+    @property
+    def live_tally(self) -> Tally:
+        return count_errors(self.utterance.text, self.live_text)
 
     @property
     def tally(self) -> Tally:
@@ -37,8 +43,10 @@ def evaluate_speaker(
     evidence = NO_EVIDENCE
     for utterance in utterances:
         samples = read_file(utterance.audio)
-        finals = recognise(model, samples, options, evidence)
-        yield Outcome(utterance, [final.segment for final in finals])
+        verdicts: list[Verdict] = []
+        finals = recognise(model, samples, options, evidence, verdicts.append)
+        live_text = " ".join(verdict.take.live_text for verdict in verdicts)
+        yield Outcome(utterance, [final.segment for final in finals], live_text)
         deltas = [final.delta for final in finals]
         if adaptation is Adaptation.CORRECTED:
             deltas = [learn_from_text(model, evidence, samples, utterance.text)]
@@ -46,7 +54,11 @@ def evaluate_speaker(
 
 
 def recognise(
-    model: Model, samples: Samples, options: StreamOptions, evidence: Evidence
+    model: Model,
+    samples: Samples,
+    options: StreamOptions,
+    evidence: Evidence = NO_EVIDENCE,
+    observer: Callable[[Verdict], object] | None = None,
 ) -> list[Final]:
-    stream = Stream(model, options, evidence)
+    stream = Stream(model, options, evidence, observer=observer)
     return [result for result in stream.feed(samples) + stream.flush() if isinstance(result, Final)]

@@ -8,29 +8,28 @@ cache mends most of that, so every stream starts from the state that a short pri
 """
 
 import copy
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import onnxruntime
 
 from earwise.audio.containers import read_file
-from earwise.features.spectrum import (
-    HOP_SAMPLES,
-    WINDOW_SAMPLES,
-    Framer,
-    power_spectrum,
-    triangular_filters,
-)
+from earwise.audio.spectrum import HOP_SAMPLES
+from earwise.cache import build_once, cache_folder
 from earwise.units import Floats, Samples
+from earwise.whisper.mel import MEL_BANDS, MEL_OVERLAP, CausalLogMel
+from earwise.whisper.runtime import open_session
+from earwise.whisper.weights import TENSORS, find_file, read_tensors
 
 # Two sentences, synthesised with Piper's voices en_US-ljspeech-medium and en_US-john-medium.
-_PRIMER = Path(__file__).with_name("primer.flac")
-_MEL_BANDS = 80
+PRIMER = Path(__file__).with_name("primer.flac")
 _CACHE_GROWTH = 96
-_MEL_OVERLAP = 3  # the two convolutions need 2 * frames + 3 mel frames
+_GRAPH_VERSION = 1
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,24 @@ class EncoderConfig:
     """The past that is encoded again at a restart, so that no frame lacks a left context."""
 
 
+def encoder_graph(weights: Path | None = None) -> Path:
+    """Return the int8 graph, converted once per machine from `weights` or else from a download."""
+
+    def convert(draft: Path) -> None:
+        from earwise.features.encoder_graph import build_encoder_step
+
+        tensors = read_tensors(find_file("base", TENSORS, weights), "encoder")
+        logger.info("Converting Whisper's encoder to int8")
+        (draft / "encoder.onnx").write_bytes(build_encoder_step(tensors))
+
+    return build_once(cache_folder() / f"whisper-base-{_GRAPH_VERSION}", convert) / "encoder.onnx"
+
+
 class EncoderFrontEnd:
     frame_samples = 2 * HOP_SAMPLES
 
     def __init__(self, config: EncoderConfig, graph: Path) -> None:
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.add_session_config_entry("session.set_denormal_as_zero", "1")
-        self.session = onnxruntime.InferenceSession(str(graph), options, ["CPUExecutionProvider"])
+        self.session = open_session(graph)
         self.config = config
         self.dimension: int = self.session.get_outputs()[0].shape[1]
         # The convolutions reach one frame past the look-ahead. With this block, no step waits.
@@ -62,7 +71,7 @@ class EncoderFrontEnd:
         self.block_samples = block_frames * self.frame_samples
 
         self._start = EncoderExtractor(self)
-        primer = read_file(_PRIMER)
+        primer = read_file(PRIMER)
         self._start.prime(
             primer[len(primer) % self.block_samples :].reshape(-1, self.block_samples)
         )
@@ -81,7 +90,7 @@ class EncoderExtractor:
         self._session, self._config = front_end.session, front_end.config
         self._no_frames = np.zeros((0, front_end.dimension), np.float32)
         self._log_mel = CausalLogMel()
-        self._mel = np.zeros((0, _MEL_BANDS), np.float32)
+        self._mel = np.zeros((0, MEL_BANDS), np.float32)
         self._encoded_frames = 0  # how much of `_mel` is past, kept for the next replay
         self._primer_frames = 0  # not yet out, and not to be passed on
         self._clear_cache()
@@ -96,13 +105,13 @@ class EncoderExtractor:
         self._mel = np.concatenate([self._mel, self._log_mel.push(block)])
         window = config.chunk_frames + config.look_ahead_frames
         end = self._encoded_frames + window
-        if len(self._mel) < 2 * end + _MEL_OVERLAP:
+        if len(self._mel) < 2 * end + MEL_OVERLAP:
             return self._no_frames
         start = self._encoded_frames
         if self._position + window > config.restart_frames:
             self._clear_cache()
             start = 0
-        encoded = self._step(self._mel[2 * start : 2 * end + _MEL_OVERLAP], end - start)
+        encoded = self._step(self._mel[2 * start : 2 * end + MEL_OVERLAP], end - start)
 
         past = self._encoded_frames + config.chunk_frames
         self._encoded_frames = min(past, config.replay_frames)
@@ -141,35 +150,3 @@ class EncoderExtractor:
             self._mask = np.pad(self._mask, (0, extra), constant_values=-np.inf)
             padding = ((0, 0), (0, extra), (0, 0))
             self._cache = {name: np.pad(ring, padding) for name, ring in self._cache.items()}
-
-
-def _whisper_filters() -> Floats:
-    """Slaney's mel scale: linear up to 1 kHz (15 mels), then 27 mels for each factor of 6.4."""
-    mels = np.linspace(0, 15 + 27 * np.log(8) / np.log(6.4), _MEL_BANDS + 2)
-    edges = np.where(mels < 15, mels * 1000 / 15, 1000 * 6.4 ** ((mels - 15) / 27))
-    return triangular_filters(edges, WINDOW_SAMPLES)
-
-
-class CausalLogMel:
-    """Whisper's log-mel spectrum, floored 80 dB under the recent peak instead of the file's."""
-
-    _FILTERS = _whisper_filters()
-    _WINDOW = np.hanning(WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
-    _RANGE = 8.0  # all levels are in bels
-    _LOWEST_PEAK = -2.0
-    _PEAK_FALL_PER_FRAME = 0.0005
-
-    def __init__(self) -> None:
-        # This lead centres each encoder frame on its own 20 ms.
-        self._framer = Framer(lead=WINDOW_SAMPLES)
-        self.forget_peak()
-
-    def forget_peak(self) -> None:
-        self._peak = self._LOWEST_PEAK
-
-    def push(self, block: Samples) -> Floats:
-        power = power_spectrum(self._framer.push(block) * self._WINDOW, WINDOW_SAMPLES)
-        levels = np.log10(np.maximum(power @ self._FILTERS, 1e-10))
-        fallen = self._peak - self._PEAK_FALL_PER_FRAME * len(levels)
-        self._peak = max(fallen, float(levels.max()), self._LOWEST_PEAK)
-        return np.asarray((np.maximum(levels, self._peak - self._RANGE) + 4) / 4, np.float32)

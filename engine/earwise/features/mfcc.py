@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from earwise.features.spectrum import (
+from earwise.audio.spectrum import (
     HOP_SAMPLES,
     WINDOW_SAMPLES,
     Framer,

@@ -4,7 +4,9 @@ A state is a history that the model tells apart from its shorter suffixes. Two h
 same state have the same future, which is what lets the search merge them.
 """
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -55,6 +57,23 @@ def follow(model: Automaton, state: int, word: int) -> tuple[float, int]:
         penalty += model.states[state].backoff
         state = model.states[state].shorter
     return penalty + model.arcs[word].logprob, model.arcs[word].target
+
+
+def follower(model: Automaton) -> Callable[[int, int], tuple[float, int]]:
+    """Return `follow` for callers in Python, to whom a kernel's call costs more than its work."""
+    first_arcs, words = model.states["first_arc"], model.arcs["word"]
+
+    @cache
+    def follow(state: int, word: int) -> tuple[float, int]:
+        first, backoff, shorter, _ = model.states[state].item()
+        end = int(first_arcs[state + 1])
+        arc = word if state == EMPTY_HISTORY else bisect_left(words, word, first, end)
+        if arc < end and words[arc] == word:
+            return float(model.arcs[arc]["logprob"]), int(model.arcs[arc]["target"])
+        logprob, target = follow(shorter, word)
+        return backoff + logprob, target
+
+    return follow
 
 
 def build_automaton(orders: Sequence[Ngrams]) -> Automaton:

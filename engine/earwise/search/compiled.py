@@ -8,7 +8,8 @@ from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
 from earwise.language import sphinx
 from earwise.language.lexicon import read_lexicon
 from earwise.language.mixing import Bigram, LanguageConfig, add_unigrams, mix
-from earwise.language.ngram import Automaton, build_automaton
+from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Automaton, build_automaton
+from earwise.language.vocabulary import Vocabulary
 from earwise.search.network import Network, build_network
 from earwise.units import Tying
 
@@ -19,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 def compiled_search(
     tying: Tying, bigram: Bigram, config: LanguageConfig
-) -> tuple[list[str], Automaton, Network]:
+) -> tuple[Vocabulary, Automaton, Network]:
     """Return the vocabulary, CMU's trigram with `bigram` mixed in, and the network over them."""
 
     def build_language() -> Arrays:
@@ -37,14 +38,16 @@ def compiled_search(
     def build_search() -> Arrays:
         logger.info("Compiling the search network")
         lexicon = read_lexicon(sphinx.dictionary_path())
-        return build_network(vocabulary, lexicon, language, tying)._asdict()
+        marks = vocabulary.index(SENTENCE_START), vocabulary.index(SENTENCE_END)
+        pronunciations = [lexicon.get(spelling, ()) for spelling in vocabulary]
+        return build_network(pronunciations, language, marks, tying)._asdict()
 
     files = (path.read_bytes() for path in (sphinx.dictionary_path(), sphinx.trigram_path()))
     key = fingerprint(
         _LAYOUT_VERSION, *files, config, *(bigram if config.transcript_weight else ())
     )
     arrays = arrays_built_once(cache_folder() / f"language-{key}", build_language)
-    vocabulary = arrays["spellings"].tobytes().decode().split("\n")
+    vocabulary = Vocabulary(arrays["spellings"].tobytes().decode().split("\n"))
     language = Automaton(arrays["states"], arrays["arcs"])
     network = arrays_built_once(cache_folder() / f"network-{fingerprint(key, tying)}", build_search)
     return vocabulary, language, Network(**network)

@@ -7,9 +7,10 @@ import numpy as np
 from earwise.language.ngram import Automaton
 from earwise.language.phones import PHONES
 from earwise.search import tokens
+from earwise.search.lattice import Lattice, build_lattice
 from earwise.search.network import INTERIOR, PAUSE, Network
-from earwise.search.tokens import NO_LINK, Search, Settings, Workspace
-from earwise.units import Floats
+from earwise.search.tokens import NO_LINK, WORD_END, Search, Settings, Workspace
+from earwise.units import Floats, Records
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class SearchConfig:
     max_active: int = 4000
     word_penalty: float = 0.0
     pause_penalty: float = 0.5
+    lattice_beam: float = 6.0
+    """A lattice has the words of the paths that end this close to the best."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Decoder:
     def __init__(
         self, network: Network, language: Automaton, transitions: Floats, config: SearchConfig
     ) -> None:
-        self._network = network
+        self._network, self._language, self._config = network, language, config
         self._space = Workspace.allocate(config.max_active)
         self._status = self._space.status[0]
         settings = Settings(
@@ -60,6 +63,7 @@ class Decoder:
         """Begin a segment: a new sentence, or one that goes on from a word's `history`."""
         self._space.status[:] = 0
         self._status["best"] = -1
+        self._ends: list[Records] = [np.zeros(0, WORD_END)]
         sentence_start = 1 + self._network.sentence_marks[0]
         self._status["first_history"] = sentence_start if history is None else history
 
@@ -80,7 +84,10 @@ class Decoder:
 
     def advance(self, scores: Floats) -> None:
         """Take the next frames' finite scores, as (frames, tied states)."""
-        tokens.advance(self._search, np.ascontiguousarray(scores, np.float32))
+        scores = np.ascontiguousarray(scores, np.float32)
+        while len(scores):
+            scores = scores[tokens.advance(self._search, scores) :]
+            self._ends.append(self._empty_log())
 
     def partial(self) -> list[PathWord]:
         """Trace back from the best token. A word that it is inside is guessed, and ends now."""
@@ -90,6 +97,32 @@ class Decoder:
         """Return the best complete sentence and its score, or failing that the partial and -inf."""
         token, score = tokens.best_ending(self._search)
         return self._trace(token) if token >= 0 else self.partial(), score
+
+    def lattice(self, until: int | None = None) -> Lattice | None:
+        """Return the sentences that can end now, or the word sequences that end in frame `until`.
+
+        None if there is none.
+        """
+        if until is None:
+            tokens.log_endings(self._search)
+            ends = _joined([*self._ends, self._empty_log()])
+        else:
+            ends = _joined(self._ends)
+            ends = ends[ends["end"] <= until]
+        return build_lattice(
+            ends,
+            self._network,
+            self._language,
+            int(self._status["first_history"]),
+            last_frame=self.frames if until is None else until,
+            ends_sentence=until is None,
+            beam=self._config.lattice_beam,
+        )
+
+    def _empty_log(self) -> Records:
+        logged = _joined([self._space.ends[: self._status["ends"]]])
+        self._status["ends"] = 0
+        return logged
 
     def _trace(self, index: int) -> list[PathWord]:
         if index < 0:
@@ -105,10 +138,15 @@ class Decoder:
             backwards.append(self._word(leaf, int(token["word_start"]), self.frames, history))
         link = token["link"]
         while link != NO_LINK:
-            leaf, start, end, history, link, _ = self._space.links[link].item()
+            leaf, start, end, history, link, *_ = self._space.links[link].item()
             backwards.append(self._word(leaf, start, end, history))
         return backwards[::-1]
 
     def _word(self, leaf_node: int, start: int, end: int, history: int) -> PathWord:
         node = self._network.nodes[leaf_node]
         return PathWord(int(node["word"]), int(node["first_leaf"]), start, end, history)
+
+
+def _joined(logs: list[Records]) -> Records:
+    """Copied as bytes, which is many times faster than field by field."""
+    return np.concatenate([log.view(np.uint8) for log in logs]).view(WORD_END)

@@ -14,6 +14,8 @@ class EndpointConfig:
     """The pause that ends a segment."""
     longest_ms: int = 25_000
     """A segment this long is cut at its best pause, however short."""
+    least_evidence: float = 0.0
+    """Words with less are taken for noise. See `presence.py`."""
 
 
 @dataclass(frozen=True)

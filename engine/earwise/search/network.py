@@ -19,8 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earwise.language.lexicon import Lexicon
-from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Automaton
+from earwise.language.ngram import Automaton
 from earwise.language.phones import PHONES, SILENCE, Position, Pronunciation
 from earwise.units import Ints, Records, Tying
 
@@ -67,39 +66,43 @@ class Network(NamedTuple):
 
 
 def build_network(
-    vocabulary: Sequence[str], lexicon: Lexicon, language: Automaton, tying: Tying
+    pronunciations: Sequence[Sequence[Pronunciation]],
+    language: Automaton,
+    sentence_marks: tuple[int, int],
+    tying: Tying,
+    followers: Sequence[int] | None = None,
 ) -> Network:
+    """`followers` has for each word a bit for each phone that can come next. By default, all do."""
     leaves = sorted(
-        (pronunciation, word)
-        for word, spelling in enumerate(vocabulary)
-        for pronunciation in lexicon.get(spelling, ())
+        (phones, word) for word, variants in enumerate(pronunciations) for phones in variants
     )
     leaves.insert(0, ((SILENCE,), PAUSE))
     leaf_words = np.array([word for _, word in leaves])
     fans = _Fans(tying)
-    nodes = _build_tree(leaves, fans)
+    nodes = _build_tree(leaves, fans, followers)
 
     unigrams = np.where(leaf_words == PAUSE, 0, language.arcs["logprob"][leaf_words])
     ranges = np.column_stack([nodes["first_leaf"], nodes["end_leaf"]]).ravel()
     nodes["best_unigram"] = np.maximum.reduceat(np.append(unigrams, 0), ranges)[::2]
     opening_phones = np.full(tying.max() + 1, -1, np.int32)
-    for phone in range(len(PHONES)):
-        opening_phones[tying[[Position.FIRST, Position.ALONE], :, phone, :, 0]] = phone
-    marks = [vocabulary.index(SENTENCE_START), vocabulary.index(SENTENCE_END)]
+    for position in (Position.FIRST, Position.ALONE):
+        opening_phones[tying[position, :, :, :, 0]] = np.arange(len(PHONES))[:, None]
     return Network(
         nodes,
         opening_phones,
         np.array([*fans.first_entry, len(fans.entries)], np.int32),
         np.array(fans.entries, np.int32),
         np.array(fans.steps, STEP),
-        *_successors(language, leaf_words, len(vocabulary)),
-        np.array(marks, np.int32),
+        *_successors(language, leaf_words, len(pronunciations)),
+        np.array(sentence_marks, np.int32),
         np.cumsum([0, *(len(phones) for phones, _ in leaves)], dtype=np.int32),
         np.array([phone for phones, _ in leaves for phone in phones], np.int32),
     )
 
 
-def _build_tree(leaves: list[tuple[Pronunciation, int]], fans: "_Fans") -> Records:
+def _build_tree(
+    leaves: list[tuple[Pronunciation, int]], fans: "_Fans", followers: Sequence[int] | None
+) -> Records:
     """Return the nodes, breadth first so that siblings are adjacent."""
 
     def branches(depth: int, first: int, end: int) -> list[tuple[int, int, int]]:
@@ -126,8 +129,11 @@ def _build_tree(leaves: list[tuple[Pronunciation, int]], fans: "_Fans") -> Recor
         add_node(phone, INTERIOR, -1, -1, bounds[phone], bounds[phone + 1])
     for depth, first, end in queue:
         phones, word = leaves[first]
-        word = INTERIOR if len(phones) > depth + 1 else word
-        add_node(phones[depth], word, fans.of(phones, depth), depth, first, end)
+        if len(phones) > depth + 1:
+            word, after = INTERIOR, 1 << phones[depth + 1]
+        else:
+            after = followers[word] if followers and word != PAUSE else ANY_PHONE
+        add_node(phones[depth], word, fans.of(phones, depth, after), depth, first, end)
     return np.array(nodes, NODE)
 
 
@@ -136,29 +142,29 @@ class _Fans:
 
     def __init__(self, tying: Tying) -> None:
         self._tying = tying
-        self._fans: dict[tuple[int | None, int, int | None], int] = {}
+        self._fans: dict[tuple[int | None, int, int, Position], int] = {}
         self._hmms: dict[tuple[tuple[int, ...], int], int] = {}
         self.first_entry: list[int] = []
         self.entries: list[int] = []
         self.steps: list[tuple[int, int]] = []
 
-    def of(self, phones: Pronunciation, index: int) -> int:
+    def of(self, phones: Pronunciation, index: int, after: int) -> int:
         """Return the fan of a word's phone. A root's fans follow each other, by left phone."""
         left = phones[index - 1] if index else None
-        right = phones[index + 1] if index + 1 < len(phones) else None
-        key = (left, phones[index], right)
+        position = Position.of(index, len(phones))
+        key = (left, phones[index], after, position)
         if key not in self._fans:
             self._fans[key] = len(self.first_entry)
-            position = Position.of(index, len(phones))
-            for before in range(len(PHONES)) if left is None else [left]:
-                self._add_fan(self._tying[position, before, phones[index]].tolist(), right)
+            lefts = slice(None) if left is None else slice(left, left + 1)
+            rights = [right for right in range(len(PHONES)) if after >> right & 1]
+            for states in self._tying[position, lefts, phones[index]][:, rights].tolist():
+                self._add_fan(rights, states)
         return self._fans[key]
 
-    def _add_fan(self, states_by_right: list[list[int]], right: int | None) -> None:
+    def _add_fan(self, rights: list[int], states_by_right: list[list[int]]) -> None:
         followers: dict[tuple[int, ...], int] = {}
-        for after in range(len(PHONES)) if right is None else [right]:
-            states = tuple(states_by_right[after])
-            followers[states] = followers.get(states, 0) | 1 << after
+        for right, states in zip(rights, map(tuple, states_by_right), strict=True):
+            followers[states] = followers.get(states, 0) | 1 << right
         self.first_entry.append(len(self.entries))
         for hmm in followers.items():
             if hmm not in self._hmms:

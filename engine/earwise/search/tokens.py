@@ -3,7 +3,7 @@
 A token is the best path into one state of one tree node under one language model history. Its
 score includes the *look-ahead*: the best probability of any word below its node, which becomes
 the word's exact n-gram probability on entering a leaf. Finished words go into a pool of links,
-which is compacted when it runs low.
+which is compacted when it runs low, and into a log, from which a lattice can be made.
 """
 
 from typing import Any, NamedTuple
@@ -28,11 +28,27 @@ TOKEN = np.dtype(
         *((name, "i4") for name in ("node", "step", "history", "link", "word_start", "slot")),
     ]
 )
-LINK = np.dtype([(name, "i4") for name in ("leaf", "start", "end", "history", "previous", "moved")])
+LINK = np.dtype(
+    [
+        *((name, "i4") for name in ("leaf", "start", "end", "history", "previous", "moved")),
+        ("followers", "i8"),
+        ("score", "f8"),
+    ]
+)
+# A word together with the pause before it: from `origin`, where the word before it ended and left
+# the language model in `history`. `gain` is its own part of the path's `score`.
+WORD_END = np.dtype(
+    [
+        *((name, "i4") for name in ("leaf", "origin", "start", "end", "history", "first_phone")),
+        ("followers", "i8"),
+        *((name, "f8") for name in ("gain", "score")),
+    ]
+)
 _CACHED = np.dtype([("word", "i4"), ("node", "i4"), ("logprob", "f4")])
 _STATUS = np.dtype(
     [
-        *((name, "i8") for name in ("frame", "active", "born", "best", "links", "first_history")),
+        *((name, "i8") for name in ("frame", "active", "born", "best", "links", "ends")),
+        ("first_history", "i8"),
         *((name, "f8") for name in ("offset", "cutoff", "width")),
     ]
 )
@@ -58,6 +74,8 @@ class Workspace(NamedTuple):
     slots: Ints
     """An open-addressed hash table into `born`."""
     links: Records
+    ends: Records
+    """The log. The caller empties it."""
     look_ahead: Records
     """A direct-mapped cache, by previous word and node."""
     histogram: Ints
@@ -73,6 +91,7 @@ class Workspace(NamedTuple):
             np.zeros(capacity, TOKEN),
             np.full(2 * capacity, _FREE, np.int32),
             np.zeros(2 * capacity, LINK),
+            np.zeros(capacity, WORD_END),
             np.full(_LOOK_AHEAD_SLOTS, _FREE, _CACHED),
             np.zeros(_HISTOGRAM_BINS, np.int32),
             np.zeros(_PHONE_COUNT, np.float32),
@@ -89,11 +108,16 @@ class Search(NamedTuple):
 
 
 @kernel
-def advance(search: Search, scores: Floats) -> None:
-    """Pass the tokens through each row of `scores` (frames, tied states)."""
+def advance(search: Search, scores: Floats) -> int:
+    """Pass the tokens through the rows of `scores` (frames, tied states) until the log is full.
+
+    Return how many rows that was.
+    """
     space = search.space
     status = space.status[0]
     for frame in range(len(scores)):
+        if status.ends + status.active > len(space.ends):
+            return frame
         row = scores[frame]
         status.width = _pruning_width(search)
         status.cutoff = -np.inf
@@ -107,6 +131,7 @@ def advance(search: Search, scores: Floats) -> None:
             if turn < 0 or (index != status.best and space.active[index].score >= -status.width):
                 _pass_token(search, row, index)
         _close_frame(space)
+    return len(scores)
 
 
 @kernel
@@ -122,6 +147,17 @@ def best_ending(search: Search) -> tuple[int, float]:
             if token.score + ending > best_score:
                 best, best_score = index, token.score + ending
     return best, best_score + space.status[0].offset
+
+
+@kernel
+def log_endings(search: Search) -> None:
+    """Log the last word, or the last pause, of every path that can end a sentence now."""
+    network, space = search.network, search.space
+    for index in range(space.status[0].active):
+        token = space.active[index]
+        step, word = network.steps[token.step], network.nodes[token.node].word
+        if word == PAUSE or (word != INTERIOR and step.followers >> SILENCE & 1):
+            _log_end(search, token, token.score, 1 << SILENCE)
 
 
 @kernel
@@ -161,7 +197,8 @@ def _pass_token(search: Search, row: Floats, index: int) -> None:
         if node.word != PAUSE:
             if token.score < -search.settings.word_beam or status.links == len(space.links):
                 return
-            link = _link_word(space, token)
+            _log_end(search, token, score, step.followers)
+            link = _link_word(space, token, score, step.followers)
         phone, followers = node.phone, step.followers
 
     for follower in range(_PHONE_COUNT):
@@ -325,11 +362,28 @@ def _close_frame(space: Workspace) -> None:
 
 
 @inlined
-def _link_word(space: Workspace, token: Any) -> int:
+def _log_end(search: Search, token: Any, score: float, followers: int) -> None:
+    network, space = search.network, search.space
+    status = space.status[0]
+    end = space.ends[status.ends]
+    end.leaf, end.start, end.end = token.node, token.word_start, status.frame
+    end.followers, end.score = followers, score + status.offset
+    end.origin, end.history, end.gain = 0, status.first_history, end.score
+    if token.link != NO_LINK:
+        before = space.links[token.link]
+        end.origin, end.history, end.gain = before.end, before.history, end.score - before.score
+    own_phone = network.phones[network.first_phone[network.nodes[token.node].first_leaf]]
+    end.first_phone = own_phone if end.start == end.origin else SILENCE
+    status.ends += 1
+
+
+@inlined
+def _link_word(space: Workspace, token: Any, score: float, followers: int) -> int:
     status = space.status[0]
     link = space.links[status.links]
     link.leaf, link.start, link.end = token.node, token.word_start, status.frame
     link.history, link.previous, link.moved = token.history, token.link, NO_LINK
+    link.followers, link.score = followers, score + status.offset
     status.links += 1
     return int(status.links - 1)
 

@@ -3,6 +3,7 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -10,7 +11,7 @@ from tqdm import tqdm
 from earwise.corpus import Utterance, by_speaker, read_manifest
 from earwise.errors import DataError
 from earwise.evaluation.scoring import Tally, total
-from earwise.evaluation.speakers import evaluate_speaker
+from earwise.evaluation.speakers import Outcome, evaluate_speaker
 from earwise.model import load_model
 from earwise.options import Adaptation
 from earwise_service.settings import Settings
@@ -24,34 +25,48 @@ def evaluate(manifest: Path, adaptation: Adaptation, as_json: bool, settings: Se
     speakers = by_speaker(utterances)
     progress = tqdm(total=len(utterances), unit="file", leave=False, disable=None)
 
-    def score(files: list[Utterance]) -> Tally:
-        tallies = []
+    def score(files: list[Utterance]) -> list[Outcome]:
+        outcomes = []
         for outcome in evaluate_speaker(model, files, adaptation):
-            tallies.append(outcome.tally)
+            outcomes.append(outcome)
             progress.update()
-        return total(tallies)
+        return outcomes
 
     with threadpool_limits(1), progress, ThreadPoolExecutor(settings.workers) as pool:
-        tallies = dict(zip(speakers, pool.map(score, speakers.values()), strict=True))
-    print(_json(tallies) if as_json else _table(tallies))
+        outcomes = dict(zip(speakers, pool.map(score, speakers.values()), strict=True))
+    rows = {speaker: _Row.of(theirs) for speaker, theirs in outcomes.items()}
+    whole = _Row.of([outcome for theirs in outcomes.values() for outcome in theirs])
+    print(_json(rows, whole) if as_json else _table(rows, whole))
 
 
-def _json(tallies: dict[str, Tally]) -> str:
-    def entry(tally: Tally) -> dict[str, object]:
-        # With one pass, the final is the live result.
-        errors = {"errors": tally.errors, "percent": round(tally.percent, 2)}
-        return {"words": tally.words, "live": errors, "final": errors}
+class _Row(NamedTuple):
+    live: Tally
+    final: Tally
 
-    speakers = {speaker: entry(tally) for speaker, tally in tallies.items()}
-    return json.dumps({"speakers": speakers, "all": entry(total(tallies.values()))}, indent=2)
+    @classmethod
+    def of(cls, outcomes: list[Outcome]) -> "_Row":
+        return cls(total(o.live_tally for o in outcomes), total(o.tally for o in outcomes))
 
 
-def _table(tallies: dict[str, Tally]) -> str:
-    rows = [(name if name.isprintable() else repr(name), tally) for name, tally in tallies.items()]
-    rows.append(("all", total(tallies.values())))
-    width = max(len("speaker"), *(len(name) for name, _ in rows))
+def _json(rows: dict[str, _Row], whole: _Row) -> str:
+    def entry(row: _Row) -> dict[str, object]:
+        passes = {
+            name: {"errors": tally.errors, "percent": round(tally.percent, 2)}
+            for name, tally in row._asdict().items()
+        }
+        return {"words": row.final.words, **passes}
+
+    speakers = {speaker: entry(row) for speaker, row in rows.items()}
+    return json.dumps({"speakers": speakers, "all": entry(whole)}, indent=2)
+
+
+def _table(rows: dict[str, _Row], whole: _Row) -> str:
+    named = [(name if name.isprintable() else repr(name), row) for name, row in rows.items()]
+    named.append(("all", whole))
+    width = max(len("speaker"), *(len(name) for name, _ in named))
     lines = [f"{'speaker':{width}}   words  live %  final %"]
     lines += [
-        f"{name:{width}}  {t.words:6}  {t.percent:6.2f}  {t.percent:7.2f}" for name, t in rows
+        f"{name:{width}}  {final.words:6}  {live.percent:6.2f}  {final.percent:7.2f}"
+        for name, (live, final) in named
     ]
     return "\n".join(lines)

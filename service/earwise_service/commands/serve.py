@@ -24,7 +24,7 @@ def serve(settings: Settings) -> None:
     with contextlib.closing(open_store(settings.store)) as store, _listen(settings) as listener:
         pool = EnginePool(settings.workers, settings.model, settings.weights)
         config = uvicorn.Config(
-            create_app(Recogniser(pool, Profiles(store)), settings.api_key),
+            create_app(Recogniser(pool, Profiles(store), settings.max_lag), settings.api_key),
             log_config=None,
             # The pong of a client that is being held back waits behind its audio.
             ws_ping_timeout=None,

@@ -6,7 +6,8 @@ from threadpoolctl import threadpool_limits
 
 import earwise_models
 from earwise.cache import cache_folder
-from earwise.model import save_model
+from earwise.errors import DataError
+from earwise.model import read_description, save_model
 from earwise.training.pipeline import Pipeline
 from earwise.training.recipe import read_recipe
 from earwise.training.workers import Workers
@@ -17,6 +18,8 @@ def train(
     name: str, data: Path | None, output: Path, work: Path | None, settings: Settings
 ) -> None:
     shipped = earwise_models.shipped()
+    if name in shipped and (lender := read_description(shipped[name]).arrays_of):
+        raise DataError(f"{name} has the acoustic model of {lender}; train that instead")
     path = shipped[name] / "recipe.toml" if name in shipped else Path(name)
     recipe = read_recipe(path)
     pipeline = Pipeline(

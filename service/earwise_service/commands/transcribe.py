@@ -27,6 +27,8 @@ def transcribe(
     """Print each file's transcript. Return whether every file could be read."""
     if len(files) > 1 and format_ in (Format.SRT, Format.VTT):
         raise OptionError(f"format: {format_} takes one file at a time")
+    if options.alternatives and format_ is not Format.JSON:
+        raise OptionError("alternatives: only the format json has a place for them")
     all_read = True
     with contextlib.ExitStack() as stack:
         model, voice = load_model(settings.model, settings.weights), None

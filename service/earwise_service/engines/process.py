@@ -2,10 +2,10 @@
 
 import asyncio
 import contextlib
+import itertools
 import pickle
 import socket
 import sys
-from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,8 @@ class EngineProcess:
         writer: asyncio.StreamWriter,
     ) -> None:
         self._process, self._reader, self._writer = process, reader, writer
-        self._waiting: deque[asyncio.Future[Any]] = deque()
+        self._waiting: dict[int, asyncio.Future[Any]] = {}
+        self._tickets = itertools.count()
         self.pid = process.pid
         self.streams = 0
 
@@ -53,8 +54,8 @@ class EngineProcess:
     async def relay_answers(self) -> None:
         """Hand each answer to its caller. Ends only by raising `EngineLostError`."""
         while True:
-            answer = await self._receive()
-            if not (caller := self._waiting.popleft()).done():
+            ticket, answer = await self._receive()
+            if not (caller := self._waiting.pop(ticket)).done():
                 caller.set_result(answer)
 
     async def call(self, request: Request) -> Any:
@@ -69,13 +70,14 @@ class EngineProcess:
         if self._writer.is_closing():
             answer.set_result(self._lost())
         else:
-            self._waiting.append(answer)
-            self._writer.write(frame(request))
+            ticket = next(self._tickets)
+            self._waiting[ticket] = answer
+            self._writer.write(frame((ticket, request)))
         return answer
 
     async def stop(self) -> None:
         self._writer.close()
-        for caller in self._waiting:
+        for caller in self._waiting.values():
             if not caller.done():
                 caller.set_result(self._lost())
         with contextlib.suppress(ProcessLookupError):

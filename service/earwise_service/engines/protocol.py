@@ -1,7 +1,8 @@
 """What the service and an engine process say to each other.
 
 Messages are pickled over a socket pair that only those two hold. The engine speaks first, with its
-`ModelInfo` once it is warm, and then answers each request in turn. Any answer may be an error.
+`ModelInfo` once it is warm. After that a request comes with a ticket, and its answer goes back with
+the same one, as answers may overtake each other. Any answer may be an error.
 """
 
 import pickle
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from earwise.adaptation.voice import Evidence
 from earwise.options import Checkpoint, StreamOptions
 from earwise.results import Result
-from earwise.units import Samples
+from earwise.units import Samples, Seconds
 
 LENGTH = struct.Struct("<I")
 
@@ -36,6 +37,8 @@ class Feed:
     stream_id: str
     samples: Samples
     flush: bool = False
+    patience: Seconds | None = None
+    """How long a live caller can wait for a second pass. An upload has no limit, and no hurry."""
 
 
 @dataclass(frozen=True)

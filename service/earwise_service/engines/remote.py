@@ -1,5 +1,6 @@
 """A stream that lives in an engine process, and outlives it."""
 
+import time
 from collections.abc import AsyncIterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from earwise.adaptation.voice import Evidence
 from earwise.options import Checkpoint, StreamOptions
 from earwise.results import Final, Result
-from earwise.units import Samples, to_samples
+from earwise.units import Samples, Seconds, to_samples, to_seconds
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.process import EngineLostError, EngineProcess
 from earwise_service.engines.protocol import Close, Feed, Open, Progress
@@ -19,10 +20,18 @@ _MOST_LOSSES = 2
 
 
 class RemoteStream:
-    """Keeps the audio since the last checkpoint, so that another engine can take over."""
+    """Keeps the audio since the last checkpoint, so that another engine can take over.
 
-    def __init__(self, pool: EnginePool, options: StreamOptions, evidence: Evidence) -> None:
+    Args:
+        max_lag: How far the engine may fall behind the pace of speech before it gives up second
+            passes. None for an upload.
+    """
+
+    def __init__(
+        self, pool: EnginePool, options: StreamOptions, evidence: Evidence, max_lag: Seconds | None
+    ) -> None:
         self._pool, self._options, self._evidence = pool, options, evidence
+        self._max_lag, self._lag = max_lag, 0.0
         self._checkpoint = Checkpoint()
         self._unsettled = np.zeros(0, np.float32)
         self._sent = 0  # how much of `_unsettled` the engine has
@@ -65,7 +74,11 @@ class RemoteStream:
                 Open(stream_id, self._options, self._evidence, self._checkpoint)
             )
         samples = self._unsettled[self._sent : self._sent + count]
-        progress: Progress = await self._engine.call(Feed(stream_id, samples, flush))
+        patience = None if self._max_lag is None else self._max_lag - self._lag
+        asked = time.monotonic()
+        progress: Progress = await self._engine.call(Feed(stream_id, samples, flush, patience))
+        # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
+        self._lag = max(self._lag + time.monotonic() - asked - to_seconds(count), 0)
 
         settled = progress.checkpoint.sample - self._checkpoint.sample
         self._unsettled, self._sent = self._unsettled[settled:], self._sent + count - settled

@@ -1,8 +1,8 @@
 """An engine process: `python -m earwise_service.engines.worker SOCKET_FD MODEL [WEIGHTS]`."""
 
 import contextlib
-import logging
 import pickle
+import selectors
 import socket
 import sys
 from pathlib import Path
@@ -10,23 +10,11 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from earwise.errors import EarwiseError
-from earwise.model import Model, load_model
-from earwise.stream import Stream
+from earwise.model import load_model
 from earwise.warmup import warm_up
-from earwise_service.engines.protocol import (
-    LENGTH,
-    Close,
-    Feed,
-    ModelInfo,
-    Open,
-    Progress,
-    Request,
-    frame,
-)
-from earwise_service.errors import EngineError
+from earwise_service.engines.protocol import LENGTH, ModelInfo, frame
+from earwise_service.engines.scheduler import Scheduler
 from earwise_service.logs import start_logging
-
-logger = logging.getLogger("earwise_service.worker")
 
 
 def run(connection: socket.socket, model_name: str, weights: Path | None) -> None:
@@ -39,34 +27,25 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
     warm_up(model)
     connection.sendall(frame(ModelInfo(model.name, model.id, model.front_end.block_samples)))
 
-    streams: dict[str, Stream] = {}
-    requests = connection.makefile("rb")
-    while header := requests.read(LENGTH.size):
-        request = pickle.loads(requests.read(*LENGTH.unpack(header)))
-        answer: Progress | EarwiseError | None
-        try:
-            answer = _handle(model, streams, request)
-        except EarwiseError as error:
-            answer = error
-        except Exception:
-            logger.exception("A stream failed; the others go on")
-            answer = EngineError("the engine failed on this stream; the service's log says why")
-        connection.sendall(frame(answer))
+    scheduler = Scheduler(model, lambda *answer: connection.sendall(frame(answer)))
+    with selectors.DefaultSelector() as requests:
+        requests.register(connection, selectors.EVENT_READ)
+        while True:
+            if scheduler.busy and not requests.select(timeout=0):
+                scheduler.step()
+            else:
+                (length,) = LENGTH.unpack(_receive(connection, LENGTH.size))
+                scheduler.take(*pickle.loads(_receive(connection, length)))
 
 
-def _handle(model: Model, streams: dict[str, Stream], request: Request) -> Progress | None:
-    match request:
-        case Open():
-            streams[request.stream_id] = Stream(
-                model, request.options, request.evidence, request.checkpoint
-            )
-        case Feed():
-            stream = streams[request.stream_id]
-            results = stream.feed(request.samples) + (stream.flush() if request.flush else [])
-            return Progress(results, stream.checkpoint)
-        case Close():
-            streams.pop(request.stream_id, None)
-    return None
+def _receive(connection: socket.socket, size: int) -> bytearray:
+    """Unbuffered, so that a request is never waiting where the selector cannot see it."""
+    data = bytearray()
+    while len(data) < size:
+        if not (piece := connection.recv(size - len(data))):
+            raise ConnectionResetError
+        data += piece
+    return data
 
 
 if __name__ == "__main__":

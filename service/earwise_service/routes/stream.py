@@ -53,9 +53,10 @@ async def _serve(socket: WebSocket) -> None:
         sample_rate=options.sample_rate if raw else None,
         channels=options.channels if raw else None,
         speaker=options.speaker,
+        passes=options.passes,
         warnings=options.warnings,
     )
-    async with recogniser.open(options) as recognition:
+    async with recogniser.open(options, live=True) as recognition:
         with contextlib.closing(options.open_decoder()) as decoder:
             await _Conversation(socket, decoder, recognition).run(ready)
 

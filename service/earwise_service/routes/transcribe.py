@@ -55,7 +55,7 @@ async def transcribe(request: Request, recogniser: Admitted) -> Response:
         audio = _decode(file, options)
         # What is not audio is refused here, before a profile is created for it.
         first = await asyncio.to_thread(list, itertools.islice(audio, 1))
-        async with recogniser.open(options) as recognition:
+        async with recogniser.open(options, live=False) as recognition:
             segments = []
             for results in (recognition.feed(itertools.chain(first, audio)), recognition.flush()):
                 async for result in results:

@@ -1,0 +1,69 @@
+"""Fits a model's confidences on the tuning half of the development sets, and prints the weights.
+
+    python -m benchmarks.calibration SPEECH_FOLDER [--model NAME] [--every N]
+
+They belong under `final` in the model's `model.json` and recipe. `benchmarks.accuracy` judges them
+on the other half.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import typer
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from benchmarks.sets import SETS, held_out, read_set
+from earwise.audio.containers import read_file
+from earwise.evaluation.scoring import mark_words
+from earwise.evaluation.speakers import recognise
+from earwise.finals.confidence import Clues, fit_calibration
+from earwise.finals.finisher import Verdict, judge
+from earwise.model import load_model
+from earwise.options import StreamOptions, Style
+from earwise.steps import finish
+
+Marked = tuple[Clues, list[bool]]
+
+
+def main(speech: Path, model: str = "default", every: int = 1) -> None:
+    loaded = load_model(model)
+    sets = [read_set(speech, name) for name in SETS]
+    files = [u for us in sets for u, kept in zip(us, held_out(us), strict=True) if not kept]
+    live: list[Marked] = []
+    guided: list[Marked] = []
+    with threadpool_limits(1):
+        for utterance in tqdm(files[::every], leave=False, disable=None):
+            verdicts: list[Verdict] = []
+            samples = read_file(utterance.audio)
+            recognise(loaded, samples, StreamOptions(adapt=False), observer=verdicts.append)
+            if loaded.proposer:
+                if not any(verdict.degraded for verdict in verdicts):
+                    guided += marked(utterance.text, verdicts)
+                mixtures = loaded.acoustics.mixtures
+                verdicts = [finish(judge(loaded, v.take, 1, mixtures)) for v in verdicts]
+            live += marked(utterance.text, verdicts)
+    kinds = {"live_calibration": live, "guided_calibration": guided}
+    print(json.dumps({name: fitted(rows) for name, rows in kinds.items() if rows}, indent=2))
+
+
+def marked(reference: str, verdicts: Sequence[Verdict]) -> Iterator[Marked]:
+    """A spoken word is right if the written word that it belongs to is."""
+    written = [verdict.written(Style()) for verdict in verdicts]
+    marks = iter(mark_words(reference, [span.text for spans in written for span in spans]))
+    for verdict, spans in zip(verdicts, written, strict=True):
+        right = [mark for span in spans for mark in [next(marks)] * (span.end - span.first)]
+        if verdict.clues:
+            yield verdict.clues, right
+
+
+def fitted(rows: Sequence[Marked]) -> dict[str, float]:
+    clues = {name: np.concatenate([some[name] for some, _ in rows]) for name in rows[0][0]}
+    weights = fit_calibration(clues, [mark for _, marks in rows for mark in marks])
+    return {name: round(weight, 3) for name, weight in weights.items()}
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,47 @@
+"""The recognisers that Earwise is compared with. Each runs on one thread."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pocketsphinx
+
+from earwise.cache import build_once, cache_folder
+from earwise.units import Samples
+
+Peer = Callable[[Samples], str]
+
+
+def sphinx() -> Peer:
+    """PocketSphinx with its default model and settings, given each file whole."""
+    decoder = pocketsphinx.Decoder(loglevel="FATAL")
+
+    def transcribe(samples: Samples) -> str:
+        decoder.start_utt()
+        decoder.process_raw(
+            (np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes(), full_utt=True
+        )
+        decoder.end_utt()
+        return str(hypothesis.hypstr) if (hypothesis := decoder.hyp()) else ""
+
+    return transcribe
+
+
+def faster_whisper(size: str) -> Peer:
+    """Converted to int8 from the weights that Earwise uses; beam 5, English, defaults otherwise."""
+    from ctranslate2.converters import TransformersConverter
+    from faster_whisper import WhisperModel
+
+    converter = TransformersConverter(
+        f"openai/whisper-{size}", copy_files=["tokenizer.json", "preprocessor_config.json"]
+    )
+    folder = build_once(
+        cache_folder() / f"faster-whisper-{size}",
+        lambda draft: converter.convert(str(draft), quantization="int8", force=True),
+    )
+    model = WhisperModel(str(folder), "cpu", compute_type="int8", cpu_threads=1)
+
+    def transcribe(samples: Samples) -> str:
+        segments, _ = model.transcribe(samples, language="en", beam_size=5)
+        return "".join(segment.text for segment in segments).strip()
+
+    return transcribe

@@ -1,0 +1,35 @@
+"""The settings of the final pass."""
+
+from dataclasses import dataclass, field
+
+from earwise.search.decoder import SearchConfig
+from earwise.whisper.weights import Size
+
+
+@dataclass(frozen=True)
+class ProposerConfig:
+    size: Size = "base"
+    context_tokens: int = 48
+    """How much of the previous finals the proposer reads first."""
+    detour_beam: float = 7.0
+    """How far behind the first choice, in nats, a runner-up is followed."""
+    weight: float = 10.0
+    """Of the proposer's log probabilities beside the acoustic scores, when it is sure."""
+    trigram_weight: float = 1.3
+    word_penalty: float = 6.0
+    search: SearchConfig = SearchConfig(
+        beam=80.0, word_beam=80.0, max_active=1500, lattice_beam=30.0
+    )
+    """Wide, as a guide has few words and the search must get through all of them."""
+    posterior_scale: float = 0.2
+
+
+@dataclass(frozen=True)
+class FinalConfig:
+    proposer: ProposerConfig | None = None
+    """Without one, the final is the live lattice's sentence of least risk."""
+    posterior_scale: float = 0.7
+    """Flattens the live lattice's scores into posteriors."""
+    live_calibration: dict[str, float] = field(default_factory=dict)
+    """A weight for each of a word's clues, when no proposal was used. See `confidence.py`."""
+    guided_calibration: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,137 @@
+"""Turns a closed segment into a final: its words, their times and confidences, and its text."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.acoustics.gaussians import Mixtures
+from earwise.finals.confidence import Clues, confidences, gather_clues
+from earwise.finals.contest import Contest, Sentence
+from earwise.finals.second_pass import Take, second_pass
+from earwise.model import Model
+from earwise.options import StreamOptions, Style
+from earwise.results import Alternative, Segment, Word
+from earwise.search.alignment import Alignment, Transcript
+from earwise.search.triphone_graph import NO_WORD
+from earwise.steps import Steps
+from earwise.text.digits import Span
+from earwise.text.formatting import ends_sentence, write
+from earwise.units import Doubles, Floats, Ints, Seconds
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a segment said, and how that was reached. The sentence may be empty."""
+
+    take: Take
+    sentence: Sentence
+    contest: Contest
+    proposed: str | None
+    degraded: bool
+    alignment: Alignment | None
+    clues: Clues
+    confidences: Doubles
+
+    def written(self, style: Style, sentence: Sentence | None = None) -> list[Span]:
+        sentence = self.sentence if sentence is None else sentence
+        return write(
+            [said.spoken for said in sentence],
+            [said.source for said in sentence],
+            style,
+            opens_sentence=not self.take.context or ends_sentence(self.take.context),
+            closes_sentence=self.take.closes_sentence,
+        )
+
+    def text(self, style: Style, sentence: Sentence | None = None) -> str:
+        return " ".join(word.text for word in self.written(style, sentence))
+
+
+def judge(
+    model: Model, take: Take, passes: int, mixtures: Mixtures, too_late: Callable[[], bool] = lambda: False
+) -> Steps[Verdict]:
+    guided, degraded = None, False
+    if passes > 1 and model.proposer:
+        yield
+        guided = yield from second_pass(model, model.proposer, take, mixtures, too_late)
+        degraded = guided is None
+    contest = guided.contest if guided else take.live
+    sentence = take.heard if passes == 1 or degraded else contest.least_risk()
+    aligned = _align(model, take.frames, sentence, mixtures)
+    if sentence and not aligned and sentence is not take.heard:
+        # The words of least risk need not lie on one path, and so may not fit.
+        sentence = contest.best_paths(1)[0]
+        aligned = _align(model, take.frames, sentence, mixtures)
+
+    # Only a last word that was guessed from its first phones can still be too long to align.
+    alignment, clues, trust = None, Clues(), np.zeros(len(sentence))
+    if aligned:
+        alignment, on_path = aligned
+        clues = gather_clues(sentence, alignment, take.best_scores - on_path, take.live, contest)
+        final = model.config.final
+        trust = confidences(clues, final.guided_calibration if guided else final.live_calibration)
+    proposed = guided.proposed if guided else None
+    return Verdict(take, sentence, contest, proposed, degraded, alignment, clues, trust)
+
+
+def describe(
+    verdict: Verdict, segment_id: str, options: StreamOptions, clock: Callable[[int], Seconds]
+) -> Segment:
+    """`clock` gives the time of a frame."""
+    starts, ends = _bounds(verdict)
+    words = tuple(
+        Word(
+            text,
+            clock(starts[first]),
+            clock(ends[end - 1]),
+            round(float(verdict.confidences[first:end].min()), 3),
+        )
+        for text, first, end in verdict.written(options.style)
+    )
+    confidence = float(verdict.confidences.mean())
+
+    def alternative(sentence: Sentence, more_errors: float) -> Alternative:
+        spoken = " ".join(said.spoken for said in sentence)
+        share = max(1 - more_errors / len(verdict.sentence), 0) * confidence
+        return Alternative(verdict.text(options.style, sentence), spoken, round(share, 3))
+
+    own = alternative(verdict.sentence, 0)
+    alternatives = [own] if options.alternatives else []
+    if options.alternatives > 1:
+        rivals = verdict.contest.rivals(verdict.sentence, options.alternatives - 1)
+        alternatives += [alternative(*rival) for rival in rivals]
+    return Segment(
+        segment_id,
+        own.text,
+        own.spoken,
+        words[0].start,
+        words[-1].end,
+        own.confidence,
+        words,
+        tuple(alternatives),
+        verdict.degraded,
+    )
+
+
+def _align(
+    model: Model, frames: Floats, sentence: Sentence, mixtures: Mixtures
+) -> tuple[Alignment, Floats] | None:
+    """Return the alignment and each frame's score on it; None for no words, or too many."""
+    if not sentence:
+        return None
+    tying, transcript = model.acoustics.tying, Transcript([[said.phones] for said in sentence])
+    states = transcript.states(tying)
+    scores = model.scorer.score(frames, mixtures, states)
+    if (alignment := transcript.align(tying, scores, model.scorer.transitions)) is None:
+        return None
+    return alignment, scores[np.arange(len(frames)), np.searchsorted(states, alignment.states)]
+
+
+def _bounds(verdict: Verdict) -> tuple[Ints, Ints]:
+    """Each spoken word's first frame and end: as aligned, or failing that as they were searched."""
+    if verdict.alignment is None:
+        starts, ends = np.array([said.frames for said in verdict.sentence]).T
+        return starts, ends
+    frames = np.flatnonzero(verdict.alignment.words != NO_WORD).astype(np.int32)
+    firsts = np.searchsorted(verdict.alignment.words[frames], np.arange(len(verdict.sentence) + 1))
+    return frames[firsts[:-1]], frames[firsts[1:] - 1] + 1

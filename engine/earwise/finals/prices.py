@@ -1,0 +1,44 @@
+"""What each edit of a proposal must gain in the acoustics to be taken.
+
+The proposer has heard the audio too, and on the whole hears better. So its opinion weighs several
+times the HMM's, and less in a segment that it doubts as a whole.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+from earwise.finals.config import ProposerConfig
+from earwise.finals.proposal import Edit, Proposal
+from earwise.language.ngram import EMPTY_HISTORY, follower
+from earwise.model import Model
+from earwise.text.spoken import read_aloud, usual_words
+
+_UNKNOWN_WORD_LOGPROB = -18.0
+
+
+def score_edits(
+    model: Model, config: ProposerConfig, proposal: Proposal
+) -> Iterator[tuple[Edit, float]]:
+    """Yield each edit that the search could reach, with what it adds to a path's score."""
+    follow, written = follower(model.language), proposal.written
+    weight = config.weight * math.exp(fmean(proposal.logprobs or [0]))
+
+    def language_score(texts: Sequence[str]) -> float:
+        total, state = 0.0, EMPTY_HISTORY
+        for word in (word for text in texts for word in usual_words(read_aloud(text))):
+            if (number := model.vocabulary.number(word)) < len(model.vocabulary):
+                logprob, state = follow(state, number)
+            else:
+                logprob, state = _UNKNOWN_WORD_LOGPROB, EMPTY_HISTORY
+            total += config.trigram_weight * logprob - config.word_penalty
+        return total
+
+    for edit in proposal.edits:
+        score = weight * edit.lead
+        if score > -config.search.beam:
+            before, after = written[max(edit.first - 2, 0) : edit.first], written[edit.end :][:2]
+            score += language_score([*before, *edit.written, *after])
+            score -= language_score([*before, *written[edit.first : edit.end], *after])
+            # Leaving out many words pleases the trigram at once, and the acoustics object too late.
+            yield edit, min(score, config.search.beam / 2)

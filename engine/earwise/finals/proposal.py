@@ -1,0 +1,65 @@
+"""What the proposer offers the HMM: a text, and edits to it that each have a price."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+from earwise.proposer.hearing import shared_length
+from earwise.text.spoken import read_aloud, split_written, usual_words
+
+
+class Edit(NamedTuple):
+    """Puts `written` in the place of the words from `first` up to `end`."""
+
+    first: int
+    end: int
+    written: tuple[str, ...]
+    lead: float
+    """What it adds to the proposer's log probability."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    written: Sequence[str]
+    logprobs: Sequence[float]
+    """Of each written word, without its punctuation."""
+    edits: Sequence[Edit] = ()
+
+    @classmethod
+    def of_tokens(cls, tokens: Sequence[tuple[str, float]]) -> "Proposal":
+        """Take the pieces of a text, each with its log probability."""
+        pieces = [piece for piece, _ in tokens]
+        ends = list(accumulate(map(len, pieces)))
+        words = [match for match in split_written("".join(pieces)) if _sound(match[0])]
+        logprobs = [
+            sum(
+                logprob
+                for end, (piece, logprob) in zip(ends, tokens, strict=True)
+                if word.start() < end <= word.end() and any(map(str.isalnum, piece))
+            )
+            for word in words
+        ]
+        return cls([word[0] for word in words], logprobs)
+
+    def with_rivals(self, rivals: Iterable[tuple[str, float]]) -> "Proposal":
+        """Make an edit of each rival text that sounds different, and is the best to sound so."""
+        edits, own = [], [_sound(word) for word in self.written]
+        heard = {tuple(own)}
+        for text, lead in sorted(rivals, key=lambda rival: -rival[1]):
+            written = [match[0] for match in split_written(text) if _sound(match[0])]
+            sounds = [_sound(word) for word in written]
+            if tuple(sounds) not in heard:
+                heard.add(tuple(sounds))
+                before = shared_length(own, sounds)
+                after = shared_length(own[before:][::-1], sounds[before:][::-1])
+                # A neighbour whose capital or comma goes with the change is part of it.
+                before -= before > 0 and written[before - 1] != self.written[before - 1]
+                after -= after > 0 and written[-after] != self.written[-after]
+                changed = tuple(written[before : len(written) - after])
+                edits.append(Edit(before, len(own) - after, changed, lead))
+        return Proposal(self.written, self.logprobs, edits)
+
+
+def _sound(written: str) -> str:
+    return " ".join(usual_words(read_aloud(written)))

@@ -1,0 +1,68 @@
+"""Pronounces any word: from the dictionary if it is there, and otherwise from its spelling."""
+
+import logging
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
+from earwise.language.g2p import Guesser
+from earwise.language.graphones import train_graphones
+from earwise.language.lexicon import Lexicon, read_lexicon
+from earwise.language.phones import PHONE_IDS, Pronunciation
+
+_LAYOUT_VERSION = 1
+_AFTER_HISS = {PHONE_IDS[name] for name in ("S", "Z", "SH", "ZH", "CH", "JH")}
+_VOICELESS = {PHONE_IDS[name] for name in ("P", "T", "K", "F", "TH")}
+
+logger = logging.getLogger(__name__)
+
+
+class Pronouncer:
+    """Its arrays are memory-mapped, so the dictionary costs a worker next to no memory."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._spellings, self._phones = arrays["spellings"], arrays["phones"]
+        self._guesser = Guesser(arrays)
+        self.pronounce = lru_cache(4096)(self._pronounce)
+
+    @classmethod
+    def of_dictionary(cls, path: Path) -> "Pronouncer":
+        def build() -> Arrays:
+            logger.info("Learning to pronounce unknown words")
+            return compile_pronouncer(read_lexicon(path))
+
+        key = fingerprint(_LAYOUT_VERSION, path.read_bytes())
+        return cls(arrays_built_once(cache_folder() / f"pronouncer-{key}", build))
+
+    def listed(self, word: str) -> list[Pronunciation]:
+        spelling = word.encode()
+        if len(spelling) > self._spellings.itemsize:
+            return []
+        first = self._spellings.searchsorted(spelling, "left")
+        end = self._spellings.searchsorted(spelling, "right")
+        return [tuple(phones) for phones in self._phones[first:end].tolist()]
+
+    def _pronounce(self, word: str) -> Sequence[Pronunciation]:
+        if listed := self.listed(word):
+            return listed
+        if word.endswith("'s"):
+            return [phones + _possessive(phones[-1]) for phones in self.pronounce(word[:-2])]
+        return self._guesser.guess(word)
+
+
+def compile_pronouncer(lexicon: Lexicon) -> Arrays:
+    entries = [(word, phones) for word in sorted(lexicon) for phones in lexicon[word]]
+    return {
+        "spellings": np.array([word.encode() for word, _ in entries]),
+        # Phone 0 is silence, which no word has, so each row reads as a string of bytes.
+        "phones": np.array([bytes(phones) for _, phones in entries]),
+        **train_graphones(entries),
+    }
+
+
+def _possessive(last_phone: int) -> Pronunciation:
+    ending = "IH Z" if last_phone in _AFTER_HISS else "S" if last_phone in _VOICELESS else "Z"
+    return tuple(PHONE_IDS[name] for name in ending.split())

@@ -1,0 +1,1 @@
+"""Whisper as a proposer: it suggests texts for a segment, and the HMM decides."""

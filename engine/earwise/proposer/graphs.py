@@ -1,0 +1,77 @@
+"""Builds the proposer's int8 ONNX graphs.
+
+The encoder takes a whole segment. It comes in stages, one for each layer, so that a worker can
+serve its other streams between them. `bias` (frames) is added to the attention that a frame gets.
+
+    stage 0       mel, positions, bias → output
+    stage i       hidden, bias → output
+    last stage    hidden → audio_keys_i and audio_values_i, for each of the decoder's layers
+
+The decoder takes any number of tokens at once, each of which sees what the masks let it see.
+
+    inputs        hidden (tokens, width), mask (tokens, cache), new_mask (tokens, tokens), bias,
+                  wanted (rows), keys_i, values_i, audio_keys_i, audio_values_i
+    outputs       logits (rows, vocabulary) of the wanted tokens, new_keys_i, new_values_i
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from earwise.units import Floats
+from earwise.whisper.layers import GraphBuilder, floats, integers
+
+Weights = Mapping[str, Floats]
+
+
+def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
+    for layer in range(GraphBuilder(encoder).layers):
+        graph, name = GraphBuilder(encoder), f"layers.{layer}.self_attn"
+        hidden, inputs = "hidden", [floats("hidden", "frames", graph.width)]
+        if layer == 0:
+            hidden = graph.embed_spectrum("mel", "positions")
+            inputs = [floats("mel", "mel_frames", None), integers("positions", "frames")]
+        parts = ("queries", "keys", "values")
+        graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "qkv", parts)
+        hidden = graph.add_heads(hidden, graph.attend(*parts, "bias"), name)
+        graph.op("Identity", graph.feed_forward(hidden, layer), output="output")
+        output = floats("output", "frames", graph.width)
+        yield graph.serialise([*inputs, floats("bias", "frames")], [output])
+
+    last_norm = {name: array for name, array in encoder.items() if name.startswith("layer_norm")}
+    graph = GraphBuilder({**decoder, **last_norm})
+    encoded = graph.normalise("hidden", "layer_norm")
+    for layer in range(graph.layers):
+        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", _audio_names(layer))
+    yield graph.serialise(
+        [floats("hidden", "frames", graph.width)], graph.cache_ports("audio_", "frames")
+    )
+
+
+def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
+    """`vocabulary` holds the embeddings of the tokens that get a logit."""
+    graph, hidden = GraphBuilder(decoder), "hidden"
+    for layer in range(graph.layers):
+        hidden = graph.attend_with_cache(hidden, layer, "mask", "new_mask")
+        name, queries = f"layers.{layer}.encoder_attn", f"audio_queries_{layer}"
+        graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "q", [queries])
+        hidden = graph.add_heads(hidden, graph.attend(queries, *_audio_names(layer), "bias"), name)
+        hidden = graph.feed_forward(hidden, layer)
+    hidden = graph.normalise(graph.op("Gather", hidden, "wanted"), "layer_norm")
+    logits = graph.product(hidden, vocabulary.T, np.zeros(len(vocabulary), np.float32))
+    graph.op("Identity", logits, output="logits")
+    inputs = [
+        floats("hidden", "tokens", graph.width),
+        floats("mask", "tokens", "cache"),
+        floats("new_mask", "tokens", "tokens"),
+        floats("bias", "frames"),
+        integers("wanted", "rows"),
+        *graph.cache_ports("", "cache"),
+        *graph.cache_ports("audio_", "frames"),
+    ]
+    outputs = [floats("logits", "rows", len(vocabulary)), *graph.cache_ports("new_", "tokens")]
+    return graph.serialise(inputs, outputs)
+
+
+def _audio_names(layer: int) -> tuple[str, str]:
+    return f"audio_keys_{layer}", f"audio_values_{layer}"

@@ -1,0 +1,54 @@
+"""Whisper's tokens, cut down to those that English text needs and numbered afresh."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from tokenizers import Tokenizer
+
+# Whisper writes sound effects, music and speakers' names with brackets, notes and the like.
+_ENGLISH = re.compile(r"""[ A-Za-z0-9À-ÖØ-öø-ÿ.,;:!?'"$£€%°&/@-]+""")
+_MARKS = (
+    "<|endoftext|>",
+    "<|startofprev|>",
+    "<|startoftranscript|>",
+    "<|en|>",
+    "<|transcribe|>",
+    "<|notimestamps|>",
+)
+END, _PREVIOUS, *_OPENING = range(len(_MARKS))
+UNWRITTEN = slice(END + 1, len(_MARKS))
+"""The marks that may stand in a prompt, and never in a proposal."""
+
+
+class Vocabulary:
+    def __init__(self, tokenizer: Path) -> None:
+        self._tokenizer = Tokenizer.from_file(str(tokenizer))
+        numbers = self._tokenizer.get_vocab()
+        marks = [numbers[mark] for mark in _MARKS]
+        pieces = self._tokenizer.decode_batch([[number] for number in range(marks[END])])
+        kept = [number for number, piece in enumerate(pieces) if _ENGLISH.fullmatch(piece)]
+        self.whisper_ids: list[int] = marks + kept
+        self._pieces: list[str] = [""] * len(marks) + [pieces[number] for number in kept]
+        self._ours = {number: token for token, number in enumerate(self.whisper_ids)}
+
+    def encode(self, text: str) -> list[int]:
+        """Characters that English does not need are left out."""
+        numbers = self._tokenizer.encode(f" {text}", add_special_tokens=False).ids if text else []
+        return [token for n in numbers if (token := self._ours.get(n, END)) >= len(_MARKS)]
+
+    def piece(self, token: int) -> str:
+        return self._pieces[token]
+
+    def decode(self, tokens: Iterable[int]) -> str:
+        return "".join(self._pieces[token] for token in tokens).strip()
+
+    def prompt(self, context: str, most_tokens: int) -> list[int]:
+        """The tokens that ask for English text with no times, going on from `context`."""
+        previous = self.encode(context)[-most_tokens:] if most_tokens else []
+        return [_PREVIOUS, *previous, *_OPENING] if previous else [*_OPENING]
+
+    def sound(self, token: int) -> str:
+        """The same for tokens that differ only in case, and empty for punctuation."""
+        piece = self._pieces[token].lower()
+        return piece if any(map(str.isalnum, piece)) else ""

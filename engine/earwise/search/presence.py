@@ -1,0 +1,37 @@
+"""Whether anyone spoke. A search finds some word in any sound that its pauses fit badly.
+
+Training gives noises to the states of a pause. So a bark or a sneeze beats those states by little
+and briefly, and speech, however quiet, by much: the test is a likelihood ratio, not a level.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from earwise.search.decoder import PathWord
+from earwise.units import Floats, Ints
+
+
+class Presence:
+    """Follows the frames of one segment."""
+
+    def __init__(self, pause_states: Ints, least_evidence: float) -> None:
+        self._pause_states, self._least_evidence = pause_states, least_evidence
+        self.reset()
+
+    def reset(self) -> None:
+        self.best_scores = np.zeros(0, np.float32)
+        """Of any state, in each frame."""
+        self._leads = np.zeros(0, np.float32)
+
+    def advance(self, scores: Floats) -> None:
+        best = scores.max(axis=1)
+        self.best_scores = np.append(self.best_scores, best)
+        self._leads = np.append(self._leads, best - scores[:, self._pause_states].max(axis=1))
+
+    def evidence(self, words: Sequence[PathWord]) -> float:
+        """By how much the best states beat those of a pause, over these words."""
+        return float(sum(self._leads[word.start : word.end].sum() for word in words))
+
+    def confirms(self, words: Sequence[PathWord]) -> bool:
+        return bool(words) and self.evidence(words) >= self._least_evidence

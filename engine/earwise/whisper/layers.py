@@ -1,0 +1,157 @@
+"""Whisper's layers as int8 ONNX nodes, built straight from its tensors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+from onnx import TensorProto, helper, numpy_helper
+
+from earwise.units import Floats
+
+HEAD_SIZE = 64
+# Without VNNI, x86 adds pairs of 8-bit products in 16 bits. Weights of 7 bits cannot overflow that.
+_LARGEST_WEIGHT = 63
+_CONTRIB = "com.microsoft"
+
+Port = onnx.ValueInfoProto
+
+
+def floats(name: str, *shape: int | str | None) -> Port:
+    return helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
+
+
+def integers(name: str, *shape: int | str) -> Port:
+    return helper.make_tensor_value_info(name, TensorProto.INT64, shape)
+
+
+class GraphBuilder:
+    """Values go by their names in the graph. Activations are (rows, width), with no batch.
+
+    A few rows hold huge values, which would leave the others little of the 8 bits. `scale_rows`
+    gives each row its own range.
+    """
+
+    def __init__(self, weights: Mapping[str, Floats], *, scale_rows: bool = True) -> None:
+        self.weights, self._scale_rows = weights, scale_rows
+        self.width = len(weights["layer_norm.bias"])
+        self.heads = self.width // HEAD_SIZE
+        self.layers = sum(name.endswith("fc1.bias") for name in weights)
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[onnx.TensorProto] = []
+
+    def serialise(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> bytes:
+        graph = helper.make_graph(self._nodes, "whisper", inputs, outputs, self._constants)
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid(_CONTRIB, 1)]
+        model = helper.make_model(graph, opset_imports=opsets, ir_version=8)
+        return bytes(model.SerializeToString())
+
+    def cache_ports(self, prefix: str, length: str) -> list[Port]:
+        return [
+            floats(f"{prefix}{kind}_{layer}", self.heads, length, HEAD_SIZE)
+            for layer in range(self.layers)
+            for kind in ("keys", "values")
+        ]
+
+    def embed_spectrum(self, mel: str, positions: str) -> str:
+        """The encoder's stem. With no padding, it needs 2 * frames + 3 rows of `mel`."""
+        hidden = self._convolution(self._convolution(mel, "conv1", stride=1), "conv2", stride=2)
+        table = self.constant(self.weights["embed_positions.weight"])
+        return self.op("Add", hidden, self.op("Gather", table, positions))
+
+    def project(self, rows: str, attention: str, parts: str, outputs: Sequence[str]) -> None:
+        """Make any of queries, keys and values ("qkv") in one product, as (heads, rows, 64)."""
+        affines = []
+        for part in parts:
+            scale = HEAD_SIZE**-0.5 if part == "q" else 1
+            affines.append([a * scale for a in self.affine(f"{attention}.{part}_proj")])
+        matrix, bias = (np.concatenate(part, axis=-1) for part in zip(*affines, strict=True))
+        shape = self.indices(-1, len(parts) * self.heads, HEAD_SIZE)
+        packed = self.op("Reshape", self.product(rows, matrix, bias), shape)
+        by_head = self.op("Transpose", packed, perm=[1, 0, 2])
+        self._nodes.append(helper.make_node("Split", [by_head], outputs))
+
+    def attend(self, queries: str, keys: str, values: str, bias: str) -> str:
+        scores = self.op("Add", self._match(queries, keys), bias)
+        return self.op("MatMul", self.op("Softmax", scores), values)
+
+    def attend_with_cache(self, hidden: str, layer: int, mask: str, new_mask: str = "") -> str:
+        """Self-attention over the inputs `keys_i` and `values_i`; yields `new_keys_i` and so on."""
+        name = f"layers.{layer}.self_attn"
+        queries, keys, values = f"queries_{layer}", f"new_keys_{layer}", f"new_values_{layer}"
+        normalised = self.normalise(hidden, f"{name}_layer_norm")
+        self.project(normalised, name, "qkv", [queries, keys, values])
+
+        # Cached and new rows are scored apart, so that the cache is never copied.
+        on_cache = self.op("Add", self._match(queries, f"keys_{layer}"), mask)
+        on_new = self._match(queries, keys)
+        on_new = self.op("Add", on_new, new_mask) if new_mask else on_new
+        sizes = [self.op("Shape", scores, start=2) for scores in (on_cache, on_new)]
+        softmax = self.op("Softmax", self.op("Concat", on_cache, on_new, axis=2))
+        shares = [f"cache_shares_{layer}", f"new_shares_{layer}"]
+        self._nodes.append(
+            helper.make_node("Split", [softmax, self.op("Concat", *sizes, axis=0)], shares, axis=2)
+        )
+        from_cache = self.op("MatMul", shares[0], f"values_{layer}")
+        mixed = self.op("Add", from_cache, self.op("MatMul", shares[1], values))
+        return self.add_heads(hidden, mixed, name)
+
+    def add_heads(self, hidden: str, mixed: str, attention: str) -> str:
+        mixed = self.op("Transpose", mixed, perm=[1, 0, 2])
+        mixed = self.op("Reshape", mixed, self.indices(-1, self.width))
+        return self.op("Add", hidden, self.product(mixed, *self.affine(f"{attention}.out_proj")))
+
+    def feed_forward(self, hidden: str, layer: int) -> str:
+        name = f"layers.{layer}"
+        normalised = self.normalise(hidden, f"{name}.final_layer_norm")
+        wide = self.product(normalised, *self.affine(f"{name}.fc1"))
+        wide = self.op("Gelu", wide, domain=_CONTRIB)
+        return self.op("Add", hidden, self.product(wide, *self.affine(f"{name}.fc2")))
+
+    def normalise(self, rows: str, name: str) -> str:
+        gain, shift = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
+        return self.op("LayerNormalization", rows, self.constant(gain), self.constant(shift))
+
+    def affine(self, name: str) -> tuple[Floats, Floats]:
+        matrix = self.weights[f"{name}.weight"].T
+        return matrix, self.weights.get(f"{name}.bias", np.zeros(matrix.shape[1], np.float32))
+
+    def product(self, rows: str, matrix: Floats, bias: Floats) -> str:
+        scales = np.abs(matrix).max(axis=0) / _LARGEST_WEIGHT + np.float32(1e-12)
+        rounded = np.round(matrix / scales).astype(np.int8)
+        operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
+        shift = self.constant(bias)
+        if not self._scale_rows:
+            return self.op("DynamicQuantizeMatMul", rows, *operands, shift, domain=_CONTRIB)
+        ranges = self.op("ReduceMax", self.op("Abs", rows), axes=[1])
+        scaled = self.op("Div", rows, ranges)
+        product = self.op("DynamicQuantizeMatMul", scaled, *operands, domain=_CONTRIB)
+        return self.op("Add", self.op("Mul", product, ranges), shift)
+
+    def op(self, kind: str, *inputs: str, output: str = "", **attributes: Any) -> str:
+        output = output or f"{kind}_{len(self._nodes)}"
+        self._nodes.append(helper.make_node(kind, inputs, [output], **attributes))
+        return output
+
+    def indices(self, *values: int) -> str:
+        return self.constant(np.array(values, np.int64))
+
+    def constant(self, array: NDArray[Any]) -> str:
+        name = f"constant_{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
+        return name
+
+    def _match(self, queries: str, keys: str) -> str:
+        return self.op("FusedMatMul", queries, keys, transB=1, domain=_CONTRIB)
+
+    def _convolution(self, frames: str, name: str, stride: int) -> str:
+        """A width-3 convolution, as a product with three shifted copies."""
+        taps = [
+            self.op("Slice", frames, *map(self.indices, (start, stop, 0, stride)))
+            for start, stop in ((0, -2), (1, -1), (2, 2**31))
+        ]
+        kernel, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
+        matrix = kernel.transpose(2, 1, 0).reshape(-1, self.width)
+        product = self.op("MatMul", self.op("Concat", *taps, axis=1), self.constant(matrix))
+        return self.op("BiasGelu", product, self.constant(bias), domain=_CONTRIB)
