@@ -72,3 +72,12 @@ def viterbi(scores, transitions, tying, lexicon, ngrams, word_penalty, pause_pen
             endings.append((score + ngram_logprob(ngrams, history, END), sentence))
     score, sentence = max(endings)
     return sentence, score
+
+
+def edit_distance(first, second):
+    row = list(range(len(second) + 1))
+    for count, item in enumerate(first, start=1):
+        above, row = row, [count]
+        for place, other in enumerate(second):
+            row.append(min(above[place] + (item != other), above[place + 1] + 1, row[-1] + 1))
+    return row[-1]

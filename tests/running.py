@@ -110,8 +110,8 @@ def running(*flags, command=(*EARWISE, "serve"), until="/readyz", cwd=None, **va
             process.wait(60)
 
 
-def texts(segments):
-    return [segment["text"] for segment in segments]
+def spoken(segments):
+    return [segment["spoken"] for segment in segments]
 
 
 def without_ids(segments):

@@ -3,6 +3,7 @@
 import io
 import socket
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -11,11 +12,14 @@ import soxr
 
 from earwise.audio.containers import read_file
 from earwise.corpus import read_manifest
+from earwise.options import Checkpoint, StreamOptions
 from earwise.results import Final
+from earwise.stream import Stream
 
 ROOT = Path(__file__).parent.parent
 CLIPS = ROOT / "tests" / "clips"
 TEXTS = {clip.audio.stem: clip.text for clip in read_manifest(CLIPS / "clips.jsonl")}
+WRITTEN = {name: f"{text.capitalize()}." for name, text in TEXTS.items()}
 
 
 def clip(name):
@@ -53,6 +57,17 @@ def pieces(data, size):
 
 def finals(results):
     return [result for result in results if isinstance(result, Final)]
+
+
+def recognise(model, parts, **options):
+    stream = Stream(model, StreamOptions(**options), resume=Checkpoint("test"))
+    results = [result for part in parts for result in stream.feed(part)] + stream.flush()
+    return [final.segment for final in finals(results)]
+
+
+def with_endpoints(model, **changes):
+    endpoints = replace(model.config.endpoints, **changes)
+    return replace(model, config=model.config.model_copy(update={"endpoints": endpoints}))
 
 
 def free_port():

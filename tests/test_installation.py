@@ -13,7 +13,7 @@ import venv
 import pytest
 import yaml
 
-from running import environment, running, texts
+from running import environment, running, spoken
 from support import ROOT, TEXTS, clip
 
 
@@ -59,7 +59,7 @@ def test_an_installed_copy_serves(package, model, source, tmp_path):
     command = (target / "bin" / "earwise", "serve", "--model", model)
     with running(command=command, cwd=tmp_path, XDG_DATA_HOME=str(tmp_path / "data")) as service:
         (final,) = service.stream(clip("weather"), speaker="ada")
-        assert final["text"].endswith("tomorrow morning")
+        assert final["spoken"].endswith("tomorrow morning")
         assert service.http.get("/v1/speakers/ada").json()["segments"] == 1
         assert str(ROOT / "models") not in str(service.engines()[0].memory_maps())
     assert (tmp_path / "data" / "earwise" / "profiles.db").exists()
@@ -95,5 +95,5 @@ def test_the_images_commands_work_as_plain_processes(source, tmp_path, redis_url
     with running(command=json.loads(dict(steps)["CMD"]), cwd=tmp_path, **variables) as service:
         probe = json.loads(dict(steps)["HEALTHCHECK"].split("CMD")[1])
         run(*probe, **variables | {"EARWISE_PORT": str(service.port)})
-        assert texts(service.stream(clip("kitchen"), speaker="ada")) == [TEXTS["kitchen"]]
+        assert spoken(service.stream(clip("kitchen"), speaker="ada")) == [TEXTS["kitchen"]]
         assert service.http.get("/v1/speakers/ada").json()["segments"] == 1

@@ -6,6 +6,8 @@ import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.language.ngram import Ngrams, build_automaton
+from earwise.search.decoder import Decoder, SearchConfig
+from earwise.search.network import build_network
 
 # Shared prefixes, homophones, a word of one phone, and a word with two pronunciations.
 LEXICON = {
@@ -17,6 +19,7 @@ LEXICON = {
     "baba": [(3, 1, 3, 1), (3, 2, 3, 1)],
 }
 VOCABULARY = ["<s>", "</s>", *LEXICON]
+PENALTIES = {"word_penalty": 0.3, "pause_penalty": 0.7}
 
 
 def random_ngrams(rng):
@@ -70,3 +73,25 @@ def sample(rng, mixtures, count):
     gaussians = rng.choice(len(shares), count, p=shares / shares.sum())
     frames = rng.normal(mixtures.means[gaussians], np.sqrt(mixtures.variances[gaussians]))
     return frames.astype(np.float32), mixtures.owners[gaussians]
+
+
+class Problem:
+    """Random scores, to be searched under random models."""
+
+    def __init__(self, seed, frames, states_per_phone=2, choices=3):
+        rng = np.random.default_rng(seed)
+        self.ngrams = random_ngrams(rng)
+        self.tying = random_tying(rng, states_per_phone, choices)
+        states = self.tying.max() + 1
+        self.transitions = random_transitions(rng, states)
+        self.scores = rng.normal(0, 3, (frames, states)).astype(np.float32)
+        self.language = automaton(self.ngrams)
+        pronunciations = [LEXICON.get(word, ()) for word in VOCABULARY]
+        self.network = build_network(pronunciations, self.language, (0, 1), self.tying)
+        # Like a memory-mapped model, so that the kernels are not compiled a second time.
+        for array in (*self.language, *self.network):
+            array.flags.writeable = False
+
+    def decoder(self, beam=1e6, max_active=50_000):
+        config = SearchConfig(beam=beam, word_beam=beam, max_active=max_active, **PENALTIES)
+        return Decoder(self.network, self.language, self.transitions, config)

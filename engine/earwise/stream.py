@@ -58,7 +58,7 @@ class Stream:
         if options.endpoint_ms is not None:
             endpoints = replace(endpoints, pause_ms=options.endpoint_ms)
         self._endpointer = Endpointer(endpoints, self._frame_samples)
-        self._presence = Presence(model.acoustics.silence_states, endpoints.least_evidence)
+        self._presence = Presence(model.acoustics.silence_states, endpoints)
 
         self._spare = np.zeros(0, np.float32)  # less than a block of audio
         self._frames_owed = 0  # pushed into the front end, and not yet out

@@ -3,19 +3,19 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from earwise.features.pretrained import encoder_graph, find_weights
 from torch.nn import functional
 
 from earwise.audio.containers import read_file
 from earwise.errors import ModelError
 from earwise.features import encoder
-from earwise.features.encoder import CausalLogMel, EncoderConfig, EncoderFrontEnd
-from earwise.features.encoder_graph import read_encoder_weights
+from earwise.features.encoder import EncoderConfig, EncoderFrontEnd, encoder_graph
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.projection import Projector
 from earwise.training.bottleneck import Bottleneck
 from earwise.training.recipe import NetworkConfig
+from earwise.whisper.mel import CausalLogMel
+from earwise.whisper.weights import TENSORS, find_file, read_tensors
 from support import clip, silence
 
 SPEECH = np.concatenate([clip("weather"), clip("meeting")])
@@ -54,7 +54,8 @@ class PlainEncoder:
     """Whisper's encoder in float32, over an explicit list of earlier keys and values."""
 
     def __init__(self):
-        self.weights = {k: torch.tensor(v) for k, v in read_encoder_weights(find_weights()).items()}
+        tensors = read_tensors(find_file("base", TENSORS), "encoder")
+        self.weights = {name: torch.tensor(array) for name, array in tensors.items()}
         self.past = [torch.zeros(2, 8, 0, 64)] * 6
 
     def apply(self, function, name, *inputs, **options):
@@ -136,7 +137,7 @@ def test_a_projection_streams_what_the_network_computes():
 
 
 def test_a_local_folder_stands_in_for_the_download(tmp_path, monkeypatch):
-    from_download, weights = encoder_graph().read_bytes(), find_weights()
+    from_download, weights = encoder_graph().read_bytes(), find_file("base", TENSORS)
     monkeypatch.setenv("EARWISE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("huggingface_hub.hf_hub_download", None)
     local = tmp_path / "model.safetensors"

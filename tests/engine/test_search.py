@@ -5,30 +5,10 @@ import oracles
 import toys
 from earwise.jit import inlined
 from earwise.search import tokens
-from earwise.search.decoder import Decoder, PathWord, SearchConfig
+from earwise.search.decoder import PathWord
 from earwise.search.endpoints import widest_gap
-from earwise.search.network import INTERIOR, build_network
-
-PENALTIES = {"word_penalty": 0.3, "pause_penalty": 0.7}
-
-
-class Problem:
-    def __init__(self, seed, frames, states_per_phone=2):
-        rng = np.random.default_rng(seed)
-        self.ngrams = toys.random_ngrams(rng)
-        self.tying = toys.random_tying(rng, states_per_phone)
-        states = self.tying.max() + 1
-        self.transitions = toys.random_transitions(rng, states)
-        self.scores = rng.normal(0, 3, (frames, states)).astype(np.float32)
-        self.language = toys.automaton(self.ngrams)
-        self.network = build_network(toys.VOCABULARY, toys.LEXICON, self.language, self.tying)
-        # Like a memory-mapped model, so that the kernels are not compiled a second time.
-        for array in (*self.language, *self.network):
-            array.flags.writeable = False
-
-    def decoder(self, beam=1e6, max_active=50_000):
-        config = SearchConfig(beam=beam, word_beam=beam, max_active=max_active, **PENALTIES)
-        return Decoder(self.network, self.language, self.transitions, config)
+from earwise.search.network import INTERIOR
+from toys import PENALTIES, Problem
 
 
 def spelt(words):

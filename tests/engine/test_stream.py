@@ -1,6 +1,5 @@
 import gc
 import tracemalloc
-from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -14,21 +13,24 @@ from earwise.corpus import by_speaker, read_manifest
 from earwise.errors import AudioError
 from earwise.evaluation.scoring import count_errors, total
 from earwise.evaluation.speakers import evaluate_speaker
-from earwise.options import Adaptation, Checkpoint, StreamOptions
+from earwise.options import Adaptation, StreamOptions
 from earwise.results import Partial
-from earwise.search.endpoints import EndpointConfig
 from earwise.stream import Stream
-from support import TEXTS, clip, conversation, finals, pieces, silence
-
-
-def recognise(model, parts, **options):
-    stream = Stream(model, StreamOptions(**options), resume=Checkpoint("test"))
-    results = [result for part in parts for result in stream.feed(part)] + stream.flush()
-    return [final.segment for final in finals(results)]
+from support import (
+    TEXTS,
+    WRITTEN,
+    clip,
+    conversation,
+    finals,
+    pieces,
+    recognise,
+    silence,
+    with_endpoints,
+)
 
 
 def text_of(segments):
-    return " ".join(segment.text for segment in segments)
+    return " ".join(segment.spoken for segment in segments)
 
 
 @cache
@@ -38,7 +40,7 @@ def recognised_whole(model):
 
 def test_pauses_end_segments_and_times_are_the_callers(default):
     segments, offset = recognised_whole(default), 0
-    assert [segment.text for segment in segments] == list(TEXTS.values())
+    assert [segment.spoken for segment in segments] == list(TEXTS.values())
     for segment, name in zip(segments, TEXTS, strict=True):
         loud = np.flatnonzero(np.abs(clip(name)) > 0.02) / 16_000 + offset + 1.5
         assert (segment.start, segment.end) == pytest.approx((loud[0], loud[-1]), abs=0.2)
@@ -68,7 +70,7 @@ def test_partials_come_while_speaking_and_share_the_finals_id(default):
 def test_the_last_word_survives_with_no_silence_after_it(model, name):
     unhurried = recognise(model, [clip(name), silence(1)])[-1].words[-1]
     last = recognise(model, [clip(name)[: round(unhurried.end * 16_000)]])[-1].words[-1]
-    assert last.word == unhurried.word == TEXTS[name].split()[-1]
+    assert last.word == unhurried.word == WRITTEN[name].split()[-1]
     assert last.end <= unhurried.end
 
 
@@ -77,7 +79,7 @@ def test_a_flush_keeps_the_stream_and_its_clock(default):
     for name, text in TEXTS.items():
         (final,) = finals(stream.feed(clip(name)) + stream.flush())
         (alone,) = recognise(default, [clip(name)])
-        assert final.segment.text == text
+        assert final.segment.spoken == text
         starts = [word.start - offset for word in final.segment.words]
         assert starts == pytest.approx([word.start for word in alone.words], abs=0.1)
         assert stream.flush() == []
@@ -90,8 +92,7 @@ def test_the_caller_chooses_the_pause_that_ends_a_segment(default):
 
 
 def test_a_speaker_who_never_pauses_is_cut_between_words(default):
-    endpoints = EndpointConfig(pause_ms=2000, longest_ms=3000)
-    hasty = replace(default, config=default.config.model_copy(update={"endpoints": endpoints}))
+    hasty = with_endpoints(default, pause_ms=2000, longest_ms=3000)
     segments = recognise(hasty, [clip(name) for name in TEXTS])
     assert len(segments) >= 3
     assert text_of(segments) == " ".join(TEXTS.values())
@@ -107,7 +108,9 @@ def test_samples_that_are_not_numbers_are_refused_and_harm_nothing(default):
     stream = Stream(default)
     with pytest.raises(AudioError, match="between -1 and 1"):
         stream.feed(np.array([0, np.nan], np.float32))
-    assert finals(stream.feed(clip("kitchen")) + stream.flush())[0].segment.text == TEXTS["kitchen"]
+    assert (
+        finals(stream.feed(clip("kitchen")) + stream.flush())[0].segment.spoken == TEXTS["kitchen"]
+    )
 
 
 def test_memory_is_flat_however_long_the_stream(model):
@@ -145,7 +148,7 @@ def test_real_speech_is_recognised(model, speech):
     utterances = read_manifest(speech / "dev-clean.jsonl")[::45]
     assert (
         errors(model, utterances, Adaptation.NONE).percent
-        < {"default": 15, "classic": 50}[model.name]
+        < {"default": 9, "classic": 50}[model.name]
     )
 
 

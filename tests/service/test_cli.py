@@ -6,7 +6,7 @@ import pytest
 
 from earwise.model import find_model
 from running import EARWISE, environment
-from support import CLIPS, TEXTS, free_port
+from support import CLIPS, TEXTS, WRITTEN, free_port
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_transcribe_goes_on_past_a_bad_file(earwise):
         CLIPS / "README.md",
         CLIPS / "weather.flac",
     )
-    assert done.stdout.splitlines() == [TEXTS["kitchen"], TEXTS["weather"]]
+    assert done.stdout.splitlines() == [WRITTEN["kitchen"], WRITTEN["weather"]]
     assert done.returncode == 1
     assert "gone.wav: No such file" in done.stderr
     assert "README.md: this is not audio" in done.stderr
@@ -40,8 +40,9 @@ def test_transcribe_goes_on_past_a_bad_file(earwise):
 
 def test_transcribe_learns_a_speaker_from_one_run_to_the_next(earwise):
     arguments = ("transcribe", CLIPS / "kitchen.flac", "--format", "json", "--speaker", "ada")
+    arguments += ("--passes", 1)
     first, second = (json.loads(earwise(*arguments).stdout) for _ in range(2))
-    assert first["text"] == second["text"] == TEXTS["kitchen"]
+    assert first["text"] == second["text"] == WRITTEN["kitchen"]
     assert first["segments"][0]["words"] != second["segments"][0]["words"]
 
 
@@ -76,6 +77,8 @@ def test_evaluate_counts_errors_by_speaker(earwise, tmp_path):
         (["serve", "--model", "enormous"], "no model 'enormous'"),
         (["evaluate", "gone.jsonl"], "gone.jsonl"),
         (["train", "classic"], "train-books.jsonl"),
+        (["train", "accurate"], "acoustic model of default"),
+        (["transcribe", "a.wav", "--alternatives", "3"], "only the format json"),
     ],
     ids=lambda value: value if isinstance(value, str) else value[0],
 )

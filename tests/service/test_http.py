@@ -4,10 +4,8 @@ from urllib.parse import quote
 import av
 import pytest
 
-from earwise.results import Segment, Word
-from earwise_service.transcripts import Format, Transcript
-from running import texts
-from support import CLIPS, TEXTS, clip, conversation, encode
+from running import spoken
+from support import CLIPS, TEXTS, WRITTEN, clip, conversation, encode
 
 KITCHEN = (CLIPS / "kitchen.flac").read_bytes()
 
@@ -20,30 +18,22 @@ def test_a_file_is_taken_as_the_body_or_from_a_form(service):
     ):
         body = reply.json()
         assert body.keys() == {"text", "duration", "segments"}
-        assert texts(body["segments"]) == list(TEXTS.values())
-        assert body["text"] == " ".join(TEXTS.values())
+        assert spoken(body["segments"]) == list(TEXTS.values())
+        assert body["text"] == " ".join(WRITTEN.values())
         assert body["duration"] == pytest.approx(len(conversation()) / 16_000, abs=0.1)
 
 
 def test_text_and_subtitles(service):
-    reply = service.upload(KITCHEN, format="text", digits="true")
-    assert reply.text == TEXTS["kitchen"] + "\n"
-    assert "digits" in reply.headers["earwise-warnings"]
+    reply = service.upload(KITCHEN, format="text", alternatives=2)
+    assert reply.text == WRITTEN["kitchen"] + "\n"
+    assert "alternatives" in reply.headers["earwise-warnings"]
     for name, demuxer in (("srt", "srt"), ("vtt", "webvtt")):
         with av.open(
             io.BytesIO(service.upload(KITCHEN, format=name).content), format=demuxer
         ) as file:
             (cue,) = [packet for packet in file.demux() if packet.size]
-            assert bytes(cue).decode() == TEXTS["kitchen"]
-            assert cue.duration * cue.time_base == pytest.approx(2, abs=0.3)
-
-
-def test_long_segments_become_several_cues_and_markup_stays_text():
-    words = tuple(Word("<b>&", 3599 + index / 4, 3599.2 + index / 4, 1) for index in range(40))
-    transcript = Transcript(4000, [Segment("1", "", "", 3599, 3609, 1, words)])
-    assert transcript.render(Format.SRT).startswith("1\n00:59:59,000 --> 01:00:02,950\n")
-    vtt = transcript.render(Format.VTT)
-    assert (vtt.count(" --> "), vtt.count("&lt;b&gt;&amp;")) == (3, 40)
+            assert bytes(cue).decode() == WRITTEN["kitchen"]
+            assert cue.duration * cue.time_base == pytest.approx(2.1, abs=0.4)
 
 
 @pytest.mark.parametrize(

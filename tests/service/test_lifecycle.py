@@ -3,7 +3,7 @@
 import psutil
 import redis
 
-from running import running, texts, without_ids
+from running import running, spoken, without_ids
 from support import CLIPS, TEXTS, clip, conversation, pcm, wait_until
 
 
@@ -47,7 +47,7 @@ def test_engines_are_warm_before_ready_are_replaced_and_end_with_the_service(tmp
                 engine.kill()
             client.send_audio(audio[middle:])
             finals = client.end()
-        assert texts(finals) == list(TEXTS.values())
+        assert spoken(finals) == list(TEXTS.values())
         assert finals[1]["id"] == open_id
         assert service.http.get("/v1/speakers/ada").json()["segments"] == 3
         replacements = wait_until(lambda: len(service.engines()) == 2 and service.engines())

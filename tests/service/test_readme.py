@@ -2,7 +2,7 @@ import re
 import subprocess
 import sys
 
-from support import ROOT, TEXTS, clip, pcm
+from support import ROOT, WRITTEN, clip, pcm
 
 
 def test_the_readmes_client_prints_partials_and_a_final(service):
@@ -11,4 +11,4 @@ def test_the_readmes_client_prints_partials_and_a_final(service):
     output = subprocess.check_output([sys.executable, "-c", example], input=pcm(clip("weather")))
     lines = [line.strip() for line in output.decode().splitlines()]
     assert any(line.startswith("partial the weather") for line in lines)
-    assert lines[-2:] == [f"final {TEXTS['weather']}", "done"]
+    assert lines[-2:] == [f"final {WRITTEN['weather']}", "done"]

@@ -6,8 +6,8 @@ import pytest
 from earwise.audio.containers import read_file
 from earwise.corpus import read_manifest
 from earwise.evaluation.scoring import count_errors
-from running import texts, without_ids
-from support import TEXTS, clip, conversation, encode, pcm, wait_until
+from running import spoken, without_ids
+from support import TEXTS, WRITTEN, clip, conversation, encode, pcm, wait_until
 
 
 def test_a_client_sees_words_while_it_speaks_then_a_final(service):
@@ -22,14 +22,17 @@ def test_a_client_sees_words_while_it_speaks_then_a_final(service):
         assert client.close_code() == 1000
     assert partial.keys() == {"type", "id", "text", "end"}
     assert partial["id"] == final["id"]
-    assert final["text"] == final["spoken"] == TEXTS["weather"]
-    assert final.keys() == {"type", "id", "text", "spoken", "start", "end", "confidence", "words"}
+    assert (final["text"], final["spoken"]) == (WRITTEN["weather"], TEXTS["weather"])
+    assert final.keys() == {
+        *("type", "id", "text", "spoken", "start", "end", "confidence", "words"),
+        *("alternatives", "degraded"),
+    }
     assert final["words"][0].keys() == {"word", "start", "end", "confidence"}
 
 
 def test_real_speech_comes_through_the_socket(service, speech):
     utterance = read_manifest(speech / "dev-clean.jsonl")[100]
-    heard = " ".join(texts(service.stream(read_file(utterance.audio))))
+    heard = " ".join(spoken(service.stream(read_file(utterance.audio))))
     assert count_errors(utterance.text, heard).percent < 25
 
 
@@ -37,7 +40,7 @@ def test_finals_do_not_depend_on_frame_size_on_other_streams_or_on_the_route(ser
     with ThreadPoolExecutor() as pool:
         runs = list(pool.map(lambda size: service.stream(conversation(), size), (333, 6400, 10**6)))
     runs.append(service.upload(pcm(conversation()), encoding="s16le").json()["segments"])
-    assert texts(runs[0]) == list(TEXTS.values())
+    assert spoken(runs[0]) == list(TEXTS.values())
     assert all(without_ids(run) == without_ids(runs[0]) for run in runs)
     assert len({segment["id"] for run in runs for segment in run}) == 12
 
@@ -45,7 +48,7 @@ def test_finals_do_not_depend_on_frame_size_on_other_streams_or_on_the_route(ser
 def test_the_last_word_survives_end_with_no_silence_after_it(service):
     audio = clip("meeting")
     audio = audio[: np.flatnonzero(np.abs(audio) > 0.02)[-1]]
-    assert texts(service.stream(audio)) == [TEXTS["meeting"]]
+    assert spoken(service.stream(audio)) == [TEXTS["meeting"]]
 
 
 def test_flush_finalises_and_the_stream_goes_on(service):
@@ -56,7 +59,7 @@ def test_flush_finalises_and_the_stream_goes_on(service):
                 client.send("flush")
                 client.until("flushed")
                 assert len(client.finals) == count
-        assert texts(client.end()) == list(TEXTS.values())
+        assert spoken(client.end()) == list(TEXTS.values())
 
 
 @pytest.mark.parametrize("encoding", ["s16le", "auto"])
@@ -82,7 +85,7 @@ def test_other_formats_give_the_same_words(service, kind, options):
     with service.connect(**options) as client:
         assert client.greeting.items() >= options.items()
         client.send_audio(encode(clip("weather"), *kind), 1001)
-        assert texts(client.end()) == [TEXTS["weather"]]
+        assert spoken(client.end()) == [TEXTS["weather"]]
 
 
 @pytest.mark.parametrize(
@@ -106,11 +109,17 @@ def test_a_bad_option_is_named(service, options, code, named):
 
 
 def test_an_option_that_has_no_effect_is_reported(service):
-    with service.connect(passes=2, punctuate="true", digits="false") as client:
-        assert [warning.split(":")[0] for warning in client.greeting["warnings"]] == [
-            "punctuate",
-            "passes",
-        ]
+    with service.connect(encoding="auto", sample_rate=8000, digits="false") as client:
+        (warning,) = client.greeting["warnings"]
+        assert warning.startswith("sample_rate: unused")
+
+
+def test_a_stream_and_an_upload_take_the_same_options_and_write_alike(service):
+    options = {"punctuate": "false", "alternatives": 3}
+    streamed = service.stream(clip("kitchen"), **options)
+    uploaded = service.upload(pcm(clip("kitchen")), encoding="s16le", **options).json()
+    assert without_ids(streamed) == without_ids(uploaded["segments"])
+    assert uploaded["text"] == streamed[0]["alternatives"][0]["text"] == WRITTEN["kitchen"][:-1]
 
 
 def test_a_bad_message_is_explained_and_the_stream_goes_on(service):
@@ -130,7 +139,7 @@ def test_a_bad_message_is_explained_and_the_stream_goes_on(service):
             assert error["code"] == code
             assert named in error["message"]
         client.send_audio(audio[20_001:])
-        assert texts(client.end()) == [TEXTS["kitchen"]]
+        assert spoken(client.end()) == [TEXTS["kitchen"]]
 
 
 @pytest.mark.parametrize(
@@ -152,7 +161,7 @@ def test_bad_audio_is_explained_and_harms_no_other_stream(service, encoding, dat
             assert (error["code"], client.close_code()) == ("bad_audio", 1008)
             assert named in error["message"]
         bystander.send_audio(audio[40_000:])
-        assert texts(bystander.end()) == [TEXTS["kitchen"]]
+        assert spoken(bystander.end()) == [TEXTS["kitchen"]]
 
 
 def test_words_before_bad_audio_are_not_lost(service):
@@ -160,7 +169,7 @@ def test_words_before_bad_audio_are_not_lost(service):
         client.send_audio(clip("kitchen").tobytes())
         client.socket.send(np.full(8000, np.nan, "<f4").tobytes())
         client.until("error")
-        assert texts(client.finals) == [TEXTS["kitchen"]]
+        assert spoken(client.finals) == [TEXTS["kitchen"]]
 
 
 def test_what_a_client_taught_before_it_vanished_is_kept(service):
@@ -171,4 +180,4 @@ def test_what_a_client_taught_before_it_vanished_is_kept(service):
     assert wait_until(
         lambda: service.http.get("/v1/speakers/vanishing").json()["segments"], seconds=60
     )
-    assert texts(service.stream(clip("kitchen"))) == [TEXTS["kitchen"]]
+    assert spoken(service.stream(clip("kitchen"))) == [TEXTS["kitchen"]]

@@ -109,13 +109,16 @@ class ProjectedFrontEnd:
         self.frame_samples, self.block_samples = source.frame_samples, source.block_samples
 
     def open(self) -> Extractor:
-        return _ProjectedExtractor(self._source.open(), Projector(self._projection))
+        no_frames = np.zeros((0, self.dimension), np.float32)
+        return _ProjectedExtractor(self._source.open(), Projector(self._projection), no_frames)
 
 
 @dataclass(frozen=True)
 class _ProjectedExtractor:
     source: Extractor
     projector: Projector
+    no_frames: Floats
 
     def push(self, block: Samples) -> Floats:
-        return self.projector.push(self.source.push(block))
+        frames = self.source.push(block)
+        return self.projector.push(frames) if len(frames) else self.no_frames

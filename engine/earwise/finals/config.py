@@ -11,8 +11,10 @@ class ProposerConfig:
     size: Size = "base"
     context_tokens: int = 48
     """How much of the previous finals the proposer reads first."""
-    detour_beam: float = 7.0
+    detour_beam: float = 3.5
     """How far behind the first choice, in nats, a runner-up is followed."""
+    rivals_per_word: float = 0.2
+    """Bounds the detours that are followed at once, and the live pass's suggestions."""
     weight: float = 10.0
     """Of the proposer's log probabilities beside the acoustic scores, when it is sure."""
     trigram_weight: float = 1.3

@@ -48,7 +48,11 @@ class Verdict:
 
 
 def judge(
-    model: Model, take: Take, passes: int, mixtures: Mixtures, too_late: Callable[[], bool] = lambda: False
+    model: Model,
+    take: Take,
+    passes: int,
+    mixtures: Mixtures,
+    too_late: Callable[[], bool] = lambda: False,
 ) -> Steps[Verdict]:
     guided, degraded = None, False
     if passes > 1 and model.proposer:

@@ -1,6 +1,7 @@
 """The second pass: Whisper proposes, the live lattice objects, and the HMM decides."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from earwise.units import Floats, Samples, to_seconds
 
 # The proposer's work is sized by the live pass's word count, which in noise can be far too low.
 _LEAST_WORDS_PER_SECOND = 2
+_SPARE_WORDS = 15
 
 logger = logging.getLogger(__name__)
 
@@ -79,8 +81,9 @@ def _propose_and_decode(
         return None
 
     proposal = Proposal.of_tokens(hearing.doubts())
-    rivals = yield from hearing.explore(width=8 + words // 3, beam=config.detour_beam)
-    rivals += yield from hearing.rate(suggest(proposal.written, heard, take.live, 5 + words // 2))
+    width = math.ceil(config.rivals_per_word * (words + _SPARE_WORDS))
+    rivals = yield from hearing.explore(width, config.detour_beam)
+    rivals += yield from hearing.rate(suggest(proposal.written, heard, take.live, width))
     contest = yield from decode_guided(
         model, proposer, proposal.with_rivals(rivals), take.frames, mixtures
     )

@@ -16,6 +16,8 @@ class EndpointConfig:
     """A segment this long is cut at its best pause, however short."""
     least_evidence: float = 0.0
     """Words with less are taken for noise. See `presence.py`."""
+    chance_evidence: float = 0.0
+    """What a frame of noise has by chance, which is not counted."""
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from earwise.search.decoder import PathWord
+from earwise.search.endpoints import EndpointConfig
 from earwise.units import Floats, Ints
 
 
 class Presence:
     """Follows the frames of one segment."""
 
-    def __init__(self, pause_states: Ints, least_evidence: float) -> None:
-        self._pause_states, self._least_evidence = pause_states, least_evidence
+    def __init__(self, pause_states: Ints, config: EndpointConfig) -> None:
+        self._pause_states, self._config = pause_states, config
         self.reset()
 
     def reset(self) -> None:
@@ -27,11 +28,12 @@ class Presence:
     def advance(self, scores: Floats) -> None:
         best = scores.max(axis=1)
         self.best_scores = np.append(self.best_scores, best)
-        self._leads = np.append(self._leads, best - scores[:, self._pause_states].max(axis=1))
+        leads = best - scores[:, self._pause_states].max(axis=1)
+        self._leads = np.append(self._leads, leads - self._config.chance_evidence)
 
     def evidence(self, words: Sequence[PathWord]) -> float:
         """By how much the best states beat those of a pause, over these words."""
         return float(sum(self._leads[word.start : word.end].sum() for word in words))
 
     def confirms(self, words: Sequence[PathWord]) -> bool:
-        return bool(words) and self.evidence(words) >= self._least_evidence
+        return bool(words) and self.evidence(words) >= self._config.least_evidence

@@ -129,19 +129,19 @@ def _word(word: str) -> list[list[str]]:
 
 
 _PATTERNS: list[tuple[str, Callable[..., list[list[str]]]]] = [
-        (rf"([$£€])(?=\.?\d){_AMOUNT}(?: ({_SCALE}))?", _money),
-        (r"([01]?\d|2[0-4]):([0-5]\d)(?!\d)", _time),
-        (r"(\d{1,15})(?i:st|nd|rd|th)\b", lambda digits: [numbers.ordinals(int(digits))]),
-        (r"(\d{1,4})'?s\b", lambda digits: [numbers.plurals(numbers.readings(digits))]),
-        (r"(?<![\d/])([1-9]\d?)/([2-9]|[1-9]\d\d?)(?![\d/])", _fraction),
-        (r"(?<=\w)\.(?=\d)", lambda: [["point", "dot", ""]]),
-        (rf"(?=\d|(?<!\.)\.\d){_AMOUNT}", _number),
-        (r"(?<=\d)-(?=\d)", lambda: [["", "to", "dash"]]),
-        (r"^-(?=\d)", lambda: [["minus", "negative", ""]]),
-        (r"(?i:(e\.g|i\.e))\b", _word),
-        (r"(?<=\d)(?i:([ap])m)\b", lambda half: [[f"{half.lower()} m"]]),
-        (r"(?<=[A-Za-z])\.(?=[A-Za-z]{2})", lambda: [["dot", ""]]),
-        (r"([A-Za-z]+(?:'[A-Za-z]+)*)", _word),
-        (r"(°[CF]\b|[&@%°/])", lambda sign: [SIGNS[sign.lower()].split("|")]),
+    (rf"([$£€])(?=\.?\d){_AMOUNT}(?: ({_SCALE}))?", _money),
+    (r"([01]?\d|2[0-4]):([0-5]\d)(?!\d)", _time),
+    (r"(\d{1,15})(?i:st|nd|rd|th)\b", lambda digits: [numbers.ordinals(int(digits))]),
+    (r"(\d{1,4})'?s\b", lambda digits: [numbers.plurals(numbers.readings(digits))]),
+    (r"(?<![\d/])([1-9]\d?)/([2-9]|[1-9]\d\d?)(?![\d/])", _fraction),
+    (r"(?<=\w)\.(?=\d)", lambda: [["point", "dot", ""]]),
+    (rf"(?=\d|(?<!\.)\.\d){_AMOUNT}", _number),
+    (r"(?<=\d)-(?=\d)", lambda: [["", "to", "dash"]]),
+    (r"^-(?=\d)", lambda: [["minus", "negative", ""]]),
+    (r"(?i:(e\.g|i\.e))\b", _word),
+    (r"(?<=\d)(?i:([ap])m)\b", lambda half: [[f"{half.lower()} m"]]),
+    (r"(?<=[A-Za-z])\.(?=[A-Za-z]{2})", lambda: [["dot", ""]]),
+    (r"([A-Za-z]+(?:'[A-Za-z]+)*)", _word),
+    (r"(°[CF]\b|[&@%°/])", lambda sign: [SIGNS[sign.lower()].split("|")]),
 ]
 _RULES = [(re.compile(pattern), read) for pattern, read in _PATTERNS]

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+import torch
+from torch.nn import functional
+
+from earwise.proposer.hearing import Hearing
+from earwise.proposer.tree import ROOT, TokenTree
+from earwise.proposer.vocabulary import END, UNWRITTEN
+from earwise.steps import finish
+from earwise.whisper.mel import log_mel
+from earwise.whisper.weights import TENSORS, find_file, read_tensors
+from support import TEXTS, WRITTEN, clip
+
+NOISY = clip("meeting") + np.random.default_rng(0).normal(0, 0.15, len(clip("meeting"))).astype(
+    "f4"
+)
+
+
+class PlainHalf:
+    """Whisper's encoder or decoder in float32, with no cache."""
+
+    def __init__(self, part):
+        tensors = read_tensors(find_file("base", TENSORS), part)
+        self.weights = {name: torch.tensor(array) for name, array in tensors.items()}
+
+    def apply(self, function, name, *inputs, **options):
+        weight, bias = self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
+        return function(*inputs, weight, bias, **options)
+
+    def attend(self, name, x, heard=None, causal=False):
+        y = self.apply(functional.layer_norm, f"{name}_layer_norm", x, (512,))
+        sources = {"q": y} | dict.fromkeys("kv", y if heard is None else heard)
+        parts = (self.apply(functional.linear, f"{name}.{p}_proj", s) for p, s in sources.items())
+        heads = (part.view(1, -1, 8, 64).transpose(1, 2) for part in parts)
+        y = functional.scaled_dot_product_attention(*heads, is_causal=causal)[0].transpose(0, 1)
+        return x + self.apply(functional.linear, f"{name}.out_proj", y.flatten(1))
+
+    def run(self, x, heard=None):
+        x = x + self.weights["embed_positions.weight"][: len(x)]
+        for name in (f"layers.{index}." for index in range(6)):
+            x = self.attend(name + "self_attn", x, causal=heard is not None)
+            x = x if heard is None else self.attend(name + "encoder_attn", x, heard)
+            y = self.apply(functional.layer_norm, name + "final_layer_norm", x, (512,))
+            y = functional.gelu(self.apply(functional.linear, name + "fc1", y))
+            x = x + self.apply(functional.linear, name + "fc2", y)
+        return self.apply(functional.layer_norm, "layer_norm", x, (512,))
+
+
+def plain_logprobs(samples, tokens, whisper_ids):
+    """With the whole 30 s of padding."""
+    encoder, decoder = PlainHalf("encoder"), PlainHalf("decoder")
+    x = torch.tensor(log_mel(samples, 3003).T)
+    x = functional.gelu(encoder.apply(functional.conv1d, "conv1", x))
+    x = functional.gelu(encoder.apply(functional.conv1d, "conv2", x, stride=2)).T
+    embeddings = decoder.weights["embed_tokens.weight"][whisper_ids]
+    logits = decoder.run(embeddings[tokens], encoder.run(x)) @ embeddings.T
+    logits[:, UNWRITTEN] = -np.inf
+    return logits.log_softmax(1).numpy()
+
+
+@pytest.fixture(scope="module")
+def network(default):
+    return default.proposer.network
+
+
+@pytest.fixture(scope="module")
+def audio(network):
+    return finish(network.listen(NOISY))
+
+
+def heard(network, audio, draft="", most_tokens=40):
+    hearing = Hearing(network, audio, network.vocabulary.prompt("", 0))
+    steps = list(hearing.choose(draft, most_tokens))
+    return hearing, len(steps)
+
+
+def logprob(network, audio, text):
+    prompt, tokens = network.vocabulary.prompt("", 0), network.vocabulary.encode(text)
+    rows = TokenTree(network, audio).grow([(ROOT, prompt + tokens)], len(prompt) - 1)
+    return rows[np.arange(len(rows)), [*tokens, END]].sum()
+
+
+def test_int8_with_sampled_padding_follows_plain_whisper(network, audio):
+    vocabulary = network.vocabulary
+    tokens = vocabulary.prompt("", 0) + vocabulary.encode(WRITTEN["meeting"])
+    found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
+    expected = plain_logprobs(NOISY, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]
+    assert np.sum(np.exp(expected) * (expected - found), axis=1).mean() < 0.02
+
+
+def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio):
+    trunk = network.vocabulary.prompt("", 0) + network.vocabulary.encode("We should")
+    twigs = [network.vocabulary.encode(text) for text in ("talk about", "a b c " * 12)]
+    tree = TokenTree(network, audio)
+    tree.grow([(ROOT, trunk)])
+    together = tree.grow([(len(trunk) - 1, twig) for twig in twigs])
+    alone = [TokenTree(network, audio).grow([(ROOT, trunk + twig)], len(trunk)) for twig in twigs]
+    assert np.abs(np.exp(together) - np.exp(np.concatenate(alone))).max() < 0.1
+
+
+def test_a_draft_saves_steps_and_changes_no_word(network):
+    audio = finish(network.listen(clip("meeting")))
+    runs = [heard(network, audio, draft) for draft in (TEXTS["meeting"], "", "we shall walk out")]
+    assert {hearing.text for hearing, _ in runs} == {WRITTEN["meeting"]}
+    assert runs[0][1] < runs[1][1] / 3
+
+
+def test_a_text_that_does_not_end_in_time_is_given_up(network, audio):
+    hearing = Hearing(network, audio, network.vocabulary.prompt("", 0))
+    assert finish(hearing.choose("", most_tokens=4)) is False
+
+
+def test_a_rivals_lead_is_about_what_its_whole_text_would_score(network, audio):
+    hearing, _ = heard(network, audio)
+    text = hearing.text
+    detours = sorted(finish(hearing.explore(width=20, beam=9)), key=lambda rival: -rival.lead)
+    changed = [text.replace("should", "could"), text.replace("new ", ""), text[:-1] + " today."]
+    rated = finish(hearing.rate(changed))
+    assert len(detours) >= 3
+    assert [rival.text for rival in rated] == changed
+    assert hearing.text == text
+    for rival in (*detours[:3], *rated):
+        whole = logprob(network, audio, rival.text) - logprob(network, audio, text)
+        assert rival.lead == pytest.approx(whole, abs=1.5), rival.text

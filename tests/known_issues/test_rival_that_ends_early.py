@@ -1,0 +1,12 @@
+"""Leaving out a sentence's last words once gained so much that the whole text fell off the beam."""
+
+from earwise.finals.prices import score_edits
+from earwise.finals.proposal import Proposal
+
+
+def test_no_edit_gains_enough_to_prune_the_proposal(default):
+    words = "We should talk about the new project after the meeting with all of the others.".split()
+    proposal = Proposal.of_tokens([(f" {word}", -0.1) for word in words])
+    config = default.proposer.config
+    ((_, score),) = score_edits(default, config, proposal.with_rivals([("We should.", -1.0)]))
+    assert 0 < score < config.search.beam - 20
