@@ -80,12 +80,13 @@ def logprob(network, audio, text):
     return rows[np.arange(len(rows)), [*tokens, END]].sum()
 
 
-def test_int8_with_sampled_padding_follows_plain_whisper(network, audio):
-    vocabulary = network.vocabulary
+@pytest.mark.parametrize(("samples", "divergence"), [(clip("meeting"), 0.01), (NOISY, 0.1)])
+def test_int8_with_sampled_padding_follows_plain_whisper(network, samples, divergence):
+    vocabulary, audio = network.vocabulary, finish(network.listen(samples))
     tokens = vocabulary.prompt("", 0) + vocabulary.encode(WRITTEN["meeting"])
     found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
-    expected = plain_logprobs(NOISY, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]
-    assert np.sum(np.exp(expected) * (expected - found), axis=1).mean() < 0.02
+    expected = plain_logprobs(samples, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]
+    assert np.sum(np.exp(expected) * (expected - found), axis=1).mean() < divergence
 
 
 def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio):

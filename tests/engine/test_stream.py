@@ -131,7 +131,8 @@ def test_memory_is_flat_however_long_the_stream(model):
 
 def test_learning_changes_neither_the_model_nor_a_stream_that_declines(default):
     before = recognise(default, [clip("kitchen")])
-    learning, declining = (Stream(default, StreamOptions(adapt)) for adapt in (True, False))
+    options = (StreamOptions(adapt, passes=1) for adapt in (True, False))
+    learning, declining = (Stream(default, chosen) for chosen in options)
     learnt, kept = (finals(s.feed(conversation()) + s.flush()) for s in (learning, declining))
     assert all(final.delta.speech_seconds > 1 for final in learnt)
     assert not any(final.delta for final in kept)
@@ -166,4 +167,4 @@ def test_files_joined_across_encoder_restarts_score_like_the_files(default, spee
     assert sum(map(len, audio)) > 60 * 16_000
     said = " ".join(utterance.text for utterance in utterances)
     joined = count_errors(said, text_of(recognise(default, audio, adapt=False)))
-    assert joined.percent < errors(default, utterances, Adaptation.NONE).percent + 3
+    assert joined.percent < errors(default, utterances, Adaptation.NONE).percent + 2

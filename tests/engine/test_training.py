@@ -135,6 +135,12 @@ def test_a_shipped_model_matches_its_recipe_and_is_found_by_its_id(name):
     assert description.id in (folder / "README.md").read_text()
 
 
+def test_accurate_differs_from_default_in_its_final_pass_alone():
+    accurate, default = (read_description(find_model(name)) for name in ("accurate", "default"))
+    assert (accurate.id, accurate.arrays_of) == (default.id, "default")
+    assert accurate.config.model_copy(update={"final": default.config.final}) == default.config
+
+
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [

@@ -41,12 +41,12 @@ class Whisper:
         embeddings = map_arrays(folder)
         self._tokens, self._places = embeddings["tokens"], embeddings["places"]
 
-    def listen(self, samples: Samples, stride: int = _PADDING_STRIDE) -> Steps[dict[str, Floats]]:
+    def listen(self, samples: Samples) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
         dense = min(len(samples) // _FRAME_SAMPLES + _FULL_PADDING_FRAMES, _POSITIONS)
-        sampled = np.arange(dense + stride // 2, _POSITIONS, stride)
+        sampled = np.arange(dense + _PADDING_STRIDE // 2, _POSITIONS, _PADDING_STRIDE)
         positions = np.append(np.arange(dense), sampled)
-        bias = np.where(positions < dense, 0, np.log(stride)).astype(np.float32)
+        bias = np.where(positions < dense, 0, np.log(_PADDING_STRIDE)).astype(np.float32)
         inputs = {"mel": log_mel(samples, 2 * len(positions) + MEL_OVERLAP), "positions": positions}
         *layers, last = self._stages
         for layer in layers:
