@@ -32,7 +32,7 @@ def guided(model, take, text, rivals=()):
     proposal = Proposal.of_tokens([(f" {word}", -0.1) for word in text.split()]).with_rivals(rivals)
     mixtures = model.acoustics.mixtures
     contest = finish(decode_guided(model, model.proposer, proposal, take.frames, mixtures))
-    return contest and " ".join(said.spoken for said in contest.least_risk())
+    return contest and " ".join(said.spoken for said in contest.best_paths(1)[0])
 
 
 def test_the_hmm_takes_the_rivals_that_it_hears_from_several_texts(default, take):

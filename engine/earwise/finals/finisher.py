@@ -60,9 +60,12 @@ def judge(
         guided = yield from second_pass(model, model.proposer, take, mixtures, too_late)
         degraded = guided is None
     contest = guided.contest if guided else take.live
-    sentence = take.heard if passes == 1 or degraded else contest.least_risk()
+    if guided:  # least risk gains nothing here, and can make "list" of "black list" and "blacklist"
+        sentence = contest.best_paths(1)[0]
+    else:
+        sentence = take.heard if passes == 1 or degraded else contest.least_risk()
     aligned = _align(model, take.frames, sentence, mixtures)
-    if sentence and not aligned and sentence is not take.heard:
+    if sentence and not aligned and not guided and sentence is not take.heard:
         # The words of least risk need not lie on one path, and so may not fit.
         sentence = contest.best_paths(1)[0]
         aligned = _align(model, take.frames, sentence, mixtures)

@@ -23,6 +23,8 @@ _POSITIONS = 1500
 _FRAME_SAMPLES = to_samples(0.02)
 _FULL_PADDING_FRAMES = 30
 _PADDING_STRIDE = 11
+# The less speech there is, the more the padding shapes what is heard.
+_SHORT_FRAMES, _SHORT_PADDING_STRIDE = 280, 5
 
 logger = logging.getLogger(__name__)
 
@@ -44,9 +46,10 @@ class Whisper:
     def listen(self, samples: Samples) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
         dense = min(len(samples) // _FRAME_SAMPLES + _FULL_PADDING_FRAMES, _POSITIONS)
-        sampled = np.arange(dense + _PADDING_STRIDE // 2, _POSITIONS, _PADDING_STRIDE)
+        stride = _SHORT_PADDING_STRIDE if dense < _SHORT_FRAMES else _PADDING_STRIDE
+        sampled = np.arange(dense + stride // 2, _POSITIONS, stride)
         positions = np.append(np.arange(dense), sampled)
-        bias = np.where(positions < dense, 0, np.log(_PADDING_STRIDE)).astype(np.float32)
+        bias = np.where(positions < dense, 0, np.log(stride)).astype(np.float32)
         inputs = {"mel": log_mel(samples, 2 * len(positions) + MEL_OVERLAP), "positions": positions}
         *layers, last = self._stages
         for layer in layers:
