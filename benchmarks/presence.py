@@ -6,6 +6,7 @@ python -m benchmarks.presence SPEECH_FOLDER [SYSTEM…] [--every N]
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 from threadpoolctl import threadpool_limits
 
@@ -14,8 +15,9 @@ from benchmarks.systems import open_system
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.evaluation.scoring import count_errors, total
+from earwise.units import Samples
 
-_GAINS_DB = (0, -20, -40)
+_GAINS_DB = (0, -40)
 
 
 def main(
@@ -31,10 +33,14 @@ def main(
             results = (system(noise, "") for noise in noises)
             cells = [str(sum(h.had_partials or any(map(str.isalnum, h.text)) for h in results))]
             for gain in _GAINS_DB:
-                quiet = (((x * 10 ** (gain / 20) * 2**15).round() / 2**15, t) for x, t in spoken)
-                tally = total(count_errors(text, system(x, "").text) for x, text in quiet)
+                tally = total(count_errors(t, system(scaled(x, gain), "").text) for x, t in spoken)
                 cells.append(f"{tally.percent:.1f}")
             print_row(name, cells)
+
+
+def scaled(samples: Samples, gain_db: float) -> Samples:
+    """Rounded to 16 bits, as a quiet recording would be."""
+    return np.asarray(np.round(samples * 10 ** (gain_db / 20) * 2**15) / 2**15, np.float32)
 
 
 if __name__ == "__main__":
