@@ -7,7 +7,7 @@ serve: .venv/has-service
 	$(BIN)/earwise serve $(FLAGS)
 
 test: .venv/has-tools
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(FLAGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(FLAGS)
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

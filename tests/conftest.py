@@ -16,6 +16,12 @@ settings.load_profile("seeded")
 threadpool_limits(1)
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that no process is left working alone at the end."""
+    slowest = ("test_installation.py", "test_training.py", "test_stream.py")
+    items.sort(key=lambda item: item.path.name not in slowest)
+
+
 @pytest.fixture(scope="session")
 def speech():
     folder = Path(os.environ.get("EARWISE_SPEECH", ROOT.parent / "shared" / "speech"))

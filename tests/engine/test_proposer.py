@@ -11,9 +11,9 @@ from earwise.whisper.mel import log_mel
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 from support import TEXTS, WRITTEN, clip
 
-NOISY = clip("meeting") + np.random.default_rng(0).normal(0, 0.15, len(clip("meeting"))).astype(
-    "f4"
-)
+# Enough to put some words in doubt. With much more, the proposer makes up a text of its own.
+HISS = np.random.default_rng(0).normal(0, 0.03, len(clip("meeting")))
+NOISY = clip("meeting") + HISS.astype(np.float32)
 
 
 class PlainHalf:
@@ -96,7 +96,13 @@ def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio
     tree.grow([(ROOT, trunk)])
     together = tree.grow([(len(trunk) - 1, twig) for twig in twigs])
     alone = [TokenTree(network, audio).grow([(ROOT, trunk + twig)], len(trunk)) for twig in twigs]
-    assert np.abs(np.exp(together) - np.exp(np.concatenate(alone))).max() < 0.1
+    in_a_row = TokenTree(network, audio).grow([(ROOT, trunk + twigs[0] + twigs[1])], len(trunk))
+
+    def distance(logprobs):
+        return np.abs(np.exp(together) - np.exp(logprobs)).max()
+
+    # Rounding to int8 depends on the other tokens of a step, and moves a probability by about 0.1.
+    assert distance(np.concatenate(alone)) < 0.25 < 0.75 < distance(in_a_row)
 
 
 def test_a_draft_saves_steps_and_changes_no_word(network):
@@ -118,6 +124,7 @@ def test_a_rivals_lead_is_about_what_its_whole_text_would_score(network, audio):
     changed = [text.replace("should", "could"), text.replace("new ", ""), text[:-1] + " today."]
     rated = finish(hearing.rate(changed))
     assert len(detours) >= 3
+    assert text not in changed
     assert [rival.text for rival in rated] == changed
     assert hearing.text == text
     for rival in (*detours[:3], *rated):
