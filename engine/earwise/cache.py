@@ -47,6 +47,13 @@ def map_arrays(folder: Path) -> Arrays:
     return {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.glob("*.npy")}
 
 
+def private_map(mapped: NDArray[Any]) -> NDArray[Any]:
+    """Map one of `map_arrays`' arrays again, so that it can be changed in this mapping alone."""
+    if not isinstance(mapped.base, np.memmap) or mapped.base.filename is None:
+        raise TypeError("the array is not mapped from a file")
+    return np.asarray(np.load(mapped.base.filename, mmap_mode="c"))
+
+
 def fingerprint(*parts: object) -> str:
     """A short digest of arrays, bytes and anything with a stable `repr`."""
     digest = hashlib.sha256()

@@ -40,6 +40,12 @@ class ProfileError(EarwiseError):
     code = "bad_profile"
 
 
+class MismatchError(EarwiseError):
+    """A correction or an enrolment has a text that its audio does not say."""
+
+    code = "text_mismatch"
+
+
 class StoreError(EarwiseError):
     """The profile store cannot be reached or used."""
 

@@ -46,7 +46,6 @@ class Proposer:
 
     config: ProposerConfig
     network: Whisper
-    pronouncer: Pronouncer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +60,7 @@ class Model:
     vocabulary: Vocabulary
     language: Automaton
     network: Network
+    pronouncer: Pronouncer
     proposer: Proposer | None
 
 
@@ -81,7 +81,7 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
         raise ModelError(
             f"{folder / _ACOUSTICS} is damaged or lacks a file: it does not match its id"
         )
-    config = description.config
+    config, proposer = description.config, description.config.final.proposer
     acoustics = AcousticModel.from_arrays(arrays)
     return Model(
         own_folder.name,
@@ -92,13 +92,9 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
         Scorer(acoustics, config.scoring),
         Estimator(acoustics, config.adaptation),
         *compiled_search(acoustics.tying, bigram, config.language),
-        _load_proposer(config.final.proposer, weights) if config.final.proposer else None,
+        Pronouncer.of_dictionary(sphinx.dictionary_path()),
+        Proposer(proposer, Whisper(proposer.size, weights)) if proposer else None,
     )
-
-
-def _load_proposer(config: ProposerConfig, weights: Path | None) -> Proposer:
-    pronouncer = Pronouncer.of_dictionary(sphinx.dictionary_path())
-    return Proposer(config, Whisper(config.size, weights), pronouncer)
 
 
 def save_model(folder: Path, config: ModelConfig, acoustics: Arrays, bigram: Bigram) -> str:

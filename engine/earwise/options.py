@@ -30,6 +30,8 @@ class StreamOptions:
     passes: int = 2
     alternatives: int = 0
     style: Style = Style()
+    phrases: tuple[str, ...] = ()
+    """If there are any, each final is one of them or empty, and there are no partials."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from earwise.adaptation.voice import Delta
-from earwise.units import Seconds
+from earwise.units import Floats, Seconds
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Segment:
     """The N best texts, if asked for. The first is the segment's own."""
     degraded: bool = False
     """Whether the live pass's words stand in for a second pass that was wanted."""
+    phrase: str | None = None
+    """Which of the caller's phrases this is. If it is none of them, it has no words."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Final:
     segment: Segment
     delta: Delta | None
     """What was learnt from the segment, for the caller to store."""
+    frames: Floats | None = None
+    """Its features, from which a correction can be learnt."""
 
 
 Result = Partial | Final

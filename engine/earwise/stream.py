@@ -8,17 +8,19 @@ import numpy as np
 from earwise.adaptation.learner import Learner
 from earwise.adaptation.voice import NO_EVIDENCE, Evidence
 from earwise.audio.resampling import check_samples
-from earwise.finals.contest import Contest, Said
-from earwise.finals.finisher import Verdict, describe, judge
+from earwise.finals.contest import Contest
+from earwise.finals.finisher import Verdict, describe, judge, match_phrase
 from earwise.finals.second_pass import Take
 from earwise.model import Model
 from earwise.options import Checkpoint, StreamOptions, Style
 from earwise.results import Final, Partial, Result
-from earwise.search.decoder import Decoder, PathWord
+from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
 from earwise.search.lattice import Lattice
 from earwise.search.presence import Presence
 from earwise.units import Floats, Samples, Seconds, to_samples, to_seconds
+from earwise.words.glossary import open_glossary
+from earwise.words.terms import Term
 
 # Decoding this much silence after a flush lets a word that was cut short reach its end.
 _TAIL_SAMPLES = to_samples(0.1)
@@ -35,6 +37,7 @@ class Stream:
         evidence: What is known of the speaker. The stream learns on its own copy.
         resume: The checkpoint of a stream that this one takes over.
         observer: Is shown how each segment was judged, for evaluation.
+        terms: The caller's own words.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class Stream:
         evidence: Evidence = NO_EVIDENCE,
         resume: Checkpoint | None = None,
         observer: Callable[[Verdict], object] | None = None,
+        terms: tuple[Term, ...] = (),
     ) -> None:
         self._model, self._options, self._observer = model, options, observer
         self.too_late: Callable[[], bool] = lambda: False
@@ -51,9 +55,8 @@ class Stream:
         self._frame_samples = model.front_end.frame_samples
         self._extractor = model.front_end.open()
         self._learner = Learner(model, evidence)
-        self._decoder = Decoder(
-            model.network, model.language, model.scorer.transitions, model.config.search
-        )
+        self._glossary = open_glossary(model, terms)
+        self._decoder = self._glossary.open_decoder()
         endpoints = model.config.endpoints
         if options.endpoint_ms is not None:
             endpoints = replace(endpoints, pause_ms=options.endpoint_ms)
@@ -87,6 +90,14 @@ class Stream:
     def flush(self) -> list[Result]:
         """Finish the open segment. The stream can go on, and its clock does not move."""
         return [result for result in self.flushing() if result]
+
+    def update_speaker(self, evidence: Evidence, terms: tuple[Term, ...]) -> None:
+        """Go on with this knowledge instead. With new terms, the open segment is searched again."""
+        self._learner = Learner(self._model, evidence)
+        if terms != self._glossary.terms:
+            self._glossary = open_glossary(self._model, terms)
+            self._decoder = self._glossary.open_decoder()
+            self._presence.reset()
 
     def feeding(self, samples: Samples) -> Work:
         """`feed` in short steps, all of which must be taken before the stream is used again."""
@@ -155,10 +166,13 @@ class Stream:
 
     def _finalise(self, cut: Cut) -> Work:
         take, options, mixtures = self._take(cut), self._options, self._learner.mixtures
-        verdict = yield from judge(self._model, take, options.passes, mixtures, self.too_late)
+        if options.phrases:
+            verdict = yield from match_phrase(self._model, take, options.phrases, mixtures)
+        else:
+            verdict = yield from judge(self._model, take, options.passes, mixtures, self.too_late)
         if self._observer:
             self._observer(verdict)
-        if not verdict.sentence:
+        if not verdict.sentence and not options.phrases:
             return
         segment, delta = describe(verdict, self._segment_id, options, self._time), None
         if options.adapt and verdict.alignment is not None:
@@ -168,14 +182,10 @@ class Stream:
         context = f"{self._context} {verdict.text(Style())}"
         self._context = " ".join(context.split()[-_CONTEXT_WORDS:])
         self._finals, self._shown = self._finals + 1, ""
-        yield Final(segment, delta)
+        yield Final(segment, delta, take.frames if options.adapt else None)
 
     def _take(self, cut: Cut) -> Take:
-        model, goes_on = self._model, cut.history is not None
-
-        def meaning(word: int, leaf: int) -> Said:
-            return Said(model.vocabulary[word], model.network.pronunciation(leaf))
-
+        model, meaning, goes_on = self._model, self._glossary.meaning, cut.history is not None
         path = [(word.word, word.leaf, word.start, word.end) for word in cut.words]
         lattice = self._decoder.lattice(cut.words[-1].end if goes_on else None)
         return Take(
@@ -186,11 +196,12 @@ class Stream:
             Contest(lattice or Lattice.of_path(path), meaning, model.config.final.posterior_scale),
             self._context,
             closes_sentence=not goes_on,
+            glossary=self._glossary,
         )
 
     def _show(self, words: Sequence[PathWord]) -> Iterator[Partial]:
-        words = words if self._presence.confirms(words) else []
-        text = " ".join(self._model.vocabulary[word.word] for word in words)
+        words = words if self._presence.confirms(words) and not self._options.phrases else []
+        text = " ".join(self._glossary.spelling(word.word) for word in words)
         if text != self._shown:
             self._shown = text
             yield Partial(self._segment_id, text, self._time(self._decoder.frames))

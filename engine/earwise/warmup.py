@@ -16,5 +16,4 @@ def warm_up(model: Model) -> None:
     stream = Stream(eager, StreamOptions(alternatives=2))
     stream.feed(read_file(PRIMER))
     stream.flush()
-    if model.proposer:
-        model.proposer.pronouncer.pronounce("earwise")
+    model.pronouncer.pronounce("earwise")

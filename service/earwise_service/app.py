@@ -15,7 +15,8 @@ from earwise.errors import EarwiseError, OptionError, explain
 from earwise_service.errors import RequestError, status_of
 from earwise_service.messages import ErrorBody, Problem
 from earwise_service.recognition import Recogniser
-from earwise_service.routes import health, speakers, stream, transcribe
+from earwise_service.routes import health, speakers, stream, teaching, transcribe
+from earwise_service.routes.paths import routing_on_escaped_ids
 
 _HEADERS: dict[int, Mapping[str, str]] = {
     HTTPStatus.UNAUTHORIZED: {"WWW-Authenticate": "Bearer"},
@@ -31,7 +32,9 @@ def create_app(recogniser: Recogniser, api_key: SecretStr | None) -> FastAPI:
         responses={"default": {"model": ErrorBody, "description": "An error"}},
     )
     app.state.recogniser, app.state.api_key = recogniser, api_key
-    for routes in (stream, transcribe, speakers, health):
+    app.add_middleware(routing_on_escaped_ids)
+    # A speaker's id may have slashes, so the longer paths of `teaching` must be tried first.
+    for routes in (stream, transcribe, teaching, speakers, health):
         app.include_router(routes.router)
     for kind in (EarwiseError, HTTPException, RequestValidationError, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _reply_with_error)
@@ -40,7 +43,8 @@ def create_app(recogniser: Recogniser, api_key: SecretStr | None) -> FastAPI:
 
 async def _reply_with_error(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
-        error = OptionError(explain(error))
+        in_body = error.errors()[0]["loc"][0] == "body"
+        error = (RequestError if in_body else OptionError)(explain(error))
     elif isinstance(error, ClientDisconnect):
         error = RequestError("the client left before the reply")
 

@@ -10,24 +10,13 @@ from typer import Argument, Option
 
 from earwise.errors import EarwiseError
 from earwise.options import Adaptation
+from earwise_service.commands import speakers
+from earwise_service.commands.flags import ModelFlag, StoreFlag, WeightsFlag, WorkersFlag
 from earwise_service.logs import start_logging
 from earwise_service.transcripts import Format
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-ModelFlag = Annotated[
-    str | None,
-    Option(help="default, accurate, classic, a model's id, or a trained model's folder."),
-]
-WeightsFlag = Annotated[
-    Path | None,
-    Option(help="A folder with Whisper's files, instead of a download."),
-]
-StoreFlag = Annotated[
-    str | None,
-    Option(help="redis://host:port/db or sqlite:///path. Default: SQLite, in your data folder."),
-]
-WorkersFlag = Annotated[int | None, Option(help="How many cores to use. Default: all.")]
+app.add_typer(speakers.app, name="speakers")
 
 
 def _print_version(asked: bool) -> None:
@@ -59,13 +48,18 @@ def serve(
         float | None,
         Option(help="Seconds behind a live stream at which its finals degrade. Default: 8."),
     ] = None,
+    keep_features: Annotated[
+        float | None,
+        Option(help="Seconds for which a segment can be corrected; 0 for never. Default: 3600."),
+    ] = None,
 ) -> None:
     """Run the service. Every flag is also the variable EARWISE_<FLAG>."""
     from earwise_service.commands.serve import serve
     from earwise_service.settings import read_settings
 
     shared = {"workers": workers, "model": model, "weights": weights, "store": store}
-    serve(read_settings(host=host, port=port, api_key=api_key, max_lag=max_lag, **shared))
+    limits = {"max_lag": max_lag, "keep_features": keep_features}
+    serve(read_settings(host=host, port=port, api_key=api_key, **limits, **shared))
 
 
 @app.command()
@@ -76,6 +70,8 @@ def transcribe(
     format_: Annotated[Format, Option("--format")] = Format.TEXT,
     passes: Annotated[int, Option(help="1 keeps the live pass's words, for less work.")] = 2,
     alternatives: Annotated[int, Option(help="How many N-best texts to add to JSON.")] = 0,
+    boost: Annotated[list[str] | None, Option(help="A word to favour. Repeatable.")] = None,
+    phrase: Annotated[list[str] | None, Option(help="Allow only these. Repeatable.")] = None,
     punctuate: Annotated[bool, Option(help="Write punctuation.")] = True,
     capitalize: Annotated[bool, Option(help="Write capitals.")] = True,
     digits: Annotated[bool, Option(help="Write numbers in digits.")] = True,
@@ -90,7 +86,8 @@ def transcribe(
 
     asked = {"speaker": speaker, "adapt": adapt, "passes": passes, "alternatives": alternatives}
     style = {"punctuate": punctuate, "capitalize": capitalize, "digits": digits}
-    options = RequestOptions.parse([*asked.items(), *style.items()])
+    words = [*(("boost", text) for text in boost or ()), *(("phrase", t) for t in phrase or ())]
+    options = RequestOptions.parse([*asked.items(), *style.items(), *words])
     settings = read_settings(model=model, weights=weights, store=store)
     if not transcribe(files, options, format_, settings):
         raise typer.Exit(1)

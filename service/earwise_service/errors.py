@@ -2,7 +2,14 @@
 
 from http import HTTPStatus
 
-from earwise.errors import AudioError, EarwiseError, OptionError, ProfileError, StoreError
+from earwise.errors import (
+    AudioError,
+    EarwiseError,
+    MismatchError,
+    OptionError,
+    ProfileError,
+    StoreError,
+)
 
 
 class MessageError(EarwiseError):
@@ -13,10 +20,19 @@ class RequestError(EarwiseError):
     code = "bad_request"
 
 
-class UnsupportedError(EarwiseError):
-    """The interface names this, but this release does not do it."""
+class BadImportError(EarwiseError):
+    code = "bad_import"
 
-    code = "unsupported"
+
+class FrozenError(EarwiseError):
+    code = "frozen"
+
+    def __init__(self) -> None:
+        super().__init__("the profile is frozen; unfreeze it to teach it")
+
+
+class UnknownSegmentError(EarwiseError):
+    code = "unknown_segment"
 
 
 class UnauthorizedError(EarwiseError):
@@ -40,7 +56,10 @@ _STATUS: dict[type[EarwiseError], HTTPStatus] = {
     OptionError: HTTPStatus.BAD_REQUEST,
     MessageError: HTTPStatus.BAD_REQUEST,
     RequestError: HTTPStatus.BAD_REQUEST,
-    UnsupportedError: HTTPStatus.BAD_REQUEST,
+    BadImportError: HTTPStatus.BAD_REQUEST,
+    MismatchError: HTTPStatus.UNPROCESSABLE_ENTITY,
+    FrozenError: HTTPStatus.CONFLICT,
+    UnknownSegmentError: HTTPStatus.NOT_FOUND,
     UnauthorizedError: HTTPStatus.UNAUTHORIZED,
     UnknownSpeakerError: HTTPStatus.NOT_FOUND,
     ProfileError: HTTPStatus.CONFLICT,

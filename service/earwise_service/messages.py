@@ -1,12 +1,16 @@
 """The JSON messages of `WS /v1/stream`, and the bodies of HTTP replies."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
+from earwise.adaptation.voice import Lesson
 from earwise.errors import EarwiseError, explain
 from earwise.results import Alternative, Final, Result, Word
+from earwise.words.terms import MOST_LISTED, Entry, Unused
 from earwise_service.errors import MessageError
+
+LONGEST_TRUE_TEXT = 10_000
 
 
 class _FromClient(BaseModel):
@@ -21,10 +25,13 @@ class End(_FromClient):
     type: Literal["end"]
 
 
-class Correct(_FromClient):
+class Correction(_FromClient):
+    id: str = Field(max_length=128)
+    text: str = Field(max_length=LONGEST_TRUE_TEXT)
+
+
+class Correct(Correction):
     type: Literal["correct"]
-    id: str
-    text: str
 
 
 Control = Flush | End | Correct
@@ -70,6 +77,7 @@ class FinalMessage(BaseModel):
     words: tuple[Word, ...]
     alternatives: tuple[Alternative, ...]
     degraded: bool
+    phrase: str | None
 
 
 def result_message(result: Result) -> PartialMessage | FinalMessage:
@@ -80,6 +88,23 @@ def result_message(result: Result) -> PartialMessage | FinalMessage:
 
 class Acknowledgement(BaseModel):
     type: Literal["flushed", "done"]
+
+
+class Taught(BaseModel):
+    id: str
+    speech_seconds: float
+    learnt: list[str]
+    """The words that were added to the speaker's."""
+
+    @classmethod
+    def of(cls, lesson: Lesson) -> Self:
+        learnt = [term.entry.text for term in lesson.terms]
+        seconds = round(lesson.delta.speech_seconds, 2)
+        return cls(id=lesson.delta.id, speech_seconds=seconds, learnt=learnt)
+
+
+class Corrected(Taught):
+    type: Literal["corrected"] = "corrected"
 
 
 class Problem(BaseModel):
@@ -99,6 +124,10 @@ class ErrorBody(BaseModel):
     error: Problem
 
 
+def _entry(given: object) -> object:
+    return {"text": given} if isinstance(given, str) else given
+
+
 class Speaker(BaseModel):
     id: str
 
@@ -110,10 +139,37 @@ class SpeakerList(BaseModel):
 class Learnt(BaseModel):
     speech_seconds: float
     segments: int
+    undoable: int
+    """How many of the last segments a reset can take back on their own."""
 
 
 class SpeakerDetails(Learnt, Speaker):
     """The totals are those of the model being served."""
 
     created: str
+    frozen: bool
+    words: int
     models: dict[str, Learnt]
+
+
+class SpeakerChange(_FromClient):
+    frozen: bool
+
+
+class Reset(_FromClient):
+    segments: int | None = Field(None, ge=1)
+
+
+class NewWordList(_FromClient):
+    words: list[Annotated[Entry, BeforeValidator(_entry)]] = Field(max_length=MOST_LISTED)
+    learnt: list[str] | None = None
+    """Which of the words learnt from corrections to keep. By default, all."""
+
+
+class WordList(BaseModel):
+    words: list[Entry]
+    learnt: list[str]
+
+
+class TakenWordList(WordList):
+    unused: list[Unused]

@@ -4,16 +4,16 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from earwise.audio.live import ContainerDecoder, LiveDecoder
 from earwise.audio.raw import RawDecoder
 from earwise.errors import OptionError, explain
-from earwise.options import StreamOptions, Style
-from earwise_service.errors import UnsupportedError
+from earwise.words.terms import MOST_BOOSTED
 from earwise_service.transcripts import Format
 
 _LONGEST_SPEAKER_ID = 128
+_MOST_PHRASES = 200
 _REPEATABLE = ("boost", "phrase")
 
 
@@ -43,8 +43,8 @@ class RequestOptions(BaseModel):
     endpoint_ms: int | None = Field(
         None, ge=100, le=20_000, description="The pause that ends a segment."
     )
-    boost: list[str] = []
-    phrase: list[str] = []
+    boost: list[str] = Field([], max_length=MOST_BOOSTED, description="A word to favour.")
+    phrase: list[str] = Field([], max_length=_MOST_PHRASES, description="Allows only these.")
     alternatives: int = Field(0, ge=0, le=50, description="How many N-best texts to add.")
     punctuate: bool = Field(True, description="false leaves punctuation out of the text.")
     capitalize: bool = Field(True, description="false writes the text in lower case.")
@@ -59,12 +59,14 @@ class RequestOptions(BaseModel):
             elif values.setdefault(name, value) != value:
                 raise OptionError(f"{name}: given twice, with different values")
         try:
-            options = cls.model_validate(values)
+            return cls.model_validate(values)
         except ValidationError as error:
             raise OptionError(explain(error)) from error
-        if names := [name for name in _REPEATABLE if any(getattr(options, name))]:
-            raise UnsupportedError(f"{', '.join(names)}: not supported by this release")
-        return options
+
+    @field_validator(*_REPEATABLE)
+    @classmethod
+    def _without_blanks(cls, texts: list[str]) -> list[str]:
+        return list(dict.fromkeys(text for text in texts if text.strip()))
 
     @property
     def warnings(self) -> list[str]:
@@ -73,10 +75,6 @@ class RequestOptions(BaseModel):
         if self.encoding != "auto":
             return []
         return [f"{name}: unused, as the container states its own" for name in sorted(unused)]
-
-    def for_stream(self) -> StreamOptions:
-        style = Style(self.punctuate, self.capitalize, self.digits)
-        return StreamOptions(self.adapt, self.endpoint_ms, self.passes, self.alternatives, style)
 
     def open_decoder(self) -> LiveDecoder:
         if self.encoding == "auto":

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -113,9 +114,37 @@ def test_a_voice_survives_storage_exactly_and_takes_each_delta_once(rng):
     assert np.array_equal(voice.total().moments, evidence.moments)
 
 
+@pytest.mark.parametrize("place", [10, 45])
+def test_a_correction_leaves_nothing_of_the_delta_that_it_replaces(rng, place):
+    """One that was settled comes back as the newest, and one that was not keeps its place."""
+    learnt = list(deltas(rng, 50))
+    voice = decode_voice(encode_voice(reduce(Voice.with_delta, learnt, Voice())))
+    old, new = learnt[place], replace(next(deltas(rng, 1)), id=f"d{place}", speech_seconds=3.0)
+    corrected = voice.corrected(new, old)
+    if place == 45:
+        learnt[place] = new
+    else:
+        learnt[place] = replace(old, evidence=old.evidence.scaled(0))
+        learnt.append(replace(new, retention=1.0))
+    found, expected = (
+        evidence.dense(STATES, DIMENSION).sums
+        for evidence in (corrected.total(), NO_EVIDENCE.after(learnt))
+    )
+    assert found == pytest.approx(expected, abs=1e-4)
+    assert (corrected.segments, corrected.speech_seconds) == (50, 101)
+
+
+def test_a_roll_back_gives_the_voice_as_it_was_and_frees_its_recording(rng):
+    learnt = list(deltas(rng, 5))
+    earlier = reduce(Voice.with_delta, learnt[:3], Voice()).with_recording("d0")
+    later = reduce(Voice.with_delta, learnt[3:], earlier).with_recording("d4")
+    assert encode_voice(later.rolled_back(2)) == encode_voice(earlier)
+
+
 def test_a_voice_stays_under_4_mb_with_every_gaussian_heard(rng, model):
     gaussians, dimension = model.acoustics.mixtures.means.shape
     voice = Voice(learnt_ids=tuple(f"{index:040}" for index in range(600)))
+    voice = replace(voice, recordings=voice.learnt_ids)
     for delta in deltas(rng, 60, gaussians, dimension, heard=gaussians // 8):
         voice = voice.with_delta(delta)
         assert len(encode_voice(voice)) < 4_000_000

@@ -31,7 +31,9 @@ def take(default):
 def guided(model, take, text, rivals=()):
     proposal = Proposal.of_tokens([(f" {word}", -0.1) for word in text.split()]).with_rivals(rivals)
     mixtures = model.acoustics.mixtures
-    contest = finish(decode_guided(model, model.proposer, proposal, take.frames, mixtures))
+    contest = finish(
+        decode_guided(model, model.proposer.config, take.glossary, proposal, take.frames, mixtures)
+    )
     return contest and " ".join(said.spoken for said in contest.best_paths(1)[0])
 
 
@@ -47,7 +49,7 @@ def test_the_hmm_takes_the_rivals_that_it_hears_from_several_texts(default, take
 
 
 def test_a_word_that_no_dictionary_has_can_win(default, take):
-    assert not default.proposer.pronouncer.listed("lyght")
+    assert not default.pronouncer.listed("lyght")
     rivals = [("Please turn on the lyght in the kitchen.", 0.0)]
     heard = guided(default, take, "Please turn on the broadcast in the kitchen.", rivals)
     assert heard == TEXTS["kitchen"].replace("light", "lyght")

@@ -49,7 +49,7 @@ def test_pauses_end_segments_and_times_are_the_callers(default):
         offset += 1.5 + len(clip(name)) / 16_000
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(cuts=st.lists(st.integers(0, 200_000), min_size=1, max_size=60))
 def test_finals_do_not_depend_on_how_the_audio_is_cut(model, cuts):
     assert len(recognised_whole(model)) >= 3

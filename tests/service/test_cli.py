@@ -5,8 +5,9 @@ import subprocess
 import pytest
 
 from earwise.model import find_model
+from earwise_service.cli import app
 from running import EARWISE, environment
-from support import CLIPS, TEXTS, WRITTEN, free_port
+from support import CLIPS, ROOT, TEXTS, WRITTEN, free_port
 
 
 @pytest.fixture
@@ -42,8 +43,29 @@ def test_transcribe_learns_a_speaker_from_one_run_to_the_next(earwise):
     arguments = ("transcribe", CLIPS / "kitchen.flac", "--format", "json", "--speaker", "ada")
     arguments += ("--passes", 1)
     first, second = (json.loads(earwise(*arguments).stdout) for _ in range(2))
+    assert "learnt before" in second["warnings"][0]
     assert first["text"] == second["text"] == WRITTEN["kitchen"]
     assert first["segments"][0]["words"] != second["segments"][0]["words"]
+
+
+def test_speakers_are_listed_frozen_exported_imported_reset_and_deleted(tmp_path, capsys):
+    def speakers(*arguments):
+        store = ("--store", f"sqlite:///{tmp_path}/profiles.db")
+        app(["speakers", *map(str, arguments), *store], standalone_mode=False)
+        return capsys.readouterr().out
+
+    speakers("import", "ada", ROOT / "tests" / "stored" / "export-format-1")
+    speakers("unfreeze", "ada")
+    speakers("export", "ada", tmp_path / "ada.profile")
+    speakers("import", "Zoë", tmp_path / "ada.profile")
+    speakers("reset", "ada")
+    speakers("freeze", "ada")
+    assert speakers("list") == "Zoë\nada\n"
+    shown = [json.loads(speakers("show", name)) for name in ("ada", "Zoë")]
+    summary = [(one["frozen"], one["models"]["model"]["segments"], one["words"]) for one in shown]
+    assert summary == [(True, 0, 2), (False, 2, 2)]
+    speakers("delete", "ada")
+    assert speakers("list") == "Zoë\n"
 
 
 def test_evaluate_counts_errors_by_speaker(earwise, tmp_path):
@@ -79,6 +101,8 @@ def test_evaluate_counts_errors_by_speaker(earwise, tmp_path):
         (["train", "classic"], "train-books.jsonl"),
         (["train", "accurate"], "acoustic model of default"),
         (["transcribe", "a.wav", "--alternatives", "3"], "only the format json"),
+        (["speakers", "delete", "nobody"], "no speaker 'nobody'"),
+        (["speakers", "import", "ada", "gone"], "gone: No such file"),
     ],
     ids=lambda value: value if isinstance(value, str) else value[0],
 )

@@ -44,7 +44,7 @@ def test_text_and_subtitles(service):
         ({"content": KITCHEN, "params": {"encoding": "s16le"}}, "bad_audio", "FLAC header"),
         ({"content": KITCHEN, "params": {"format": "docx"}}, "bad_option", "format"),
         ({"content": KITCHEN, "params": {"adapt": [1, 0]}}, "bad_option", "adapt: given twice"),
-        ({"content": KITCHEN, "params": {"boost": "Earwise"}}, "unsupported", "boost"),
+        ({"content": KITCHEN, "params": {"phrase": "東京"}}, "bad_option", "no phrase"),
         ({"files": {"audio": KITCHEN}}, "bad_request", "'file'"),
         ({"files": {"file": KITCHEN}, "data": {"adapt": "false"}}, "bad_request", "query string"),
         (

@@ -98,7 +98,7 @@ def test_other_formats_give_the_same_words(service, kind, options):
         ({"speaker": ""}, "bad_option", "speaker"),
         ({"speaker": "a\nb"}, "bad_option", "control characters"),
         ({"speeker": "ada"}, "bad_option", "speeker: unknown"),
-        ({"phrase": "yes"}, "unsupported", "phrase"),
+        ({"phrase": "?"}, "bad_option", "no phrase"),
     ],
 )
 def test_a_bad_option_is_named(service, options, code, named):
@@ -132,7 +132,7 @@ def test_a_bad_message_is_explained_and_the_stream_goes_on(service):
             ("[]", "bad_message", "object"),
             ('{"type": "stop"}', "bad_message", "'stop'"),
             ('{"type": "end", "now": 1}', "bad_message", "now: unknown"),
-            ('{"type": "correct", "id": "1", "text": "a"}', "unsupported", "correct"),
+            ('{"type": "correct", "id": "1", "text": "a"}', "unknown_segment", "id"),
         ]:
             client.socket.send(text)
             error = client.until("error")

@@ -2,21 +2,25 @@
 
 import struct
 import zlib
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 import safetensors.numpy
 from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
-from earwise.adaptation.voice import Delta, Evidence, Voice
+from earwise.adaptation.voice import Delta, Evidence, Memo, Voice
 from earwise.cache import Arrays
 from earwise.errors import ProfileError, explain
+from earwise.language.phones import PHONES, read_phones, spell_phones
+from earwise.words.terms import LONGEST_TEXT, MOST_LEARNT, MOST_LISTED, Entry, Term, Words
 
 FORMAT_VERSION = 1
 _MAGIC = b"EARWISE\0"
 _PREAMBLE = struct.Struct("<8sIII")  # magic, version, CRC-32 of the rest, bytes of JSON
-_MOST_BYTES = 64 * 2**20
+MOST_BYTES = 64 * 2**20
+_PHONES = r"^(P)(( \|)? (P))*$".replace("P", "|".join(PHONES[1:]))
 
 Header = TypeVar("Header", bound=BaseModel)
 
@@ -25,6 +29,7 @@ class SpeakerRecord(BaseModel):
     """The part of a profile that belongs to no model."""
 
     created: datetime
+    frozen: bool = False
 
 
 class _DeltaHeader(BaseModel):
@@ -38,6 +43,38 @@ class _VoiceHeader(BaseModel):
     learnt_ids: tuple[str, ...]
     segments: NonNegativeInt
     speech_seconds: float = Field(ge=0, allow_inf_nan=False)
+    shares: tuple[tuple[str, Annotated[float, Field(ge=0, le=1)]], ...] = ()
+    recordings: tuple[str, ...] = ()
+
+
+class _MemoHeader(BaseModel):
+    id: str
+    delta: _DeltaHeader | None
+
+
+class _StoredTerm(BaseModel):
+    text: str = Field(min_length=1, max_length=LONGEST_TEXT)
+    sounds_like: tuple[str, ...]
+    spoken: str = Field(min_length=1)
+    phones: list[Annotated[str, Field(pattern=_PHONES)]] = Field(min_length=1)
+
+    @classmethod
+    def of(cls, term: Term) -> "_StoredTerm":
+        phones = list(map(spell_phones, term.pronunciations))
+        return cls(**vars(term.entry), spoken=term.spoken, phones=phones)
+
+    def term(self) -> Term:
+        ways = tuple(map(read_phones, self.phones))
+        return Term(Entry(self.text, self.sounds_like), self.spoken, ways)
+
+
+class _WordsHeader(BaseModel):
+    listed: list[_StoredTerm] = Field(max_length=MOST_LISTED)
+    learnt: list[tuple[str, _StoredTerm]] = Field(max_length=MOST_LEARNT)
+
+
+class _ExportHeader(BaseModel):
+    kind: Literal["profile"]
 
 
 def encode_speaker(record: SpeakerRecord) -> bytes:
@@ -66,7 +103,44 @@ def decode_voice(data: bytes) -> Voice:
         for index, delta in enumerate(header.recent)
     )
     settled = _evidence(arrays, "settled")
-    return Voice(settled, recent, header.learnt_ids, header.segments, header.speech_seconds)
+    evidence = (settled, *(delta.evidence for delta in recent))
+    if len({some.moments.shape[1] for some in evidence if len(some.gaussians)}) > 1:
+        raise ProfileError("the profile is damaged: its statistics differ in width")
+    return Voice(settled, recent, **header.model_dump(exclude={"recent"}))
+
+
+def encode_words(words: Words) -> bytes:
+    learnt = [(lesson, _StoredTerm.of(term)) for lesson, term in words.learnt]
+    return _pack(_WordsHeader(listed=list(map(_StoredTerm.of, words.listed)), learnt=learnt), {})
+
+
+def decode_words(data: bytes) -> Words:
+    header, _ = _unpack(data, _WordsHeader)
+    learnt = tuple((lesson, stored.term()) for lesson, stored in header.learnt)
+    return Words(tuple(stored.term() for stored in header.listed), learnt)
+
+
+def encode_memo(memo: Memo) -> bytes:
+    evidence = vars(memo.delta.evidence) if memo.delta else {}
+    arrays = {"frames": memo.frames, **{f"delta.{name}": a for name, a in evidence.items()}}
+    return _pack(_MemoHeader.model_validate(memo, from_attributes=True), arrays)
+
+
+def decode_memo(data: bytes) -> Memo:
+    header, arrays = _unpack(data, _MemoHeader)
+    if header.delta is None:
+        return Memo(header.id, arrays["frames"], None)
+    delta = Delta(**vars(header.delta), evidence=_evidence(arrays, "delta"))
+    return Memo(header.id, arrays["frames"], delta)
+
+
+def encode_export(parts: Mapping[str, bytes]) -> bytes:
+    arrays = {name: np.frombuffer(data, np.uint8) for name, data in parts.items()}
+    return _pack(_ExportHeader(kind="profile"), arrays)
+
+
+def decode_export(data: bytes) -> dict[str, bytes]:
+    return {name: array.tobytes() for name, array in _unpack(data, _ExportHeader)[1].items()}
 
 
 def _evidence(arrays: Arrays, key: str) -> Evidence:
@@ -92,7 +166,7 @@ def _pack(header: BaseModel, arrays: dict[str, Any]) -> bytes:
 
 
 def _unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
-    if not _PREAMBLE.size <= len(data) <= _MOST_BYTES or not data.startswith(_MAGIC):
+    if not _PREAMBLE.size <= len(data) <= MOST_BYTES or not data.startswith(_MAGIC):
         raise ProfileError("the profile is damaged: it is not in Earwise's format")
     _, version, checksum, text_bytes = _PREAMBLE.unpack_from(data)
     if version != FORMAT_VERSION:
@@ -108,5 +182,5 @@ def _unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
         )
     except ValidationError as error:
         raise ProfileError(f"the profile is damaged: {explain(error)}") from error
-    except safetensors.SafetensorError as error:
+    except (safetensors.SafetensorError, KeyError) as error:  # KeyError: a type not numpy's
         raise ProfileError(f"the profile is damaged: {error}") from error

@@ -25,6 +25,8 @@ class AdaptationConfig:
     silence_weight: float = 0.1
     half_life_seconds: float = 1800.0
     """After this much further speech, what was learnt counts half."""
+    most_misfit: float = 45.0
+    """A true text is refused if any second fits it worse than this. See `finals/fit.py`."""
 
     def retention(self, speech: Seconds) -> float:
         """The forgetting factor of an update."""

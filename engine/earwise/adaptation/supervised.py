@@ -1,28 +1,100 @@
-"""Learning from audio whose true text is known."""
+"""Learning from speech whose true text is known: a correction or an enrolment."""
 
-import uuid
+from collections.abc import Iterator
+from itertools import groupby, pairwise
 
 import numpy as np
 
+from earwise.acoustics.gaussians import Mixtures
 from earwise.adaptation.learner import Learner
-from earwise.adaptation.voice import Delta, Evidence
-from earwise.features.frontend import extract
-from earwise.language import sphinx
-from earwise.language.lexicon import pronounce
+from earwise.adaptation.voice import Evidence, Lesson
+from earwise.errors import MismatchError
+from earwise.finals.contest import Said, Sentence
+from earwise.finals.fit import align, deficits, worst_stretch
+from earwise.finals.readings import Meaning, Script
 from earwise.model import Model
-from earwise.search.alignment import Transcript
-from earwise.units import Samples
+from earwise.search.alignment import Alignment
+from earwise.search.decoder import Decoder
+from earwise.steps import Steps
+from earwise.units import Floats, to_samples, to_seconds
+from earwise.words.glossary import Glossary
+from earwise.words.learning import new_terms
+from earwise.words.pronouncing import spoken_form, tidy
+
+_PIECE_SECONDS = 15.0
+_STRETCH_SECONDS = 1.0
+_FRAMES_PER_STEP = 100
+_MOST_WORDS_PER_SECOND = 10
 
 
-def learn_from_text(model: Model, evidence: Evidence, samples: Samples, text: str) -> Delta | None:
-    """Return what the recording teaches, or None if it is too short to say the text."""
-    words = pronounce(text, sphinx.dictionary())
-    if not words:
-        return None
-    learner, transcript, tying = Learner(model, evidence), Transcript(words), model.acoustics.tying
-    frames = extract(model.front_end, samples)
-    scores = learner.mixtures.log_likelihoods(frames, transcript.states(tying))
-    alignment = transcript.align(tying, scores, model.acoustics.transitions)
-    if alignment is None:
-        return None
-    return learner.learn(uuid.uuid4().hex, frames, alignment, np.ones(len(words), np.float32))
+def learn_from_text(
+    model: Model, glossary: Glossary, evidence: Evidence, frames: Floats, text: str, lesson_id: str
+) -> Steps[Lesson]:
+    """Raises `MismatchError` unless the frames say the text, and nothing else."""
+    learner = Learner(model, evidence)
+    mixtures = learner.mixtures
+    said = yield from _read(model, glossary, frames, tidy(text), mixtures)
+    heard: list[Said] = []
+    alignments, losses = [], []
+    for start, end, words in _pieces(model, said, len(frames)):
+        piece = frames[start:end]
+        if not (aligned := align(model, piece, words, mixtures)):
+            raise MismatchError("the audio is too short to say this text")
+        alignment, on_path = aligned
+        free = yield from _recognise(model, glossary, piece, mixtures)
+        losses.append(deficits(model, piece, on_path, free, mixtures))
+        heard += (w._replace(frames=(start + w.frames[0], start + w.frames[1])) for w in free)
+        alignments.append(alignment)
+
+    frame, misfit = worst_stretch(model, np.concatenate(losses), _STRETCH_SECONDS)
+    if misfit > model.config.adaptation.most_misfit:
+        nearest = min(said, key=lambda word: abs(sum(word.frames) / 2 - frame))
+        raise MismatchError(
+            f"the audio says something else at about {_seconds(model, frame):.1f} s, "
+            f"near the word {nearest.spoken!r}"
+        )
+    trust = np.ones(len(said), np.float32)
+    delta = learner.learn(lesson_id, frames, Alignment.joined(alignments), trust)
+    return Lesson(delta, tuple((yield from new_terms(model, said, heard))))
+
+
+def _read(
+    model: Model, glossary: Glossary, frames: Floats, text: str, mixtures: Mixtures
+) -> Steps[Sentence]:
+    """Return the way in which the text was read aloud, with each word's frames."""
+    if not (count := len(spoken_form(text).split())):
+        raise MismatchError("the text has no English word")
+    if count > _MOST_WORDS_PER_SECOND * _seconds(model, len(frames)):
+        raise MismatchError("the audio is too short to say this text")
+    if not (found := (yield from Script(glossary, [text]).search(model, frames, mixtures))):
+        raise MismatchError("the audio does not say all of this text")
+    if not (sentence := _best_path(*found)):
+        raise MismatchError("the text has no English word")
+    return sentence
+
+
+def _recognise(
+    model: Model, glossary: Glossary, frames: Floats, mixtures: Mixtures
+) -> Steps[Sentence]:
+    decoder = glossary.open_decoder()
+    for start in range(0, len(frames), _FRAMES_PER_STEP):
+        yield
+        decoder.advance(model.scorer.score(frames[start : start + _FRAMES_PER_STEP], mixtures))
+    return _best_path(decoder, glossary.meaning)
+
+
+def _best_path(decoder: Decoder, meaning: Meaning) -> Sentence:
+    words, _ = decoder.final()
+    return [meaning(w.word, w.leaf)._replace(frames=(w.start, w.end)) for w in words]
+
+
+def _pieces(model: Model, said: Sentence, frames: int) -> Iterator[tuple[int, int, Sentence]]:
+    """Cut between words, as an alignment's memory grows with the square of its length."""
+    size = to_samples(_PIECE_SECONDS) // model.front_end.frame_samples
+    groups = [list(group) for _, group in groupby(said, lambda word: word.frames[0] // size)]
+    cuts = [(one[-1].frames[1] + other[0].frames[0]) // 2 for one, other in pairwise(groups)]
+    return zip([0, *cuts], [*cuts, frames], groups, strict=True)
+
+
+def _seconds(model: Model, frames: int) -> float:
+    return to_seconds(frames * model.front_end.frame_samples)

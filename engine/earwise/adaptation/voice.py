@@ -7,12 +7,14 @@ from functools import reduce
 import numpy as np
 
 from earwise.acoustics.statistics import Statistics
-from earwise.errors import ProfileError
+from earwise.errors import OptionError, ProfileError
 from earwise.units import Floats, Ints, Seconds
+from earwise.words.terms import Term
 
 _MOST_BYTES = 3_900_000
 _MOST_RECENT = 32
 _REMEMBERED_IDS = 512
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,14 @@ class Evidence:
         moments[np.searchsorted(gaussians, new.gaussians)] += new.moments
         return Evidence(gaussians, moments)
 
+    def scaled(self, factor: float) -> "Evidence":
+        return Evidence(self.gaussians, self.moments * np.float32(factor))
+
+    def without(self, part: "Evidence") -> "Evidence":
+        rest = self.then(Delta("", 0.0, 1.0, part.scaled(-1)))
+        left = rest.moments[:, 0] > _ROUNDING
+        return Evidence(rest.gaussians[left], rest.moments[left])
+
     def after(self, deltas: Iterable["Delta | None"]) -> "Evidence":
         return reduce(Evidence.then, filter(None, deltas), self)
 
@@ -73,6 +83,23 @@ class Delta:
 
 
 @dataclass(frozen=True, eq=False)
+class Lesson:
+    """What a true text taught."""
+
+    delta: Delta
+    terms: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Memo:
+    """What a correction needs of a segment: its features, and the delta that is to be replaced."""
+
+    id: str
+    frames: Floats
+    delta: Delta | None
+
+
+@dataclass(frozen=True, eq=False)
 class Voice:
     """Recent deltas are kept apart from the settled sum, so that each can be taken out again."""
 
@@ -81,6 +108,10 @@ class Voice:
     learnt_ids: tuple[str, ...] = ()
     segments: int = 0
     speech_seconds: Seconds = 0.0
+    shares: tuple[tuple[str, float], ...] = ()
+    """By id: how much forgetting has left of the deltas that were settled last."""
+    recordings: tuple[str, ...] = ()
+    """The ids of the last files that were learnt whole. Their segments' ids begin with these."""
 
     def total(self) -> Evidence:
         return self.settled.after(self.recent)
@@ -89,16 +120,59 @@ class Voice:
         """Add a delta, unless it is one of the last few hundred: a commit may safely be retried."""
         if delta.id in self.learnt_ids:
             return self
-        settled, recent = self.settled, [*self.recent, delta]
-        while len(recent) > _MOST_RECENT or (
-            recent and settled.size + sum(d.evidence.size for d in recent) > _MOST_BYTES
-        ):
-            settled = settled.then(recent.pop(0))
         return replace(
             self,
-            settled=settled,
-            recent=tuple(recent),
+            recent=(*self.recent, delta),
             learnt_ids=(*self.learnt_ids, delta.id)[-_REMEMBERED_IDS:],
             segments=self.segments + 1,
             speech_seconds=self.speech_seconds + delta.speech_seconds,
+        )._within_bounds()
+
+    def with_recording(self, recording: str) -> "Voice":
+        recordings = dict.fromkeys([*self.recordings, recording])
+        return replace(self, recordings=tuple(recordings)[-_REMEMBERED_IDS:])
+
+    def corrected(self, new: Delta, old: Delta | None) -> "Voice":
+        """Put `new` in the place of the delta with its id. If that is settled, it must be `old`."""
+        recent, settled, shares = list(self.recent), self.settled, dict(self.shares)
+        ids = [delta.id for delta in recent]
+        if new.id in ids:
+            old = recent[ids.index(new.id)]
+            recent[ids.index(new.id)] = replace(new, retention=old.retention)
+        elif old and new.id in shares:
+            settled = settled.without(old.evidence.scaled(shares.pop(new.id)))
+            recent.append(replace(new, retention=1.0))
+        else:
+            return self.with_delta(new)
+        seconds = max(self.speech_seconds + new.speech_seconds - old.speech_seconds, 0)
+        changed = replace(self, settled=settled, recent=tuple(recent), speech_seconds=seconds)
+        return replace(changed, shares=tuple(shares.items()))._within_bounds()
+
+    def rolled_back(self, count: int) -> "Voice":
+        if count > len(self.recent):
+            raise OptionError(
+                f"segments: only the last {len(self.recent)} can be taken back on their own"
+            )
+        kept = len(self.recent) - count
+        gone = [delta.id for delta in self.recent[kept:]]
+        seconds = sum(delta.speech_seconds for delta in self.recent[kept:])
+        return replace(
+            self,
+            recent=self.recent[:kept],
+            learnt_ids=tuple(name for name in self.learnt_ids if name not in gone),
+            segments=max(self.segments - count, 0),
+            speech_seconds=max(self.speech_seconds - seconds, 0),
+            recordings=tuple(r for r in self.recordings if not any(g.startswith(r) for g in gone)),
+        )
+
+    def _within_bounds(self) -> "Voice":
+        settled, recent, shares = self.settled, list(self.recent), list(self.shares)
+        while len(recent) > _MOST_RECENT or (
+            recent and settled.size + sum(d.evidence.size for d in recent) > _MOST_BYTES
+        ):
+            oldest = recent.pop(0)
+            settled = settled.then(oldest)
+            shares = [*((name, s * oldest.retention) for name, s in shares), (oldest.id, 1.0)]
+        return replace(
+            self, settled=settled, recent=tuple(recent), shares=tuple(shares[-_MOST_RECENT:])
         )

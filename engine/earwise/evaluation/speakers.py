@@ -1,5 +1,6 @@
 """Evaluation with learning: a speaker starts cold, and each file is scored before it is learnt."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -7,13 +8,18 @@ from earwise.adaptation.supervised import learn_from_text
 from earwise.adaptation.voice import NO_EVIDENCE, Evidence
 from earwise.audio.containers import read_file
 from earwise.corpus import Utterance
+from earwise.errors import MismatchError
 from earwise.evaluation.scoring import Tally, count_errors
+from earwise.features.frontend import extract
 from earwise.finals.finisher import Verdict
 from earwise.model import Model
 from earwise.options import Adaptation, StreamOptions
 from earwise.results import Final, Segment
+from earwise.steps import finish
 from earwise.stream import Stream
 from earwise.units import Samples
+from earwise.words.glossary import open_glossary
+from earwise.words.terms import Term, Words
 
 
 @dataclass(frozen=True)
@@ -40,17 +46,21 @@ def evaluate_speaker(
 ) -> Iterator[Outcome]:
     """Send each file as a stream of its own, carrying the profile from one to the next."""
     options = StreamOptions(adapt=adaptation is Adaptation.UNSUPERVISED)
-    evidence = NO_EVIDENCE
-    for utterance in utterances:
+    evidence, words = NO_EVIDENCE, Words()
+    for number, utterance in enumerate(utterances):
         samples = read_file(utterance.audio)
         verdicts: list[Verdict] = []
-        finals = recognise(model, samples, options, evidence, verdicts.append)
+        finals = recognise(model, samples, options, evidence, verdicts.append, words.terms())
         live_text = " ".join(verdict.take.live_text for verdict in verdicts)
         yield Outcome(utterance, [final.segment for final in finals], live_text)
-        deltas = [final.delta for final in finals]
+        evidence = evidence.after(final.delta for final in finals)
         if adaptation is Adaptation.CORRECTED:
-            deltas = [learn_from_text(model, evidence, samples, utterance.text)]
-        evidence = evidence.after(deltas)
+            glossary = open_glossary(model, words.terms())
+            frames, name = extract(model.front_end, samples), str(number)
+            with contextlib.suppress(MismatchError):
+                steps = learn_from_text(model, glossary, evidence, frames, utterance.text, name)
+                lesson = finish(steps)
+                evidence, words = evidence.then(lesson.delta), words.taught(name, lesson.terms)
 
 
 def recognise(
@@ -59,6 +69,7 @@ def recognise(
     options: StreamOptions,
     evidence: Evidence = NO_EVIDENCE,
     observer: Callable[[Verdict], object] | None = None,
+    terms: tuple[Term, ...] = (),
 ) -> list[Final]:
-    stream = Stream(model, options, evidence, observer=observer)
+    stream = Stream(model, options, evidence, observer=observer, terms=terms)
     return [result for result in stream.feed(samples) + stream.flush() if isinstance(result, Final)]

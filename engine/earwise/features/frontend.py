@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from earwise.steps import Steps, finish
 from earwise.units import Floats, Samples
 
 
@@ -31,10 +32,17 @@ class FrontEnd(Protocol):
 
 def extract(front_end: FrontEnd, samples: Samples) -> Floats:
     """Return the features that a stream would see for a whole recording."""
+    return finish(extracting(front_end, samples))
+
+
+def extracting(front_end: FrontEnd, samples: Samples) -> Steps[Floats]:
     size = front_end.block_samples
     extractor = front_end.open()
     blocks = np.pad(samples, (0, size - len(samples) % size)).reshape(-1, size)
-    frames = [extractor.push(block) for block in blocks]
+    frames = []
+    for block in blocks:
+        frames.append(extractor.push(block))
+        yield
     wanted = len(samples) // front_end.frame_samples
     while sum(map(len, frames)) < wanted:
         frames.append(extractor.push(np.zeros(size, np.float32)))

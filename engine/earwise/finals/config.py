@@ -19,6 +19,12 @@ class ProposerConfig:
     """Of the proposer's log probabilities beside the acoustic scores, when it is sure."""
     trigram_weight: float = 1.3
     word_penalty: float = 6.0
+    term_weight: float = 1.0
+    """In place of `weight`, for one of the speaker's terms, whose spelling it cannot know."""
+    heard_term_bonus: float = 10.0
+    """For a term that the live lattice has too."""
+    respelling_bonus: float = 8.0
+    """For a term in the place of a word that is in no dictionary."""
     search: SearchConfig = SearchConfig(
         beam=80.0, word_beam=80.0, max_active=1500, lattice_beam=30.0
     )
@@ -32,6 +38,8 @@ class FinalConfig:
     """Without one, the final is the live lattice's sentence of least risk."""
     posterior_scale: float = 0.7
     """Flattens the live lattice's scores into posteriors."""
+    most_phrase_misfit: float = 25.0
+    """A phrase is no match if any half second fits it worse than this. See `fit.py`."""
     live_calibration: dict[str, float] = field(default_factory=dict)
     """A weight for each of a word's clues, when no proposal was used. See `confidence.py`."""
     guided_calibration: dict[str, float] = field(default_factory=dict)

@@ -37,8 +37,8 @@ class Contest:
         self._arcs = lattice.arcs[["word", "leaf", "start", "end"]].tolist()
         leaves = {word: leaf for word, leaf, _, _ in self._arcs if word != NO_WORD}
         spellings = {word: meaning(word, leaf).spoken for word, leaf in leaves.items()}
-        self._spellings = sorted(set(spellings.values()))
-        self._numbers = {spelling: label for label, spelling in enumerate(self._spellings)}
+        self.spellings = sorted(set(spellings.values()))
+        self._numbers = {spelling: label for label, spelling in enumerate(self.spellings)}
         labels = {word: self._numbers[spelling] for word, spelling in spellings.items()}
         self._labels = np.array([labels.get(arc[0], NO_WORD) for arc in self._arcs], np.int32)
         self._confusions = Confusions(lattice, self._labels, scale)
@@ -55,7 +55,7 @@ class Contest:
     def opinions(self, spoken: Sequence[str]) -> list[dict[str, float]]:
         """The posteriors around any sentence: slot 2i + 1 is its word i, and "" is no word."""
         return [
-            {"" if e.label == NO_WORD else self._spellings[e.label]: e.posterior for e in slot}
+            {"" if e.label == NO_WORD else self.spellings[e.label]: e.posterior for e in slot}
             for slot in self._confusions.slots(self._label(spoken))
         ]
 

@@ -1,6 +1,6 @@
 """Turns a closed segment into a final: its words, their times and confidences, and its text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,18 @@ import numpy as np
 from earwise.acoustics.gaussians import Mixtures
 from earwise.finals.confidence import Clues, confidences, gather_clues
 from earwise.finals.contest import Contest, Sentence
+from earwise.finals.fit import align
+from earwise.finals.phrases import nearest_phrase
 from earwise.finals.second_pass import Take, second_pass
 from earwise.model import Model
 from earwise.options import StreamOptions, Style
 from earwise.results import Alternative, Segment, Word
-from earwise.search.alignment import Alignment, Transcript
+from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
 from earwise.steps import Steps
 from earwise.text.digits import Span
 from earwise.text.formatting import ends_sentence, write
-from earwise.units import Doubles, Floats, Ints, Seconds
+from earwise.units import Doubles, Ints, Seconds
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Verdict:
     alignment: Alignment | None
     clues: Clues
     confidences: Doubles
+    phrase: str | None = None
 
     def written(self, style: Style, sentence: Sentence | None = None) -> list[Span]:
         sentence = self.sentence if sentence is None else sentence
@@ -64,11 +67,11 @@ def judge(
         sentence = contest.best_paths(1)[0]
     else:
         sentence = take.heard if passes == 1 or degraded else contest.least_risk()
-    aligned = _align(model, take.frames, sentence, mixtures)
+    aligned = align(model, take.frames, sentence, mixtures)
     if sentence and not aligned and not guided and sentence is not take.heard:
         # The words of least risk need not lie on one path, and so may not fit.
         sentence = contest.best_paths(1)[0]
-        aligned = _align(model, take.frames, sentence, mixtures)
+        aligned = align(model, take.frames, sentence, mixtures)
 
     # Only a last word that was guessed from its first phones can still be too long to align.
     alignment, clues, trust = None, Clues(), np.zeros(len(sentence))
@@ -81,10 +84,31 @@ def judge(
     return Verdict(take, sentence, contest, proposed, degraded, alignment, clues, trust)
 
 
+def match_phrase(
+    model: Model, take: Take, phrases: Sequence[str], mixtures: Mixtures
+) -> Steps[Verdict]:
+    """The sentence is empty if none of the phrases was said."""
+    match = yield from nearest_phrase(model, take, phrases, mixtures)
+    if match and match.misfit <= model.config.final.most_phrase_misfit:
+        (sentence,) = match.contest.best_paths(1)
+        if aligned := align(model, take.frames, sentence, mixtures):
+            alignment, shortfalls = aligned[0], take.best_scores - aligned[1]
+            clues = gather_clues(sentence, alignment, shortfalls, take.live, take.live)
+            trust = confidences(clues, model.config.final.live_calibration)
+            return Verdict(
+                take, sentence, match.contest, None, False, alignment, clues, trust, match.phrase
+            )
+    return Verdict(take, [], take.live, None, False, None, Clues(), np.zeros(0))
+
+
 def describe(
     verdict: Verdict, segment_id: str, options: StreamOptions, clock: Callable[[int], Seconds]
 ) -> Segment:
     """`clock` gives the time of a frame."""
+    if not verdict.sentence:
+        heard = verdict.take.heard
+        start, end = clock(heard[0].frames[0]), clock(heard[-1].frames[1])
+        return Segment(segment_id, "", "", start, end, 0.0, ())
     starts, ends = _bounds(verdict)
     words = tuple(
         Word(
@@ -117,21 +141,8 @@ def describe(
         words,
         tuple(alternatives),
         verdict.degraded,
+        verdict.phrase,
     )
-
-
-def _align(
-    model: Model, frames: Floats, sentence: Sentence, mixtures: Mixtures
-) -> tuple[Alignment, Floats] | None:
-    """Return the alignment and each frame's score on it; None for no words, or too many."""
-    if not sentence:
-        return None
-    tying, transcript = model.acoustics.tying, Transcript([[said.phones] for said in sentence])
-    states = transcript.states(tying)
-    scores = model.scorer.score(frames, mixtures, states)
-    if (alignment := transcript.align(tying, scores, model.scorer.transitions)) is None:
-        return None
-    return alignment, scores[np.arange(len(frames)), np.searchsorted(states, alignment.states)]
 
 
 def _bounds(verdict: Verdict) -> tuple[Ints, Ints]:

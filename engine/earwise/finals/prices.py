@@ -13,6 +13,7 @@ from earwise.finals.proposal import Edit, Proposal
 from earwise.language.ngram import EMPTY_HISTORY, follower
 from earwise.model import Model
 from earwise.text.spoken import read_aloud, usual_words
+from earwise.words.terms import Term
 
 _UNKNOWN_WORD_LOGPROB = -18.0
 
@@ -24,10 +25,12 @@ def score_edits(
     follow, written = follower(model.language), proposal.written
     weight = config.weight * math.exp(fmean(proposal.logprobs or [0]))
 
-    def language_score(texts: Sequence[str]) -> float:
+    def language_score(texts: Sequence[str | Term]) -> float:
         total, state = 0.0, EMPTY_HISTORY
-        for word in (word for text in texts for word in usual_words(read_aloud(text))):
-            if (number := model.vocabulary.number(word)) < len(model.vocabulary):
+        for word in (word for text in texts for word in _words(text)):
+            if isinstance(word, Term):
+                logprob, state = word.logprob, EMPTY_HISTORY
+            elif (number := model.vocabulary.number(word)) < len(model.vocabulary):
                 logprob, state = follow(state, number)
             else:
                 logprob, state = _UNKNOWN_WORD_LOGPROB, EMPTY_HISTORY
@@ -36,9 +39,23 @@ def score_edits(
 
     for edit in proposal.edits:
         score = weight * edit.lead
+        if edit.term:
+            replaced = (w for text in written[edit.first : edit.end] for w in _spoken(text))
+            respells = not all(map(model.pronouncer.listed, replaced))
+            score = config.term_weight * edit.lead + config.heard_term_bonus * edit.heard
+            score += config.respelling_bonus * respells
         if score > -config.search.beam:
             before, after = written[max(edit.first - 2, 0) : edit.first], written[edit.end :][:2]
-            score += language_score([*before, *edit.written, *after])
+            put: Sequence[str | Term] = [edit.term] if edit.term else edit.written
+            score += language_score([*before, *put, *after])
             score -= language_score([*before, *written[edit.first : edit.end], *after])
             # Leaving out many words pleases the trigram at once, and the acoustics object too late.
             yield edit, min(score, config.search.beam / 2)
+
+
+def _words(text: str | Term) -> Sequence[str | Term]:
+    return [text] if isinstance(text, Term) else _spoken(text)
+
+
+def _spoken(text: str) -> list[str]:
+    return usual_words(read_aloud(text))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from earwise.proposer.hearing import shared_length
 from earwise.text.spoken import read_aloud, split_written, usual_words
+from earwise.words.terms import Term
 
 
 class Edit(NamedTuple):
@@ -17,6 +18,10 @@ class Edit(NamedTuple):
     written: tuple[str, ...]
     lead: float
     """What it adds to the proposer's log probability."""
+    term: Term | None = None
+    """The speaker's term, if that is what is written."""
+    heard: bool = False
+    """Whether the live lattice has that term."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,12 @@ class Proposal:
         ]
         return cls([word[0] for word in words], logprobs)
 
+    def edited(self, edit: Edit) -> str:
+        return " ".join([*self.written[: edit.first], *edit.written, *self.written[edit.end :]])
+
     def with_rivals(self, rivals: Iterable[tuple[str, float]]) -> "Proposal":
         """Make an edit of each rival text that sounds different, and is the best to sound so."""
-        edits, own = [], [_sound(word) for word in self.written]
+        edits, own = list(self.edits), [_sound(word) for word in self.written]
         heard = {tuple(own)}
         for text, lead in sorted(rivals, key=lambda rival: -rival[1]):
             written = [match[0] for match in split_written(text) if _sound(match[0])]

@@ -3,17 +3,19 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.finals.contest import Contest, Sentence
 from earwise.finals.guide import decode_guided
 from earwise.finals.proposal import Proposal
+from earwise.finals.soundalikes import find_soundalikes, rate_soundalikes
 from earwise.finals.suggestions import suggest
 from earwise.model import Model, Proposer
 from earwise.proposer.hearing import Hearing
 from earwise.steps import Steps
 from earwise.units import Floats, Samples, to_seconds
+from earwise.words.glossary import Glossary
 
 # The proposer's work is sized by the live pass's word count, which in noise can be far too low.
 _LEAST_WORDS_PER_SECOND = 2
@@ -36,6 +38,7 @@ class Take:
     context: str
     """The text before it."""
     closes_sentence: bool
+    glossary: Glossary
 
     @property
     def live_text(self) -> str:
@@ -84,7 +87,10 @@ def _propose_and_decode(
     width = math.ceil(config.rivals_per_word * (words + _SPARE_WORDS))
     rivals = yield from hearing.explore(width, config.detour_beam)
     rivals += yield from hearing.rate(suggest(proposal.written, heard, take.live, width))
+    alike = find_soundalikes(proposal.written, take.glossary, take.live.spellings, 2 * width)
+    edits = yield from rate_soundalikes(hearing, proposal, alike)
+    proposal = replace(proposal, edits=edits).with_rivals(rivals)
     contest = yield from decode_guided(
-        model, proposer, proposal.with_rivals(rivals), take.frames, mixtures
+        model, config, take.glossary, proposal, take.frames, mixtures
     )
     return Guided(hearing.text, contest) if contest else None

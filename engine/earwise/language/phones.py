@@ -1,5 +1,6 @@
 """The ARPAbet phones of American English, and the classes that decision trees ask about."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 
 PHONES = (
@@ -10,6 +11,29 @@ PHONE_IDS = {name: index for index, name in enumerate(PHONES)}
 SILENCE = PHONE_IDS["SIL"]
 
 Pronunciation = tuple[int, ...]
+"""In that of a phrase, the first phone of each later word has `NEW_WORD` added to it."""
+NEW_WORD = 64
+
+
+def joined(words: Iterable[Pronunciation]) -> Pronunciation:
+    """Words that are searched as one keep their edges, where a phone sounds different."""
+    phones: list[int] = []
+    for word in filter(None, words):
+        phones += [word[0] + NEW_WORD * bool(phones), *word[1:]]
+    return tuple(phones)
+
+
+def unmarked(phones: Pronunciation) -> Pronunciation:
+    return tuple(phone % NEW_WORD for phone in phones)
+
+
+def spell_phones(phones: Pronunciation) -> str:
+    """ARPAbet, with a bar between words."""
+    return " ".join("| " * (phone >= NEW_WORD) + PHONES[phone % NEW_WORD] for phone in phones)
+
+
+def read_phones(text: str) -> Pronunciation:
+    return joined(tuple(PHONE_IDS[name] for name in word.split()) for word in text.split("|"))
 
 
 class Position(IntEnum):
@@ -21,8 +45,10 @@ class Position(IntEnum):
     ALONE = 3
 
     @classmethod
-    def of(cls, index: int, length: int) -> "Position":
-        return cls((index == 0) * cls.FIRST + (index == length - 1) * cls.LAST)
+    def of(cls, phones: Pronunciation, index: int) -> "Position":
+        is_first = index == 0 or phones[index] >= NEW_WORD
+        is_last = index == len(phones) - 1 or phones[index + 1] >= NEW_WORD
+        return cls(is_first * cls.FIRST + is_last * cls.LAST)
 
 
 PHONE_CLASSES = {

@@ -30,6 +30,16 @@ class Alignment:
     words: Ints
     """Each frame's place in the word sequence, or `NO_WORD`."""
 
+    @classmethod
+    def joined(cls, pieces: Sequence["Alignment"]) -> "Alignment":
+        words, before = [], 0
+        for piece in pieces:
+            words.append(np.where(piece.words == NO_WORD, NO_WORD, piece.words + before))
+            before += int(piece.words.max()) + 1
+        states = np.concatenate([piece.states for piece in pieces])
+        contexts = np.concatenate([piece.contexts for piece in pieces])
+        return cls(states, contexts, np.concatenate(words))
+
 
 class Transcript:
     """A word sequence, ready to be aligned under any tying.

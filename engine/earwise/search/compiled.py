@@ -10,10 +10,11 @@ from earwise.language.lexicon import read_lexicon
 from earwise.language.mixing import Bigram, LanguageConfig, add_unigrams, mix
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Automaton, build_automaton
 from earwise.language.vocabulary import Vocabulary
+from earwise.search.graft import SPARE_WORDS, with_room, with_spare_words
 from earwise.search.network import Network, build_network
 from earwise.units import Tying
 
-_LAYOUT_VERSION = 1
+_LAYOUT_VERSION = 2
 
 logger = logging.getLogger(__name__)
 
@@ -33,14 +34,15 @@ def compiled_search(
         if config.transcript_weight:
             orders = mix(vocabulary, orders, bigram, config.transcript_weight)
         spellings = np.frombuffer("\n".join(vocabulary).encode(), np.uint8)
-        return {"spellings": spellings, **build_automaton(orders)._asdict()}
+        return {"spellings": spellings, **build_automaton(with_spare_words(orders))._asdict()}
 
     def build_search() -> Arrays:
         logger.info("Compiling the search network")
         lexicon = read_lexicon(sphinx.dictionary_path())
         marks = vocabulary.index(SENTENCE_START), vocabulary.index(SENTENCE_END)
         pronunciations = [lexicon.get(spelling, ()) for spelling in vocabulary]
-        return build_network(pronunciations, language, marks, tying)._asdict()
+        pronunciations += [()] * SPARE_WORDS
+        return with_room(build_network(pronunciations, language, marks, tying))._asdict()
 
     files = (path.read_bytes() for path in (sphinx.dictionary_path(), sphinx.trigram_path()))
     key = fingerprint(

@@ -130,7 +130,8 @@ class Decoder:
         token = self._space.active[index]
         node, history = int(token["node"]), int(token["history"])
         word = self._network.nodes["word"][node]
-        is_root = node < self._network.nodes["end_child"][len(PHONES) - 1]
+        gates = self._network.nodes[: len(PHONES)]
+        is_root = gates["first_child"][0] <= node < gates["end_child"][-1]
         backwards = []
         # One phone is too little to guess from.
         if word != PAUSE and not (word == INTERIOR and is_root):

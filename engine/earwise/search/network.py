@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earwise.language.ngram import Automaton
-from earwise.language.phones import PHONES, SILENCE, Position, Pronunciation
+from earwise.language.phones import NEW_WORD, PHONES, SILENCE, Position, Pronunciation
 from earwise.units import Ints, Records, Tying
 
 INTERIOR, PAUSE = -1, -2  # in place of a node's word
@@ -81,7 +81,7 @@ def build_network(
     fans = _Fans(tying)
     nodes = _build_tree(leaves, fans, followers)
 
-    unigrams = np.where(leaf_words == PAUSE, 0, language.arcs["logprob"][leaf_words])
+    unigrams = np.where(leaf_words == PAUSE, 0, language.arcs["logprob"][leaf_words.clip(0)])
     ranges = np.column_stack([nodes["first_leaf"], nodes["end_leaf"]]).ravel()
     nodes["best_unigram"] = np.maximum.reduceat(np.append(unigrams, 0), ranges)[::2]
     opening_phones = np.full(tying.max() + 1, -1, np.int32)
@@ -130,10 +130,10 @@ def _build_tree(
     for depth, first, end in queue:
         phones, word = leaves[first]
         if len(phones) > depth + 1:
-            word, after = INTERIOR, 1 << phones[depth + 1]
+            word, after = INTERIOR, 1 << phones[depth + 1] % NEW_WORD
         else:
             after = followers[word] if followers and word != PAUSE else ANY_PHONE
-        add_node(phones[depth], word, fans.of(phones, depth, after), depth, first, end)
+        add_node(phones[depth] % NEW_WORD, word, fans.of(phones, depth, after), depth, first, end)
     return np.array(nodes, NODE)
 
 
@@ -150,14 +150,14 @@ class _Fans:
 
     def of(self, phones: Pronunciation, index: int, after: int) -> int:
         """Return the fan of a word's phone. A root's fans follow each other, by left phone."""
-        left = phones[index - 1] if index else None
-        position = Position.of(index, len(phones))
-        key = (left, phones[index], after, position)
+        left = phones[index - 1] % NEW_WORD if index else None
+        phone, position = phones[index] % NEW_WORD, Position.of(phones, index)
+        key = (left, phone, after, position)
         if key not in self._fans:
             self._fans[key] = len(self.first_entry)
             lefts = slice(None) if left is None else slice(left, left + 1)
             rights = [right for right in range(len(PHONES)) if after >> right & 1]
-            for states in self._tying[position, lefts, phones[index]][:, rights].tolist():
+            for states in self._tying[position, lefts, phone][:, rights].tolist():
                 self._add_fan(rights, states)
         return self._fans[key]
 

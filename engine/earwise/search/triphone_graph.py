@@ -6,7 +6,7 @@ contexts as the decoder.
 
 from collections.abc import Mapping, Sequence
 
-from earwise.language.phones import SILENCE, Position, Pronunciation
+from earwise.language.phones import NEW_WORD, SILENCE, Position, Pronunciation
 
 START = -1
 NO_WORD = -1
@@ -45,11 +45,13 @@ class TriphoneGraph:
         for phones in variants:
             sources = {**entering.get(phones[0], {}), SILENCE: after_silence}
             for place in range(len(phones) - 1):
-                units = self._add_phone(index, phones, place, sources, phones[place + 1])
-                sources = {phones[place]: units}
+                right = phones[place + 1] % NEW_WORD
+                units = self._add_phone(index, phones, place, sources, right)
+                sources = {phones[place] % NEW_WORD: units}
             for right in sorted({SILENCE, *next_phones}):
                 units = self._add_phone(index, phones, len(phones) - 1, sources, right)
-                self._exits.setdefault(right, {}).setdefault(phones[-1], []).extend(units)
+                exits = self._exits.setdefault(right, {})
+                exits.setdefault(phones[-1] % NEW_WORD, []).extend(units)
 
     def _add_phone(
         self,
@@ -60,7 +62,7 @@ class TriphoneGraph:
         right: int,
     ) -> list[int]:
         """Add one unit for each phone that can come before."""
-        position, phone = Position.of(place, len(phones)), phones[place]
+        position, phone = Position.of(phones, place), phones[place] % NEW_WORD
         return [self._add((position, left, phone, right), word, sources[left]) for left in sources]
 
     def _add_unknown_word(self, index: int, pause: int) -> None:

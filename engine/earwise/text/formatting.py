@@ -18,6 +18,8 @@ class Written(NamedTuple):
 
     number: int
     text: str
+    is_term: bool = False
+    """From a word list: said as one word, however it is spelt."""
 
 
 def write(
@@ -37,15 +39,15 @@ def write(
         words = list(_with_digits(words, spoken))
     texts = [word.text for word in words]
     for index, text in enumerate(texts):
-        opening, core, closing = _split(text)
+        opening, core, closing = split_marks(text)
         starts = ends_sentence(texts[index - 1]) if index else opens_sentence
         is_own = sources[words[index].first] is None or text == spoken[words[index].first]
         if (starts and core.islower() and (is_own or not index)) or re.fullmatch("i('.*)?", core):
             texts[index] = opening + capitalised(core) + closing
-    if closes_sentence and texts and not _split(texts[-1])[2]:
+    if closes_sentence and texts and not split_marks(texts[-1])[2]:
         texts[-1] += "."
     if not style.punctuate:
-        texts = [_split(text)[1] for text in texts]
+        texts = [split_marks(text)[1] for text in texts]
     if not style.capitalize:
         texts = [text.lower() for text in texts]
     return [word._replace(text=text) for word, text in zip(words, texts, strict=True)]
@@ -56,11 +58,11 @@ def capitalised(word: str) -> str:
 
 
 def ends_sentence(text: str) -> bool:
-    _, core, closing = _split(text.rpartition(" ")[2])
+    _, core, closing = split_marks(text.rpartition(" ")[2])
     return bool(re.search(r"[?!]|(?<!\.)\.(?!\.)", closing)) and core.lower() not in TITLES
 
 
-def _split(written: str) -> tuple[str, str, str]:
+def split_marks(written: str) -> tuple[str, str, str]:
     """The punctuation before a word, the word, and the punctuation after it."""
     match = _PARTS.fullmatch(written)
     return (match[1], match[2], match[3]) if match else ("", written, "")
@@ -74,10 +76,14 @@ def _from_sources(
         words = [spoken[place] for place in places]
         if source is not None:
             has_digits = any(map(str.isdigit, source.text))
+            if source.is_term:
+                pieces = (source.text if digits or not has_digits else word for word in words)
+                yield from (Span(text, i, i + 1) for text, i in zip(pieces, places, strict=True))
+                continue
             if (digits or not has_digits) and says(read_aloud(source.text), words):
                 yield Span(source.text, places[0], places[-1] + 1)
                 continue
-            opening, _, closing = _split(source.text)
+            opening, _, closing = split_marks(source.text)
             words[0] = opening + words[0]
             words[-1] += closing
         yield from (Span(word, i, i + 1) for word, i in zip(words, places, strict=True))
@@ -87,7 +93,7 @@ def _with_digits(words: Sequence[Span], spoken: Sequence[str]) -> Iterator[Span]
     """A number does not reach across punctuation, or into what is in digits already."""
     clause: list[Span] = []
     for word in words:
-        opening, core, closing = _split(word.text)
+        opening, core, closing = split_marks(word.text)
         is_done = any(map(str.isdigit, core))
         if opening or is_done:
             yield from _clause_with_digits(clause, spoken)
@@ -108,6 +114,9 @@ def _clause_with_digits(words: list[Span], spoken: Sequence[str]) -> list[Span]:
         first, end = first + offset, end + offset
         covered = [i for i, word in enumerate(words) if first <= word.first and word.end <= end]
         if covered and (words[covered[0]].first, words[covered[-1]].end) == (first, end):
-            opening, closing = _split(words[covered[0]].text)[0], _split(words[covered[-1]].text)[2]
+            opening, closing = (
+                split_marks(words[covered[0]].text)[0],
+                split_marks(words[covered[-1]].text)[2],
+            )
             words[covered[0] : covered[-1] + 1] = [Span(opening + text + closing, first, end)]
     return words

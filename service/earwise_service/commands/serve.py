@@ -7,15 +7,17 @@ import socket
 
 import uvicorn
 
-from earwise.errors import OptionError
+from earwise.errors import OptionError, StoreError
 from earwise_service.app import create_app
 from earwise_service.engines.pool import EnginePool
 from earwise_service.profiles import Profiles
 from earwise_service.recognition import Recogniser
 from earwise_service.settings import Settings
 from earwise_service.stores import open_store
+from earwise_service.stores.base import Store
 
 _SHUTDOWN_SECONDS = 20
+_SWEEP_SECONDS = 60
 
 logger = logging.getLogger(__name__)
 
@@ -23,8 +25,9 @@ logger = logging.getLogger(__name__)
 def serve(settings: Settings) -> None:
     with contextlib.closing(open_store(settings.store)) as store, _listen(settings) as listener:
         pool = EnginePool(settings.workers, settings.model, settings.weights)
+        profiles = Profiles(store, memo_seconds=settings.keep_features)
         config = uvicorn.Config(
-            create_app(Recogniser(pool, Profiles(store), settings.max_lag), settings.api_key),
+            create_app(Recogniser(pool, profiles, settings.max_lag), settings.api_key),
             log_config=None,
             # The pong of a client that is being held back waits behind its audio.
             ws_ping_timeout=None,
@@ -32,7 +35,7 @@ def serve(settings: Settings) -> None:
             timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
         )
         with contextlib.suppress(KeyboardInterrupt):
-            asyncio.run(_run(uvicorn.Server(config), listener, pool))
+            asyncio.run(_run(uvicorn.Server(config), listener, pool, store))
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -50,13 +53,26 @@ def _listen(settings: Settings) -> socket.socket:
     return listener
 
 
-async def _run(server: uvicorn.Server, listener: socket.socket, pool: EnginePool) -> None:
+async def _run(
+    server: uvicorn.Server, listener: socket.socket, pool: EnginePool, store: Store
+) -> None:
     """Answer probes while the engines warm up, and stop if they cannot."""
     engines = asyncio.create_task(pool.run())
     engines.add_done_callback(lambda _: setattr(server, "should_exit", True))
+    sweeper = asyncio.create_task(_sweep(store))
     try:
         await server.serve([listener])
     finally:
+        sweeper.cancel()
         engines.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await engines
+
+
+async def _sweep(store: Store) -> None:
+    while True:
+        try:
+            await asyncio.to_thread(store.expire)
+        except StoreError as error:
+            logger.warning("Old features were not deleted: %s", error)
+        await asyncio.sleep(_SWEEP_SECONDS)

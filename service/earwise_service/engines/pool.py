@@ -3,10 +3,11 @@
 import asyncio
 import logging
 from pathlib import Path
+from typing import Any
 
 from earwise.errors import EarwiseError, ModelError
 from earwise_service.engines.process import EngineProcess
-from earwise_service.engines.protocol import ModelInfo
+from earwise_service.engines.protocol import Errand, ModelInfo
 from earwise_service.errors import NotReadyError
 
 _RESTART_PAUSE_SECONDS = 1.0
@@ -48,6 +49,11 @@ class EnginePool:
                 logger.info("Ready: model %s on %d engine(s)", self.info.name, self._size)
         except* EarwiseError as errors:
             raise errors.exceptions[0] from None
+
+    async def call(self, errand: Errand) -> Any:
+        if self._info is None:
+            raise NotReadyError("the engines are still warming up")
+        return await (await self.least_busy()).call(errand)
 
     async def least_busy(self) -> EngineProcess:
         try:

@@ -7,12 +7,14 @@ the same one, as answers may overtake each other. Any answer may be an error.
 
 import pickle
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from earwise.adaptation.voice import Evidence
 from earwise.options import Checkpoint, StreamOptions
 from earwise.results import Result
-from earwise.units import Samples, Seconds
+from earwise.units import Floats, Samples, Seconds
+from earwise.words.terms import Entry, Term
 
 LENGTH = struct.Struct("<I")
 
@@ -30,6 +32,14 @@ class Open:
     options: StreamOptions
     evidence: Evidence
     checkpoint: Checkpoint
+    terms: tuple[Term, ...] = ()
+
+
+@dataclass(frozen=True)
+class Update:
+    stream_id: str
+    evidence: Evidence
+    terms: tuple[Term, ...]
 
 
 @dataclass(frozen=True)
@@ -46,12 +56,39 @@ class Close:
     stream_id: str
 
 
-Request = Open | Feed | Close
+@dataclass(frozen=True)
+class Pronounce:
+    """Is answered with the terms and the unused entries."""
+
+    entries: Sequence[Entry]
+
+
+@dataclass(frozen=True)
+class Extract:
+    """Is answered with the features."""
+
+    samples: Samples
+
+
+@dataclass(frozen=True)
+class Teach:
+    """Is answered with a `Lesson`."""
+
+    evidence: Evidence
+    terms: tuple[Term, ...]
+    frames: Floats
+    text: str
+    lesson_id: str
+
+
+Errand = Pronounce | Extract | Teach
+"""Belongs to no stream, so any engine can run it."""
+Request = Open | Update | Feed | Close | Errand
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The answer to `Feed`; the other requests are answered with None."""
+    """The answer to `Feed`; a stream's other requests are answered with None."""
 
     results: list[Result]
     checkpoint: Checkpoint

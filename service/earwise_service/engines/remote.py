@@ -1,17 +1,19 @@
 """A stream that lives in an engine process, and outlives it."""
 
+import contextlib
 import time
 from collections.abc import AsyncIterator
+from dataclasses import replace
 
 import numpy as np
 
 from earwise.adaptation.voice import Evidence
-from earwise.options import Checkpoint, StreamOptions
 from earwise.results import Final, Result
 from earwise.units import Samples, Seconds, to_samples, to_seconds
+from earwise.words.terms import Term
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.process import EngineLostError, EngineProcess
-from earwise_service.engines.protocol import Close, Feed, Open, Progress
+from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
 
 # Other streams of the same engine get their turn after this much of one stream's audio.
 _TURN_SAMPLES = to_samples(0.96)
@@ -23,16 +25,14 @@ class RemoteStream:
     """Keeps the audio since the last checkpoint, so that another engine can take over.
 
     Args:
+        opening: Is kept up to date, so that it can open the stream again where it is.
         max_lag: How far the engine may fall behind the pace of speech before it gives up second
             passes. None for an upload.
     """
 
-    def __init__(
-        self, pool: EnginePool, options: StreamOptions, evidence: Evidence, max_lag: Seconds | None
-    ) -> None:
-        self._pool, self._options, self._evidence = pool, options, evidence
+    def __init__(self, pool: EnginePool, opening: Open, max_lag: Seconds | None) -> None:
+        self._pool, self._opening = pool, opening
         self._max_lag, self._lag = max_lag, 0.0
-        self._checkpoint = Checkpoint()
         self._unsettled = np.zeros(0, np.float32)
         self._sent = 0  # how much of `_unsettled` the engine has
         self._engine: EngineProcess | None = None
@@ -59,20 +59,24 @@ class RemoteStream:
             for result in results:
                 yield result
 
+    async def update_speaker(self, evidence: Evidence, terms: tuple[Term, ...]) -> None:
+        self._opening = replace(self._opening, evidence=evidence, terms=terms)
+        if self._engine is not None:
+            with contextlib.suppress(EngineLostError):  # the next audio finds another engine
+                await self._engine.call(Update(self._opening.stream_id, evidence, terms))
+
     def close(self) -> None:
         if self._engine is not None:
             self._engine.streams -= 1
-            self._engine.send(Close(self._checkpoint.stream_id))
+            self._engine.send(Close(self._opening.stream_id))
         self._engine, self._sent = None, 0
 
     async def _send(self, count: int, *, flush: bool) -> list[Result]:
-        stream_id = self._checkpoint.stream_id
+        stream_id = self._opening.stream_id
         if self._engine is None:
             self._engine = await self._pool.least_busy()
             self._engine.streams += 1
-            await self._engine.call(
-                Open(stream_id, self._options, self._evidence, self._checkpoint)
-            )
+            await self._engine.call(self._opening)
         samples = self._unsettled[self._sent : self._sent + count]
         patience = None if self._max_lag is None else self._max_lag - self._lag
         asked = time.monotonic()
@@ -80,12 +84,11 @@ class RemoteStream:
         # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
         self._lag = max(self._lag + time.monotonic() - asked - to_seconds(count), 0)
 
-        settled = progress.checkpoint.sample - self._checkpoint.sample
+        settled = progress.checkpoint.sample - self._opening.checkpoint.sample
         self._unsettled, self._sent = self._unsettled[settled:], self._sent + count - settled
-        self._checkpoint = progress.checkpoint
         if settled:
             self._losses = 0
-        self._evidence = self._evidence.after(
-            r.delta for r in progress.results if isinstance(r, Final)
-        )
+        deltas = (result.delta for result in progress.results if isinstance(result, Final))
+        evidence = self._opening.evidence.after(deltas)
+        self._opening = replace(self._opening, evidence=evidence, checkpoint=progress.checkpoint)
         return progress.results

@@ -1,7 +1,7 @@
 """Shares one engine process among its streams.
 
-A live stream's audio is decoded as soon as it comes. Second passes and uploads take the time that
-is left, in turns of one short step, so that neither holds up anyone's partials.
+A live stream's audio is decoded as soon as it comes. Second passes, uploads and errands take the
+time that is left, in turns of one short step, so that none holds up anyone's partials.
 """
 
 import logging
@@ -10,27 +10,40 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from earwise.adaptation.supervised import learn_from_text
 from earwise.errors import EarwiseError
+from earwise.features.frontend import extracting
 from earwise.model import Model
 from earwise.results import Result
 from earwise.steps import Steps
 from earwise.stream import Stream
-from earwise_service.engines.protocol import Close, Feed, Open, Progress, Request
+from earwise.words.glossary import open_glossary
+from earwise.words.pronouncing import make_terms
+from earwise_service.engines.protocol import (
+    Close,
+    Errand,
+    Extract,
+    Feed,
+    Open,
+    Progress,
+    Pronounce,
+    Request,
+    Teach,
+    Update,
+)
 from earwise_service.errors import EngineError
-
-Answer = Progress | EarwiseError | None
 
 logger = logging.getLogger(__name__)
 
 
 class _Job(NamedTuple):
     ticket: int
-    stream_id: str
-    steps: Steps[Progress | None]
+    stream_id: str | None
+    steps: Steps[object]
 
 
 class Scheduler:
-    def __init__(self, model: Model, answer: Callable[[int, Answer], None]) -> None:
+    def __init__(self, model: Model, answer: Callable[[int, object], None]) -> None:
         self._model, self._answer = model, answer
         self._streams: dict[str, Stream] = {}
         self._waiting: deque[_Job] = deque()
@@ -40,13 +53,14 @@ class Scheduler:
         return bool(self._waiting)
 
     def take(self, ticket: int, request: Request) -> None:
-        self._advance(_Job(ticket, request.stream_id, self._handle(request)))
+        stream_id = None if isinstance(request, Errand) else request.stream_id
+        self._advance(_Job(ticket, stream_id, self._handle(request)))
 
     def step(self) -> None:
         self._advance(self._waiting.popleft())
 
     def _advance(self, job: _Job) -> None:
-        answer: Answer
+        answer: object
         try:
             next(job.steps)
         except StopIteration as end:
@@ -61,12 +75,18 @@ class Scheduler:
             return
         self._answer(job.ticket, answer)
 
-    def _handle(self, request: Request) -> Steps[Progress | None]:
+    def _handle(self, request: Request) -> Steps[object]:
         match request:
             case Open():
                 self._streams[request.stream_id] = Stream(
-                    self._model, request.options, request.evidence, request.checkpoint
+                    self._model,
+                    request.options,
+                    request.evidence,
+                    request.checkpoint,
+                    terms=request.terms,
                 )
+            case Update():
+                self._streams[request.stream_id].update_speaker(request.evidence, request.terms)
             case Feed():
                 return (yield from self._feed(self._streams[request.stream_id], request))
             case Close():
@@ -74,6 +94,14 @@ class Scheduler:
                 for job in [job for job in self._waiting if job.stream_id == request.stream_id]:
                     self._waiting.remove(job)
                     self._answer(job.ticket, None)
+            case Pronounce():
+                return (yield from make_terms(self._model.pronouncer, request.entries))
+            case Extract():
+                return (yield from extracting(self._model.front_end, request.samples))
+            case Teach(evidence, terms, frames, text, lesson_id):
+                glossary = open_glossary(self._model, terms)
+                steps = learn_from_text(self._model, glossary, evidence, frames, text, lesson_id)
+                return (yield from steps)
         return None
 
     def _feed(self, stream: Stream, request: Feed) -> Steps[Progress]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import resource
 import selectors
 import socket
 import sys
@@ -50,6 +51,10 @@ def _receive(connection: socket.socket, size: int) -> bytearray:
 
 if __name__ == "__main__":
     start_logging()
+    # Each word list in use holds a few mapped files open.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     descriptor, name, *folder = sys.argv[1:]
     with threadpool_limits(1), contextlib.suppress(ConnectionError):
         run(socket.socket(fileno=int(descriptor)), name, Path(folder[0]) if folder else None)

@@ -1,14 +1,21 @@
-"""Listing, showing and erasing speakers. These routes block, so FastAPI runs them in threads."""
+"""Managing speakers. Most of these routes block, so FastAPI runs them in threads."""
 
+import asyncio
 from http import HTTPStatus
+from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query, Request, Response
 
-from earwise_service.messages import Learnt, Speaker, SpeakerDetails, SpeakerList
-from earwise_service.options import SpeakerId
+from earwise.adaptation.encoding import MOST_BYTES
+from earwise.errors import OptionError
+from earwise_service.messages import Reset, Speaker, SpeakerChange, SpeakerDetails, SpeakerList
 from earwise_service.routes.access import Admitted
+from earwise_service.routes.paths import SPEAKERS, SpeakerInPath
+from earwise_service.routes.uploads import uploaded_file
 
-router = APIRouter(prefix="/v1/speakers")
+_BYTES = "application/octet-stream"
+
+router = APIRouter(prefix=SPEAKERS)
 
 
 @router.get("")
@@ -16,20 +23,61 @@ def list_speakers(recogniser: Admitted) -> SpeakerList:
     return SpeakerList(speakers=[Speaker(id=name) for name in recogniser.profiles.speakers()])
 
 
+@router.post("/{speaker:path}/reset")
+def reset_speaker(
+    speaker: SpeakerInPath,
+    recogniser: Admitted,
+    query: Annotated[Reset, Query()],
+    body: Reset | None = None,
+) -> SpeakerDetails:
+    """Forget the voice, or only its last `segments`. The words stay."""
+    model_id = recogniser.pool.info.id
+    match list({asked.segments for asked in (query, body) if asked and asked.segments}):
+        case []:
+            recogniser.profiles.reset(speaker)
+        case [segments]:
+            recogniser.profiles.roll_back(speaker, model_id, segments)
+        case _:
+            raise OptionError("segments: given twice, with different values")
+    return recogniser.profiles.details(speaker, model_id)
+
+
+@router.get("/{speaker:path}/profile", response_class=Response)
+def export_profile(speaker: SpeakerInPath, recogniser: Admitted) -> Response:
+    """The words, and the voice under every model."""
+    return Response(recogniser.profiles.export(speaker), media_type=_BYTES)
+
+
+@router.put(
+    "/{speaker:path}/profile",
+    openapi_extra={"requestBody": {"required": True, "content": {_BYTES: {}}}},
+)
+async def import_profile(
+    speaker: SpeakerInPath, request: Request, recogniser: Admitted
+) -> SpeakerDetails:
+    """Replace the speaker's profile by an exported one."""
+    profiles, model_id = recogniser.profiles, recogniser.pool.info.id
+    async with uploaded_file(request) as file:
+        await asyncio.to_thread(lambda: profiles.import_(speaker, file.read(MOST_BYTES + 1)))
+    return await asyncio.to_thread(profiles.details, speaker, model_id)
+
+
 @router.get("/{speaker:path}")
-def show_speaker(speaker: SpeakerId, recogniser: Admitted) -> SpeakerDetails:
-    record, voices = recogniser.profiles.read(speaker)
-    models = {
-        model_id: Learnt(speech_seconds=round(voice.speech_seconds, 2), segments=voice.segments)
-        for model_id, voice in voices.items()
-    }
-    current = models.get(recogniser.pool.info.id, Learnt(speech_seconds=0, segments=0))
-    return SpeakerDetails(
-        id=speaker, created=record.created.isoformat(), models=models, **vars(current)
-    )
+def show_speaker(speaker: SpeakerInPath, recogniser: Admitted) -> SpeakerDetails:
+    return recogniser.profiles.details(speaker, recogniser.pool.info.id)
+
+
+@router.patch("/{speaker:path}")
+def change_speaker(
+    speaker: SpeakerInPath, change: SpeakerChange, recogniser: Admitted
+) -> SpeakerDetails:
+    """A frozen profile is used, and learns nothing."""
+    model_id = recogniser.pool.info.id
+    recogniser.profiles.freeze(speaker, change.frozen)
+    return recogniser.profiles.details(speaker, model_id)
 
 
 @router.delete("/{speaker:path}", status_code=HTTPStatus.NO_CONTENT)
-def erase_speaker(speaker: SpeakerId, recogniser: Admitted) -> None:
+def erase_speaker(speaker: SpeakerInPath, recogniser: Admitted) -> None:
     """Erase everything of this speaker, under every model."""
     recogniser.profiles.erase(speaker)

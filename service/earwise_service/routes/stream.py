@@ -10,10 +10,11 @@ from pydantic import BaseModel
 from earwise.audio.live import LiveDecoder
 from earwise.errors import AudioError, EarwiseError
 from earwise.results import Result
-from earwise_service.errors import MessageError, UnsupportedError, status_of
+from earwise_service.errors import MessageError, status_of
 from earwise_service.messages import (
     Acknowledgement,
     Correct,
+    Corrected,
     End,
     ErrorMessage,
     Flush,
@@ -46,17 +47,17 @@ async def _serve(socket: WebSocket) -> None:
     recogniser = await admit(socket)
     options = RequestOptions.parse(socket.query_params.multi_items())
     raw = options.encoding != "auto"
-    ready = Ready(
-        model=recogniser.pool.info.name,
-        model_id=recogniser.pool.info.id,
-        encoding=options.encoding,
-        sample_rate=options.sample_rate if raw else None,
-        channels=options.channels if raw else None,
-        speaker=options.speaker,
-        passes=options.passes,
-        warnings=options.warnings,
-    )
     async with recogniser.open(options, live=True) as recognition:
+        ready = Ready(
+            model=recogniser.pool.info.name,
+            model_id=recogniser.pool.info.id,
+            encoding=options.encoding,
+            sample_rate=options.sample_rate if raw else None,
+            channels=options.channels if raw else None,
+            speaker=options.speaker,
+            passes=options.passes,
+            warnings=recognition.warnings,
+        )
         with contextlib.closing(options.open_decoder()) as decoder:
             await _Conversation(socket, decoder, recognition).run(ready)
 
@@ -98,11 +99,20 @@ class _Conversation:
                     await self._relay(self._recognition.feed(self._decoder.flush()))
                     await self._relay(self._recognition.flush())
                     await self._send(Acknowledgement(type="flushed"))
-                case Correct():
-                    raise UnsupportedError("correct: not supported by this release")
-        except (MessageError, UnsupportedError) as error:
+                case Correct() as truth:
+                    await self._correct(truth)
+        except MessageError as error:
             await self._send(ErrorMessage.of(error))
         return True
+
+    async def _correct(self, truth: Correct) -> None:
+        """Whatever stops a correction, recognition can go on."""
+        try:
+            lesson = await self._recognition.correct(truth.id, truth.text)
+        except EarwiseError as error:
+            await self._send(ErrorMessage.of(error))
+        else:
+            await self._send(Corrected.of(lesson))
 
     async def _relay(self, results: AsyncIterator[Result]) -> None:
         async for result in results:

@@ -3,22 +3,20 @@
 import asyncio
 import itertools
 import json
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
-from tempfile import TemporaryFile
+from collections.abc import Iterator
 from typing import IO, Any
 
 from fastapi import APIRouter, Request, Response
-from starlette.datastructures import UploadFile
 from starlette.requests import ClientDisconnect
 
 from earwise.audio.containers import decode_container
 from earwise.errors import AudioError
 from earwise.results import Final
 from earwise.units import Samples
-from earwise_service.errors import RequestError
 from earwise_service.options import UploadOptions
+from earwise_service.plans import recording_id
 from earwise_service.routes.access import Admitted
+from earwise_service.routes.uploads import uploaded_file
 from earwise_service.transcripts import MEDIA_TYPES, Transcript
 
 _READ_BYTES = 2**16
@@ -51,11 +49,12 @@ def _openapi() -> dict[str, Any]:
 async def transcribe(request: Request, recogniser: Admitted) -> Response:
     """Transcribe a file, sent as the body or as the multipart field `file`."""
     options = UploadOptions.parse(request.query_params.multi_items())
-    async with _uploaded_file(request) as file:
+    async with uploaded_file(request) as file:
+        recording = await asyncio.to_thread(recording_id, file) if options.speaker else None
         audio = _decode(file, options)
         # What is not audio is refused here, before a profile is created for it.
         first = await asyncio.to_thread(list, itertools.islice(audio, 1))
-        async with recogniser.open(options, live=False) as recognition:
+        async with recogniser.open(options, live=False, recording=recording) as recognition:
             segments = []
             for results in (recognition.feed(itertools.chain(first, audio)), recognition.flush()):
                 async for result in results:
@@ -63,34 +62,14 @@ async def transcribe(request: Request, recogniser: Admitted) -> Response:
                         segments.append(result.segment)
                         if await request.is_disconnected():
                             raise ClientDisconnect
-            unstored = await recognition.store()
+            unstored = await recognition.store(recording)
 
-    warnings = [*options.warnings, *([str(unstored)] if unstored else [])]
+    warnings = [*recognition.warnings, *([str(unstored)] if unstored else [])]
     transcript = Transcript(recognition.duration, segments, warnings)
     body = await asyncio.to_thread(transcript.render, options.format)
     # Text and subtitles have no other place for warnings.
     headers = {"Earwise-Warnings": json.dumps(warnings)} if warnings else None
     return Response(body, media_type=MEDIA_TYPES[options.format], headers=headers)
-
-
-@asynccontextmanager
-async def _uploaded_file(request: Request) -> AsyncIterator[IO[bytes]]:
-    """A seekable copy on disk, since some containers keep their index at the end."""
-    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        async with request.form(max_files=1) as form:
-            upload = form.get("file")
-            if not isinstance(upload, UploadFile):
-                raise RequestError("the form has no file in a field named 'file'")
-            if others := sorted(set(form) - {"file"}):
-                raise RequestError(
-                    f"options go in the query string, not the form: {', '.join(others)}"
-                )
-            yield upload.file
-    else:
-        with TemporaryFile() as file:
-            async for piece in request.stream():
-                await asyncio.to_thread(file.write, piece)
-            yield file
 
 
 def _decode(file: IO[bytes], options: UploadOptions) -> Iterator[Samples]:

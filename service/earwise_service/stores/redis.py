@@ -2,19 +2,23 @@
 
     earwise:{TENANT}:speakers             hash of speaker → generation
     earwise:{TENANT}:profile:GENERATION   hash of part → bytes
+    earwise:{TENANT}:memos:GENERATION     list of the keys below, the newest first; expires
+    earwise:{TENANT}:memo:GENERATION:HASH a memo; expires
 
 A speaker's id is only ever a hash field, never part of a key.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import quote
 
 import redis
 
+from earwise.cache import fingerprint
 from earwise.errors import OptionError, StoreError
-from earwise_service.stores.base import Change, ProfileKey
+from earwise_service.stores.base import MOST_MEMOS, Change, ProfileKey
 
 _TIMEOUT_SECONDS = 5
 
@@ -45,6 +49,16 @@ class RedisStore:
             )
         return key
 
+    def replace(self, tenant: str, speaker: str, parts: Mapping[str, bytes]) -> None:
+        def replace(pipeline: Any) -> None:
+            _erase(pipeline, tenant, speaker)
+            key = ProfileKey.new(tenant)
+            pipeline.hset(_index(tenant), speaker, key.generation)
+            pipeline.hset(_profile(key), mapping=parts)
+
+        with _reported():
+            self._redis.transaction(replace, _index(tenant))
+
     def find(self, tenant: str, speaker: str) -> ProfileKey | None:
         with _reported():
             return _find(self._redis, tenant, speaker)
@@ -53,9 +67,9 @@ class RedisStore:
         with _reported():
             return sorted(name.decode() for name in self._redis.hkeys(_index(tenant)))
 
-    def parts(self, key: ProfileKey) -> list[str]:
+    def parts(self, key: ProfileKey) -> dict[str, bytes]:
         with _reported():
-            return sorted(name.decode() for name in self._redis.hkeys(_profile(key)))
+            return {name.decode(): v for name, v in self._redis.hgetall(_profile(key)).items()}
 
     def read(self, key: ProfileKey, part: str) -> bytes | None:
         with _reported():
@@ -72,15 +86,44 @@ class RedisStore:
         with _reported():
             self._redis.transaction(update, _profile(key))
 
-    def erase(self, tenant: str, speaker: str) -> bool:
-        def erase(pipeline: Any) -> None:
-            if key := _find(pipeline, tenant, speaker):
+    def keep(self, key: ProfileKey, name: str, value: bytes, seconds: float) -> None:
+        memo, index, milliseconds = _memo(key, name).encode(), _memos(key), math.ceil(seconds * 1e3)
+
+        def keep(pipeline: Any) -> None:
+            if pipeline.exists(_profile(key)):
+                memos = list(dict.fromkeys([memo, *pipeline.lrange(index, 0, -1)]))
+                # The index must outlive every memo, or erasing would miss one.
+                longest = max(milliseconds, pipeline.pttl(index))
                 pipeline.multi()
-                pipeline.hdel(_index(tenant), speaker)
-                pipeline.delete(_profile(key))
+                pipeline.delete(index, *memos[MOST_MEMOS:])
+                pipeline.set(memo, value, px=milliseconds)
+                pipeline.rpush(index, *memos[:MOST_MEMOS])
+                pipeline.pexpire(index, longest)
 
         with _reported():
-            return bool(self._redis.transaction(erase, _index(tenant)))
+            self._redis.transaction(keep, _profile(key), index)
+
+    def recall(self, key: ProfileKey, name: str) -> bytes | None:
+        with _reported():
+            value: bytes | None = self._redis.get(_memo(key, name))
+        return value
+
+    def forget(self, key: ProfileKey) -> None:
+        def forget(pipeline: Any) -> None:
+            memos = pipeline.lrange(_memos(key), 0, -1)
+            pipeline.multi()
+            pipeline.delete(_memos(key), *memos)
+
+        with _reported():
+            self._redis.transaction(forget, _memos(key))
+
+    def expire(self) -> None:
+        """Redis does this itself."""
+
+    def erase(self, tenant: str, speaker: str) -> bool:
+        with _reported():
+            done = self._redis.transaction(lambda p: _erase(p, tenant, speaker), _index(tenant))
+        return bool(done)
 
     def ping(self) -> None:
         with _reported():
@@ -95,6 +138,18 @@ def _find(client: Any, tenant: str, speaker: str) -> ProfileKey | None:
     return ProfileKey(tenant, generation.decode()) if generation else None
 
 
+def _erase(pipeline: Any, tenant: str, speaker: str) -> None:
+    """Leaves the pipeline in its transaction, where more can be queued."""
+    if key := _find(pipeline, tenant, speaker):
+        pipeline.watch(_memos(key))
+        memos = pipeline.lrange(_memos(key), 0, -1)
+        pipeline.multi()
+        pipeline.hdel(_index(tenant), speaker)
+        pipeline.delete(_profile(key), _memos(key), *memos)
+    else:
+        pipeline.multi()
+
+
 def _prefix(tenant: str) -> str:
     return f"earwise:{{{quote(tenant, safe='')}}}"
 
@@ -105,6 +160,14 @@ def _index(tenant: str) -> str:
 
 def _profile(key: ProfileKey) -> str:
     return f"{_prefix(key.tenant)}:profile:{key.generation}"
+
+
+def _memos(key: ProfileKey) -> str:
+    return f"{_prefix(key.tenant)}:memos:{key.generation}"
+
+
+def _memo(key: ProfileKey, name: str) -> str:
+    return f"{_prefix(key.tenant)}:memo:{key.generation}:{fingerprint(name)}"
 
 
 @contextmanager

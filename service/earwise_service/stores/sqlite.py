@@ -1,12 +1,13 @@
 """Profiles in one SQLite file, which the service and the command line can use at once."""
 
 import sqlite3
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from earwise.errors import StoreError
-from earwise_service.stores.base import Change, ProfileKey
+from earwise_service.stores.base import MOST_MEMOS, Change, ProfileKey
 
 _BUSY_SECONDS = 30
 _TABLES = (
@@ -17,6 +18,10 @@ _TABLES = (
         generation TEXT NOT NULL REFERENCES speakers ON DELETE CASCADE,
         part TEXT NOT NULL, value BLOB NOT NULL,
         PRIMARY KEY (generation, part))""",
+    """CREATE TABLE IF NOT EXISTS memos (
+        generation TEXT NOT NULL REFERENCES speakers ON DELETE CASCADE,
+        name TEXT NOT NULL, expires REAL NOT NULL, value BLOB NOT NULL,
+        PRIMARY KEY (generation, name))""",
 )
 
 
@@ -35,14 +40,14 @@ class SqliteStore:
 
     def create(self, tenant: str, speaker: str, part: str, value: bytes) -> ProfileKey:
         with self._transaction(write=True) as database:
-            if key := _find(database, tenant, speaker):
-                return key
-            key = ProfileKey.new(tenant)
-            database.execute(
-                "INSERT INTO speakers VALUES (?, ?, ?)", (key.generation, tenant, speaker)
+            return _find(database, tenant, speaker) or _insert(
+                database, tenant, speaker, {part: value}
             )
-            database.execute("INSERT INTO parts VALUES (?, ?, ?)", (key.generation, part, value))
-            return key
+
+    def replace(self, tenant: str, speaker: str, parts: Mapping[str, bytes]) -> None:
+        with self._transaction(write=True) as database:
+            _erase(database, tenant, speaker)
+            _insert(database, tenant, speaker, parts)
 
     def find(self, tenant: str, speaker: str) -> ProfileKey | None:
         with self._transaction() as database:
@@ -51,8 +56,10 @@ class SqliteStore:
     def speakers(self, tenant: str) -> list[str]:
         return self._column("SELECT speaker FROM speakers WHERE tenant = ?", tenant)
 
-    def parts(self, key: ProfileKey) -> list[str]:
-        return self._column("SELECT part FROM parts WHERE generation = ?", key.generation)
+    def parts(self, key: ProfileKey) -> dict[str, bytes]:
+        with self._transaction() as database:
+            query = "SELECT part, value FROM parts WHERE generation = ?"
+            return dict(database.execute(query, (key.generation,)))
 
     def read(self, key: ProfileKey, part: str) -> bytes | None:
         with self._transaction() as database:
@@ -60,15 +67,38 @@ class SqliteStore:
 
     def update(self, key: ProfileKey, part: str, change: Change) -> None:
         with self._transaction(write=True) as database:
-            alive = "SELECT 1 FROM speakers WHERE generation = ?"
-            if database.execute(alive, (key.generation,)).fetchone():
+            if _is_alive(database, key):
                 row = (key.generation, part, change(_read(database, key, part)))
                 database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", row)
 
+    def keep(self, key: ProfileKey, name: str, value: bytes, seconds: float) -> None:
+        with self._transaction(write=True) as database:
+            if _is_alive(database, key):
+                row = (key.generation, name, time.time() + seconds, value)
+                database.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?, ?)", row)
+                database.execute(
+                    """DELETE FROM memos WHERE rowid IN (SELECT rowid FROM memos
+                    WHERE generation = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)""",
+                    (key.generation, MOST_MEMOS),
+                )
+
+    def recall(self, key: ProfileKey, name: str) -> bytes | None:
+        with self._transaction() as database:
+            query = "SELECT value FROM memos WHERE generation = ? AND name = ? AND expires > ?"
+            row = database.execute(query, (key.generation, name, time.time())).fetchone()
+        return bytes(row[0]) if row else None
+
+    def forget(self, key: ProfileKey) -> None:
+        with self._transaction(write=True) as database:
+            database.execute("DELETE FROM memos WHERE generation = ?", (key.generation,))
+
+    def expire(self) -> None:
+        with self._transaction(write=True) as database:
+            database.execute("DELETE FROM memos WHERE expires <= ?", (time.time(),))
+
     def erase(self, tenant: str, speaker: str) -> bool:
         with self._transaction(write=True) as database:
-            query = "DELETE FROM speakers WHERE tenant = ? AND speaker = ?"
-            return database.execute(query, (tenant, speaker)).rowcount > 0
+            return _erase(database, tenant, speaker)
 
     def ping(self) -> None:
         self._column("SELECT tenant FROM speakers LIMIT 1")
@@ -91,6 +121,26 @@ class SqliteStore:
                 yield database
         except sqlite3.Error as error:
             raise StoreError(f"{self._path} cannot be used: {error}") from error
+
+
+def _insert(
+    database: sqlite3.Connection, tenant: str, speaker: str, parts: Mapping[str, bytes]
+) -> ProfileKey:
+    key = ProfileKey.new(tenant)
+    database.execute("INSERT INTO speakers VALUES (?, ?, ?)", (key.generation, tenant, speaker))
+    rows = [(key.generation, part, value) for part, value in parts.items()]
+    database.executemany("INSERT INTO parts VALUES (?, ?, ?)", rows)
+    return key
+
+
+def _erase(database: sqlite3.Connection, tenant: str, speaker: str) -> bool:
+    query = "DELETE FROM speakers WHERE tenant = ? AND speaker = ?"
+    return database.execute(query, (tenant, speaker)).rowcount > 0
+
+
+def _is_alive(database: sqlite3.Connection, key: ProfileKey) -> bool:
+    query = "SELECT 1 FROM speakers WHERE generation = ?"
+    return database.execute(query, (key.generation,)).fetchone() is not None
 
 
 def _find(database: sqlite3.Connection, tenant: str, speaker: str) -> ProfileKey | None:

@@ -1,0 +1,81 @@
+"""How well true and false texts are told apart, as phrases and as corrections.
+
+    python -m benchmarks.fit SPEECH_FOLDER [--model NAME] [--every N] [--tuning]
+
+Each file of the untuned half is offered its own text, another file's, its own with the longest word
+exchanged, and the first half of its own. Phrases are tried on files of at most ten words.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+
+import typer
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from benchmarks.sets import SETS, held_out, read_set
+from benchmarks.tables import print_head, print_row
+from earwise.adaptation.supervised import learn_from_text
+from earwise.adaptation.voice import NO_EVIDENCE
+from earwise.audio.containers import read_file
+from earwise.errors import MismatchError
+from earwise.evaluation.speakers import recognise
+from earwise.finals.finisher import Verdict, match_phrase
+from earwise.finals.second_pass import Take
+from earwise.model import Model, load_model
+from earwise.options import StreamOptions
+from earwise.steps import finish
+
+_KINDS = ("true", "another file's", "one word exchanged", "first half")
+_LONGEST_PHRASE = 10
+
+
+def main(speech: Path, model: str = "default", every: int = 10, tuning: bool = False) -> None:
+    loaded = load_model(model)
+    taken: dict[str, list[list[bool]]] = defaultdict(list)
+    with threadpool_limits(1):
+        for take, texts in trials(loaded, speech, every, tuning):
+            taken["corrections"].append([is_taught(loaded, take, text) for text in texts])
+            if len(texts[0].split()) <= _LONGEST_PHRASE:
+                mixtures = loaded.acoustics.mixtures
+                verdicts = (finish(match_phrase(loaded, take, [text], mixtures)) for text in texts)
+                taken["phrases"].append([verdict.phrase is not None for verdict in verdicts])
+    print_head("Texts accepted, %", ["files", *_KINDS])
+    for name, rows in taken.items():
+        shares = (f"{100 * fmean(column):.1f}" for column in zip(*rows, strict=True))
+        print_row(name, [str(len(rows)), *shares])
+
+
+def trials(
+    model: Model, speech: Path, every: int, tuning: bool
+) -> Iterator[tuple[Take, list[str]]]:
+    """Yield the files that are one segment and two words or more, each with its four texts."""
+    rng = random.Random(0)
+    for name in SETS:
+        whole = read_set(speech, name)
+        files = [u for u, kept in zip(whole, held_out(whole), strict=True) if kept != tuning]
+        for utterance in tqdm(files[::every], name, leave=False, disable=None):
+            verdicts: list[Verdict] = []
+            options, words = StreamOptions(adapt=False, passes=1), utterance.text.split()
+            recognise(model, read_file(utterance.audio), options, observer=verdicts.append)
+            if len(verdicts) == 1 and len(words) > 1:
+                longest = max(words, key=len)
+                other = rng.choice([u.text for u in whole if longest not in u.text])
+                exchanged = [max(other.split(), key=len) if w == longest else w for w in words]
+                half = words[: len(words) // 2]
+                yield verdicts[0].take, [utterance.text, other, *map(" ".join, (exchanged, half))]
+
+
+def is_taught(model: Model, take: Take, text: str) -> bool:
+    try:
+        finish(learn_from_text(model, take.glossary, NO_EVIDENCE, take.frames, text, ""))
+    except MismatchError:
+        return False
+    return True
+
+
+if __name__ == "__main__":
+    typer.run(main)

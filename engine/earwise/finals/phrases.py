@@ -1,0 +1,39 @@
+"""A final that is one of the caller's phrases, or nothing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from earwise.acoustics.gaussians import Mixtures
+from earwise.finals.contest import Contest
+from earwise.finals.fit import align, deficits, worst_stretch
+from earwise.finals.readings import Script
+from earwise.finals.second_pass import Take
+from earwise.model import Model
+from earwise.steps import Steps
+
+_STRETCH_SECONDS = 0.5
+
+
+class Match(NamedTuple):
+    phrase: str
+    contest: Contest
+    misfit: float
+
+
+def nearest_phrase(
+    model: Model, take: Take, phrases: Sequence[str], mixtures: Mixtures
+) -> Steps[Match | None]:
+    script = Script(take.glossary, phrases)
+    if not (found := (yield from script.search(model, take.frames, mixtures))):
+        return None
+    decoder, meaning = found
+    if not (lattice := decoder.lattice()):
+        return None
+    contest = Contest(lattice, meaning, model.config.final.posterior_scale)
+    (sentence,) = contest.best_paths(1)
+    if not (aligned := align(model, take.frames, sentence, mixtures)):
+        return None
+    # One wrong word can make another command, however well the rest fits.
+    losses = deficits(model, take.frames, aligned[1], take.heard, mixtures)
+    _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
+    return Match(script.text_of(sentence[0]), contest, misfit)

@@ -1,0 +1,86 @@
+"""Written texts as a word graph, with every way to read them aloud, and the search of it."""
+
+from bisect import bisect
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from earwise.acoustics.gaussians import Mixtures
+from earwise.finals.contest import Said
+from earwise.model import Model
+from earwise.search.decoder import Decoder, SearchConfig
+from earwise.search.word_graph import IMPOSSIBLE, WordGraph
+from earwise.steps import Steps
+from earwise.text.formatting import Written
+from earwise.text.spoken import read_aloud, split_written
+from earwise.units import Floats
+from earwise.words.glossary import Glossary
+from earwise.words.terms import Term
+
+_FRAMES_PER_STEP = 250
+_WIDE = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
+
+Meaning = Callable[[int, int], Said]
+
+
+class Readings:
+    def __init__(self, glossary: Glossary, nodes: int) -> None:
+        self.graph = WordGraph(nodes)
+        self._glossary = glossary
+        self._words: list[Said] = []
+
+    def add_written(self, start: int, end: int, text: str, logprob: float = 0.0) -> None:
+        source = Written(len(self._words), text)
+        for ways in read_aloud(text):
+            after = self.graph.add_node()
+            for way in ways:
+                node = start
+                for word in way:
+                    before, node = node, self.graph.add_node()
+                    self.graph.add_word(before, node, self._glossary.pronounce(word))
+                    self._words.append(Said(word, (), source, logprob))
+                self.graph.add_jump(node, after)
+            start = after
+        self.graph.add_jump(start, end)
+
+    def add_term(self, start: int, end: int, term: Term, text: str, logprob: float) -> None:
+        self.graph.add_word(start, end, term.pronunciations)
+        source = Written(len(self._words), text, is_term=True)
+        self._words.append(Said(term.spoken, (), source, logprob))
+
+    def search(
+        self, model: Model, frames: Floats, mixtures: Mixtures, config: SearchConfig = _WIDE
+    ) -> Steps[tuple[Decoder, Meaning] | None]:
+        """Return None if no path gets through the graph."""
+        network, language = self.graph.compile(model.acoustics.tying)
+        decoder = Decoder(network, language, model.scorer.transitions, config)
+        states = np.unique(network.steps["state"]).astype(np.int32)
+        scores = np.zeros((_FRAMES_PER_STEP, len(model.scorer.transitions)), np.float32)
+        for start in range(0, len(frames), _FRAMES_PER_STEP):
+            yield
+            some = frames[start : start + _FRAMES_PER_STEP]
+            scores[: len(some), states] = model.scorer.score(some, mixtures, states)
+            decoder.advance(scores[: len(some)])
+
+        def meaning(word: int, leaf: int) -> Said:
+            return self._words[word]._replace(phones=network.pronunciation(leaf))
+
+        return (decoder, meaning) if decoder.final()[1] > IMPOSSIBLE / 2 else None
+
+
+class Script(Readings):
+    """A path says one of the texts, whole."""
+
+    def __init__(self, glossary: Glossary, texts: Sequence[str]) -> None:
+        super().__init__(glossary, nodes=2)
+        self._texts, self._firsts = texts, []
+        for text in texts:
+            self._firsts.append(len(self._words))
+            node = 0
+            for word in split_written(text):
+                before, node = node, self.graph.add_node()
+                self.add_written(before, node, word[0])
+            self.graph.add_jump(node, 1)
+
+    def text_of(self, said: Said) -> str:
+        return self._texts[bisect(self._firsts, said.source.number if said.source else 0) - 1]

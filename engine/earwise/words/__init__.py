@@ -1,0 +1,1 @@
+"""The words that a speaker or a request adds."""
