@@ -41,10 +41,19 @@ def create_app(recogniser: Recogniser, api_key: SecretStr | None) -> FastAPI:
     return app
 
 
+def _refusal(error: RequestValidationError) -> EarwiseError:
+    if error.errors()[0]["loc"][0] != "body":
+        return OptionError(explain(error))
+    if isinstance(error.body, bytes):
+        return RequestError("send the body as JSON, with 'Content-Type: application/json'")
+    return RequestError(explain(error))
+
+
 async def _reply_with_error(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
-        in_body = error.errors()[0]["loc"][0] == "body"
-        error = (RequestError if in_body else OptionError)(explain(error))
+        error = _refusal(error)
+    elif isinstance(error, HTTPException) and isinstance(error.__cause__, UnicodeDecodeError):
+        error = RequestError("the body is not UTF-8")
     elif isinstance(error, ClientDisconnect):
         error = RequestError("the client left before the reply")
 

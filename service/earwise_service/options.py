@@ -71,10 +71,13 @@ class RequestOptions(BaseModel):
     @property
     def warnings(self) -> list[str]:
         """Name what the caller asked for in so many words, and will not get."""
-        unused = self.model_fields_set & {"sample_rate", "channels"}
-        if self.encoding != "auto":
-            return []
-        return [f"{name}: unused, as the container states its own" for name in sorted(unused)]
+        warnings = []
+        if self.encoding == "auto":
+            unused = sorted(self.model_fields_set & {"sample_rate", "channels"})
+            warnings += [f"{name}: unused, as the container states its own" for name in unused]
+        if self.boost and self.phrase:
+            warnings.append("boost: it cannot add to what phrase allows")
+        return warnings
 
     def open_decoder(self) -> LiveDecoder:
         if self.encoding == "auto":

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,12 +33,17 @@ def cues(segments: Iterable["Segment"], duration: float) -> Iterator[Cue]:
 
 def subrip(cues: Iterable[Cue]) -> str:
     numbered = enumerate(cues, start=1)
-    return "".join(f"{number}\n{_span(cue, ',')}\n{cue.text}\n\n" for number, cue in numbered)
+    return "".join(f"{n}\n{_span(cue, ',')}\n{_inert(cue.text)}\n\n" for n, cue in numbered)
 
 
 def web_vtt(cues: Iterable[Cue]) -> str:
     blocks = (f"{_span(cue, '.')}\n{html.escape(cue.text, quote=False)}\n\n" for cue in cues)
     return "WEBVTT\n\n" + "".join(blocks)
+
+
+def _inert(text: str) -> str:
+    """SubRip has no escapes, so an invisible joiner keeps a listed word from being markup."""
+    return re.sub(r"[<{\\]|-(?=->)", "\\g<0>\N{WORD JOINER}", text)
 
 
 def _split(words: Sequence["Word"]) -> Sequence[Sequence["Word"]]:

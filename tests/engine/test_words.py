@@ -36,16 +36,18 @@ def sounds(term):
 
 
 def test_entries_are_tidied_merged_and_read_aloud(default):
-    wide, hinted, route, initials = terms_of(
+    wide, hinted, route, initials, accented = terms_of(
         default,
         "\ufeff New\u00a0 York\u200b\r",
         Entry("東京", ("Tokyo",)),
         "Route 66",
         Entry("東京", ("toe key oh", " ")),
         "SQL",
+        "Søren Łódź",
     )
     assert (wide.entry.text, sounds(wide)[0]) == ("New York", "N UW | Y AO R K")
     assert (hinted.entry.sounds_like, hinted.spoken) == (("Tokyo", "toe key oh"), "tokyo")
+    assert accented.spoken == "soren lodz"
     assert route.spoken == "route sixty six"
     assert "EH S | K Y UW | EH L" in sounds(initials)
 

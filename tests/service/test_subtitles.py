@@ -42,4 +42,5 @@ def test_a_cue_ends_with_its_sentence_and_a_short_one_stays_to_be_read():
 def test_hours_are_counted_and_markup_stays_text():
     transcript = Transcript(3600.5, [segment(["<b>&"] * 3, start=3599, pace=0.5)])
     assert transcript.render(Format.SRT).startswith("1\n00:59:59,000 --> 01:00:00,400\n")
+    assert "<b>" not in transcript.render(Format.SRT)
     assert transcript.render(Format.VTT).count("&lt;b&gt;&amp;") == 3

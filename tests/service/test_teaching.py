@@ -54,6 +54,13 @@ def test_a_word_list_acts_at_once_for_its_speaker_alone(service, call, name):
 
     for body in ({"words": [{"text": "a", "sound_like": ["b"]}]}, {"words": ["a"] * 5001}, {}):
         assert call("PUT", "/words", 400, json=body)["error"]["code"] == "bad_request"
+    untyped = call("PUT", "/words", 400, data={"words": "a"})
+    assert "Content-Type" in untyped["error"]["message"]
+    as_json = {"headers": {"content-type": "application/json"}}
+    legacy = call("PUT", "/words", 400, content='{"words": ["Zoë"]}'.encode("cp1252"), **as_json)
+    assert "UTF-8" in legacy["error"]["message"]
+    halved = call("PUT", "/words", content=rb'{"words": ["\ud800"]}', **as_json)
+    assert [entry["text"] for entry in halved["unused"]] == ["?"]
     assert call("PUT", "/words", json=taken)["words"] == taken["words"]
     assert call("PUT", "/words", json={"words": []})["words"] == []
 

@@ -14,13 +14,23 @@ from earwise.adaptation.voice import Delta, Evidence, Memo, Voice
 from earwise.cache import Arrays
 from earwise.errors import ProfileError, explain
 from earwise.language.phones import PHONES, read_phones, spell_phones
-from earwise.words.terms import LONGEST_TEXT, MOST_LEARNT, MOST_LISTED, Entry, Term, Words
+from earwise.words.terms import (
+    LONGEST_TEXT,
+    MOST_LEARNT,
+    MOST_LISTED,
+    MOST_SOUNDS_LIKE,
+    Entry,
+    Term,
+    Words,
+)
 
 FORMAT_VERSION = 1
 _MAGIC = b"EARWISE\0"
 _PREAMBLE = struct.Struct("<8sIII")  # magic, version, CRC-32 of the rest, bytes of JSON
 MOST_BYTES = 64 * 2**20
-_PHONES = r"^(P)(( \|)? (P))*$".replace("P", "|".join(PHONES[1:]))
+_ONE_LINE = r"^[^\x00-\x1f]+$"
+_PHONE = "|".join(PHONES[1:])
+_PHONES = rf"^({_PHONE})(( \|)? ({_PHONE}))*$"
 
 Header = TypeVar("Header", bound=BaseModel)
 
@@ -53,9 +63,11 @@ class _MemoHeader(BaseModel):
 
 
 class _StoredTerm(BaseModel):
-    text: str = Field(min_length=1, max_length=LONGEST_TEXT)
-    sounds_like: tuple[str, ...]
-    spoken: str = Field(min_length=1)
+    text: str = Field(max_length=LONGEST_TEXT, pattern=_ONE_LINE)
+    sounds_like: tuple[Annotated[str, Field(max_length=LONGEST_TEXT)], ...] = Field(
+        max_length=MOST_SOUNDS_LIKE
+    )
+    spoken: str = Field(pattern=_ONE_LINE)
     phones: list[Annotated[str, Field(pattern=_PHONES)]] = Field(min_length=1)
 
     @classmethod

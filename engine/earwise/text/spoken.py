@@ -22,6 +22,9 @@ _WRITTEN_WORD = re.compile(
 _AMOUNT = r"(\d{1,3}(?:,\d{3})+(?!\d)|\d+|(?=\.\d))(?:\.(\d+))?"
 _LONGEST_SPELT = 5
 _ROMAN = {"I": 1, "V": 5, "X": 10}
+_UNDECOMPOSED = str.maketrans(
+    dict(zip("ßæÆœŒøØłŁđĐðþÞ", "ss ae Ae oe Oe o O l L d D th th Th".split(), strict=True))
+)
 
 
 def split_written(text: str) -> list[re.Match[str]]:
@@ -29,11 +32,14 @@ def split_written(text: str) -> list[re.Match[str]]:
     return list(_WRITTEN_WORD.finditer(text))
 
 
+def unaccented(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text).translate(_UNDECOMPOSED)
+    return "".join(c for c in decomposed if not unicodedata.combining(c))
+
+
 @lru_cache(4096)
 def read_aloud(written: str) -> Reading:
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", written) if not unicodedata.combining(c)
-    )
+    plain = unaccented(written)
     return tuple(tuple(dict.fromkeys(tuple(way.split()) for way in ways)) for ways in _parts(plain))
 
 

@@ -8,7 +8,7 @@ from itertools import chain, islice, product
 from earwise.language.phones import Pronunciation, joined, unmarked
 from earwise.language.pronouncer import Pronouncer
 from earwise.steps import Steps
-from earwise.text.spoken import read_aloud, split_written, usual_words
+from earwise.text.spoken import read_aloud, split_written, unaccented, usual_words
 from earwise.words.terms import LONGEST_TEXT, MOST_SOUNDS_LIKE, Entry, Term, Unused
 
 _MOST_WAYS = 4
@@ -40,7 +40,7 @@ def make_terms(
                 raise _UnusableError("the list is full")
             terms[entry.text] = term
         except _UnusableError as error:
-            unused.append(Unused(given.text, str(error)))
+            unused.append(Unused(given.text.encode(errors="replace").decode(), str(error)))
         if count % _ENTRIES_PER_STEP == 0:
             yield
     return list(terms.values()), unused
@@ -82,8 +82,7 @@ def _term(pronouncer: Pronouncer, entry: Entry) -> Term:
 
 def _ways(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
     """The usual way to say a text, then those that differ from it in one place."""
-    letters = unicodedata.normalize("NFKD", text)
-    if any(letter.isalpha() and not letter.isascii() for letter in letters):
+    if any(letter.isalpha() and not letter.isascii() for letter in unaccented(text)):
         return []
 
     def sounds(ways: Sequence[Sequence[str]]) -> Iterator[Pronunciation]:
