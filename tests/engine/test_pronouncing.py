@@ -27,11 +27,11 @@ def test_spelling_is_learnt_from_a_dictionary_and_carries_over_to_unseen_words()
     ],
 )
 def test_an_unknown_word_is_pronounced_on_the_spot(default, word, phones):
-    pronouncer = default.proposer.pronouncer
+    pronouncer = default.pronouncer
     assert not pronouncer.listed(word)
     assert phones in spelt(pronouncer.pronounce(word))
 
 
 def test_a_listed_word_keeps_the_dictionarys_pronunciations(default):
-    assert sorted(spelt(default.proposer.pronouncer.pronounce("read"))) == ["R EH D", "R IY D"]
-    assert default.proposer.pronouncer.pronounce("a" * 300)
+    assert sorted(spelt(default.pronouncer.pronounce("read"))) == ["R EH D", "R IY D"]
+    assert default.pronouncer.pronounce("a" * 300)
