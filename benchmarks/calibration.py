@@ -42,8 +42,7 @@ def main(speech: Path, model: str = "default", every: int = 1) -> None:
             if loaded.proposer:
                 if not any(verdict.degraded for verdict in verdicts):
                     guided += marked(utterance.text, verdicts)
-                mixtures = loaded.acoustics.mixtures
-                verdicts = [finish(judge(loaded, v.take, 1, mixtures)) for v in verdicts]
+                verdicts = [finish(judge(loaded, v.take, 1, loaded.scorer)) for v in verdicts]
             live += marked(utterance.text, verdicts)
     kinds = {"live_calibration": live, "guided_calibration": guided}
     print(json.dumps({name: fitted(rows) for name, rows in kinds.items() if rows}, indent=2))

@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from benchmarks.sets import SETS, held_out, read_set
 from benchmarks.tables import print_head, print_row
+from earwise.adaptation.learner import Learner
 from earwise.adaptation.supervised import learn_from_text
 from earwise.adaptation.voice import NO_EVIDENCE
 from earwise.audio.containers import read_file
@@ -40,8 +41,8 @@ def main(speech: Path, model: str = "default", every: int = 10, tuning: bool = F
         for take, texts in trials(loaded, speech, every, tuning):
             taken["corrections"].append([is_taught(loaded, take, text) for text in texts])
             if len(texts[0].split()) <= _LONGEST_PHRASE:
-                mixtures = loaded.acoustics.mixtures
-                verdicts = (finish(match_phrase(loaded, take, [text], mixtures)) for text in texts)
+                scorer = loaded.scorer
+                verdicts = (finish(match_phrase(loaded, take, [text], scorer)) for text in texts)
                 taken["phrases"].append([verdict.phrase is not None for verdict in verdicts])
     print_head("Texts accepted, %", ["files", *_KINDS])
     for name, rows in taken.items():
@@ -71,7 +72,7 @@ def trials(
 
 def is_taught(model: Model, take: Take, text: str) -> bool:
     try:
-        finish(learn_from_text(model, take.glossary, NO_EVIDENCE, take.frames, text, ""))
+        finish(learn_from_text(Learner(model, NO_EVIDENCE), take.frames, text, ""))
     except MismatchError:
         return False
     return True

@@ -12,7 +12,9 @@ def ngram_logprob(ngrams, history, word):
     return ngrams.get(history, (0, 0))[1] + ngram_logprob(ngrams, history[1:], word)
 
 
-def viterbi(scores, transitions, tying, lexicon, ngrams, word_penalty, pause_penalty):
+def viterbi(
+    scores, transitions, tying, lexicon, ngrams, word_penalty, pause_penalty, logprob=ngram_logprob
+):
     """Return the best sentence, as (word, start, end) triples, and its score.
 
     A hypothesis is in one state of a whole word, whose HMM is spelt out for the phone before it and
@@ -37,7 +39,7 @@ def viterbi(scores, transitions, tying, lexicon, ngrams, word_penalty, pause_pen
             yield pause, 0 if left == SILENCE else -pause_penalty
         for word, phones in entries:
             if promised in (None, phones[0]):
-                cost = ngram_logprob(ngrams, history, word) - word_penalty
+                cost = logprob(ngrams, history, word) - word_penalty
                 for right in first_phones:
                     states = spell(left, phones, right)
                     yield ((*history, word)[-2:], word, states, phones[-1], right, 0), cost
@@ -69,7 +71,7 @@ def viterbi(scores, transitions, tying, lexicon, ngrams, word_penalty, pause_pen
     for (history, word, states, _, promised, index), (score, words, start) in hypotheses.items():
         if word is None or (promised == SILENCE and index == len(states) - 1):
             sentence = [*words, (word, start, len(scores))] if word else list(words)
-            endings.append((score + ngram_logprob(ngrams, history, END), sentence))
+            endings.append((score + logprob(ngrams, history, END), sentence))
     score, sentence = max(endings)
     return sentence, score
 

@@ -66,8 +66,7 @@ def recognise(model, parts, **options):
 
 
 def with_endpoints(model, **changes):
-    endpoints = replace(model.config.endpoints, **changes)
-    return replace(model, config=model.config.model_copy(update={"endpoints": endpoints}))
+    return model.with_settings(endpoints=replace(model.config.endpoints, **changes))
 
 
 def free_port():

@@ -14,6 +14,7 @@ from earwise.finals.config import FinalConfig
 from earwise.language.mixing import LanguageConfig
 from earwise.search.decoder import SearchConfig
 from earwise.search.endpoints import EndpointConfig
+from earwise.words.config import WordingConfig
 
 
 class ModelConfig(BaseModel):
@@ -26,6 +27,7 @@ class ModelConfig(BaseModel):
     endpoints: EndpointConfig = EndpointConfig()
     final: FinalConfig = FinalConfig()
     adaptation: AdaptationConfig = AdaptationConfig()
+    wording: WordingConfig = WordingConfig()
 
     def open_front_end(self, weights: Path | None = None) -> FrontEnd:
         if isinstance(self.front_end, MfccConfig):

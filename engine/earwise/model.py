@@ -1,6 +1,6 @@
 """The model: everything that streams share, read-only and memory-mapped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -62,6 +62,15 @@ class Model:
     network: Network
     pronouncer: Pronouncer
     proposer: Proposer | None
+
+    def with_settings(self, **sections: object) -> "Model":
+        """Return the model with other settings. Those of the front end and `language` are fixed."""
+        config = self.config.model_copy(update=sections)
+        scorer = Scorer(self.acoustics, config.scoring)
+        estimator = Estimator(self.acoustics, config.adaptation)
+        settings = config.final.proposer
+        proposer = replace(self.proposer, config=settings) if self.proposer and settings else None
+        return replace(self, config=config, scorer=scorer, estimator=estimator, proposer=proposer)
 
 
 def load_model(name: str = "default", weights: Path | None = None) -> Model:
@@ -132,4 +141,5 @@ def read_description(folder: Path) -> Description:
 
 
 def _identify(arrays: Arrays) -> str:
-    return fingerprint(*(part for name in sorted(arrays) for part in (name, arrays[name])))
+    names = sorted(arrays.keys() - {"eigenvoices"})
+    return fingerprint(*(part for name in names for part in (name, arrays[name])))

@@ -32,6 +32,8 @@ class StreamOptions:
     style: Style = Style()
     phrases: tuple[str, ...] = ()
     """If there are any, each final is one of them or empty, and there are no partials."""
+    one_voice: bool = True
+    """Whether to refuse to learn a voice that is clearly not the one learnt so far."""
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Segment:
     """Whether the live pass's words stand in for a second pass that was wanted."""
     phrase: str | None = None
     """Which of the caller's phrases this is. If it is none of them, it has no words."""
+    other_voice: bool = False
+    """Whether this was not learnt, because it is clearly not the profile's voice."""
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from earwise.adaptation.learner import Learner
-from earwise.adaptation.voice import NO_EVIDENCE, Evidence
+from earwise.adaptation.strangers import usual_pitch
+from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
+from earwise.adaptation.wording import Remark
 from earwise.audio.resampling import check_samples
 from earwise.finals.contest import Contest
 from earwise.finals.finisher import Verdict, describe, judge, match_phrase
 from earwise.finals.second_pass import Take
+from earwise.language.cache_model import NO_CACHE
 from earwise.model import Model
 from earwise.options import Checkpoint, StreamOptions, Style
 from earwise.results import Final, Partial, Result
+from earwise.search.alignment import Alignment
 from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
 from earwise.search.lattice import Lattice
 from earwise.search.presence import Presence
 from earwise.units import Floats, Samples, Seconds, to_samples, to_seconds
-from earwise.words.glossary import open_glossary
 from earwise.words.terms import Term
 
 # Decoding this much silence after a flush lets a word that was cut short reach its end.
@@ -54,8 +57,9 @@ class Stream:
         """Asked during a second pass. Once it says yes, the final is degraded."""
         self._frame_samples = model.front_end.frame_samples
         self._extractor = model.front_end.open()
-        self._learner = Learner(model, evidence)
-        self._glossary = open_glossary(model, terms)
+        self._learner = Learner(model, evidence, terms)
+        self._glossary, self._cache = self._learner.glossary, NO_CACHE
+        self._history: int | None = None  # of the sentence that the open segment goes on with
         self._decoder = self._glossary.open_decoder()
         endpoints = model.config.endpoints
         if options.endpoint_ms is not None:
@@ -93,11 +97,10 @@ class Stream:
 
     def update_speaker(self, evidence: Evidence, terms: tuple[Term, ...]) -> None:
         """Go on with this knowledge instead. With new terms, the open segment is searched again."""
-        self._learner = Learner(self._model, evidence)
-        if terms != self._glossary.terms:
-            self._glossary = open_glossary(self._model, terms)
-            self._decoder = self._glossary.open_decoder()
+        if terms != self._learner.terms:
+            self._decoder.reset(self._history)
             self._presence.reset()
+        self._learner = Learner(self._model, evidence, terms)
 
     def feeding(self, samples: Samples) -> Work:
         """`feed` in short steps, all of which must be taken before the stream is used again."""
@@ -144,8 +147,10 @@ class Stream:
                 yield from self._close_segment(cut)
 
     def _advance(self) -> Cut | None:
+        if not self._decoder.frames:
+            self._take_up_words()
         frames = self._frames[self._decoder.frames :]
-        scores = self._model.scorer.score(frames, self._learner.mixtures)
+        scores = self._learner.scorer.score(frames)
         self._presence.advance(scores)
         stride = self._endpointer.check_every
         for start in range(0, len(scores), stride):
@@ -154,6 +159,16 @@ class Stream:
                 return cut
         return None
 
+    def _take_up_words(self) -> None:
+        if self._glossary is not self._learner.glossary:
+            self._glossary = self._learner.glossary
+            self._decoder = self._glossary.open_decoder()
+            self._decoder.reset(self._history)
+            self._cache = NO_CACHE
+        if self._cache is not self._learner.cache:
+            self._cache = self._learner.cache
+            self._decoder.use_cache(self._cache, self._glossary.leaf_words)
+
     def _close_segment(self, cut: Cut) -> Work:
         if self._presence.confirms(cut.words):
             yield from self._finalise(cut)
@@ -161,28 +176,39 @@ class Stream:
         length = cut.frame * self._frame_samples
         self._frames, self._samples = self._frames[cut.frame :], self._samples[length:]
         self._settled = min(self._settled + length, self._heard)
+        self._history = cut.history
         self._decoder.reset(cut.history)
         self._presence.reset()
 
     def _finalise(self, cut: Cut) -> Work:
-        take, options, mixtures = self._take(cut), self._options, self._learner.mixtures
+        take, options, scorer = self._take(cut), self._options, self._learner.scorer
         if options.phrases:
-            verdict = yield from match_phrase(self._model, take, options.phrases, mixtures)
+            verdict = yield from match_phrase(self._model, take, options.phrases, scorer)
         else:
-            verdict = yield from judge(self._model, take, options.passes, mixtures, self.too_late)
+            verdict = yield from judge(self._model, take, options.passes, scorer, self.too_late)
         if self._observer:
             self._observer(verdict)
         if not verdict.sentence and not options.phrases:
             return
         segment, delta = describe(verdict, self._segment_id, options, self._time), None
-        if options.adapt and verdict.alignment is not None:
-            trust = verdict.confidences.astype(np.float32)
-            delta = self._learner.learn(segment.id, take.frames, verdict.alignment, trust)
         # Always in full style, so that the words do not depend on how the caller wants them shown.
-        context = f"{self._context} {verdict.text(Style())}"
-        self._context = " ".join(context.split()[-_CONTEXT_WORDS:])
+        text = verdict.text(Style())
+        if options.adapt and verdict.alignment is not None:
+            delta = self._learn(verdict, verdict.alignment, text)
+            segment = replace(segment, other_voice=delta is None)
+        self._context = " ".join(f"{self._context} {text}".split()[-_CONTEXT_WORDS:])
         self._finals, self._shown = self._finals + 1, ""
         yield Final(segment, delta, take.frames if options.adapt else None)
+
+    def _learn(self, verdict: Verdict, alignment: Alignment, text: str) -> Delta | None:
+        frames, trust = verdict.take.frames, verdict.confidences.astype(np.float32)
+        pitch = usual_pitch(self._model, verdict.take.samples, alignment)
+        if self._options.one_voice and self._learner.is_stranger(pitch, frames, alignment):
+            return None
+        remark = Remark.of(self._segment_id, text, (w.spoken for w in verdict.sentence), trust)
+        delta = self._learner.study(remark, frames, alignment, trust, pitch)
+        self._learner = self._learner.after(delta)
+        return delta
 
     def _take(self, cut: Cut) -> Take:
         model, meaning, goes_on = self._model, self._glossary.meaning, cut.history is not None
@@ -197,6 +223,8 @@ class Stream:
             self._context,
             closes_sentence=not goes_on,
             glossary=self._glossary,
+            cache=self._cache,
+            remarks=self._learner.evidence.remarks,
         )
 
     def _show(self, words: Sequence[PathWord]) -> Iterator[Partial]:

@@ -12,8 +12,7 @@ from earwise.stream import Stream
 def warm_up(model: Model) -> None:
     """Recognise the encoder's primer, with no doubt that it is speech."""
     endpoints = replace(model.config.endpoints, least_evidence=0, chance_evidence=0)
-    eager = replace(model, config=model.config.model_copy(update={"endpoints": endpoints}))
-    stream = Stream(eager, StreamOptions(alternatives=2))
+    stream = Stream(model.with_settings(endpoints=endpoints), StreamOptions(alternatives=2))
     stream.feed(read_file(PRIMER))
     stream.flush()
     model.pronouncer.pronounce("earwise")

@@ -11,7 +11,13 @@ from typer import Argument, Option
 from earwise.errors import EarwiseError
 from earwise.options import Adaptation
 from earwise_service.commands import speakers
-from earwise_service.commands.flags import ModelFlag, StoreFlag, WeightsFlag, WorkersFlag
+from earwise_service.commands.flags import (
+    KeepWordingFlag,
+    ModelFlag,
+    StoreFlag,
+    WeightsFlag,
+    WorkersFlag,
+)
 from earwise_service.logs import start_logging
 from earwise_service.transcripts import Format
 
@@ -52,13 +58,14 @@ def serve(
         float | None,
         Option(help="Seconds for which a segment can be corrected; 0 for never. Default: 3600."),
     ] = None,
+    keep_wording: KeepWordingFlag = None,
 ) -> None:
     """Run the service. Every flag is also the variable EARWISE_<FLAG>."""
     from earwise_service.commands.serve import serve
     from earwise_service.settings import read_settings
 
     shared = {"workers": workers, "model": model, "weights": weights, "store": store}
-    limits = {"max_lag": max_lag, "keep_features": keep_features}
+    limits = {"max_lag": max_lag, "keep_features": keep_features, "keep_wording": keep_wording}
     serve(read_settings(host=host, port=port, api_key=api_key, **limits, **shared))
 
 
@@ -78,6 +85,7 @@ def transcribe(
     model: ModelFlag = None,
     weights: WeightsFlag = None,
     store: StoreFlag = None,
+    keep_wording: KeepWordingFlag = None,
 ) -> None:
     """Transcribe files, with no server running."""
     from earwise_service.commands.transcribe import transcribe
@@ -88,7 +96,7 @@ def transcribe(
     style = {"punctuate": punctuate, "capitalize": capitalize, "digits": digits}
     words = [*(("boost", text) for text in boost or ()), *(("phrase", t) for t in phrase or ())]
     options = RequestOptions.parse([*asked.items(), *style.items(), *words])
-    settings = read_settings(model=model, weights=weights, store=store)
+    settings = read_settings(model=model, weights=weights, store=store, keep_wording=keep_wording)
     if not transcribe(files, options, format_, settings):
         raise typer.Exit(1)
 
@@ -97,6 +105,9 @@ def transcribe(
 def evaluate(
     manifest: Annotated[Path, Argument(help="JSON lines with audio, speaker and text.")],
     adapt: Annotated[Adaptation, Option(help="What each speaker learns from.")] = Adaptation.NONE,
+    wording: Annotated[
+        bool, Option(help="Learn their words too, and not only their voice.")
+    ] = True,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
     workers: WorkersFlag = None,
     model: ModelFlag = None,
@@ -106,7 +117,8 @@ def evaluate(
     from earwise_service.commands.evaluate import evaluate
     from earwise_service.settings import read_settings
 
-    evaluate(manifest, adapt, as_json, read_settings(workers=workers, model=model, weights=weights))
+    settings = read_settings(workers=workers, model=model, weights=weights)
+    evaluate(manifest, adapt, wording, as_json, settings)
 
 
 @app.command()

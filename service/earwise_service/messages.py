@@ -78,6 +78,7 @@ class FinalMessage(BaseModel):
     alternatives: tuple[Alternative, ...]
     degraded: bool
     phrase: str | None
+    other_voice: bool
 
 
 def result_message(result: Result) -> PartialMessage | FinalMessage:

@@ -58,6 +58,7 @@ def make_plan(
         asked.alternatives,
         Style(asked.punctuate, asked.capitalize, asked.digits),
         tuple(term.entry.text for term in phrases[0]),
+        one_voice=asked.speaker is not None,
     )
     return Plan(options, weighted(boosts[0]), warnings)
 

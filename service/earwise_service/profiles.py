@@ -38,10 +38,14 @@ class Profiles:
     tenant: str = "default"
     memo_seconds: Seconds = 0.0
     """How long the features of a segment are kept for a correction."""
+    keeps_wording: bool = True
+    """Whether what a speaker said lately is stored."""
 
     def open(self, speaker: str, model_id: str, *, create: bool = True) -> StoredSpeaker:
         key = self._create(speaker) if create else self._find(speaker)
-        return StoredSpeaker(self.store, key, VOICE_PREFIX + model_id, self.memo_seconds)
+        return StoredSpeaker(
+            self.store, key, VOICE_PREFIX + model_id, self.memo_seconds, self.keeps_wording
+        )
 
     def speakers(self) -> list[str]:
         return self.store.speakers(self.tenant)

@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     store: str = Field(default_factory=lambda: f"sqlite:///{user_data_path('earwise')}/profiles.db")
     max_lag: PositiveFloat = 8.0
     keep_features: float = Field(3600.0, ge=0, le=365 * 86_400)
+    keep_wording: bool = True
     api_key: SecretStr | None = Field(None, min_length=1)
 
 

@@ -1,7 +1,7 @@
 """What a request knows of its speaker, and where what it learns goes. Every call may block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from earwise.adaptation.encoding import (
@@ -13,7 +13,7 @@ from earwise.adaptation.encoding import (
     encode_voice,
     encode_words,
 )
-from earwise.adaptation.voice import Lesson, Memo, Voice
+from earwise.adaptation.voice import Delta, Lesson, Memo, Voice
 from earwise.units import Seconds
 from earwise.words.terms import Words
 from earwise_service.errors import FrozenError
@@ -56,12 +56,16 @@ class StoredSpeaker:
     key: ProfileKey
     part: str
     memo_seconds: Seconds
+    keeps_wording: bool
 
     def load(self) -> Knowledge:
         voice, words = (self.store.read(self.key, part) for part in (self.part, WORDS_PART))
         return Knowledge(stored_voice(voice), stored_words(words), self._is_frozen())
 
     def commit(self, memos: Sequence[Memo], recording: str | None = None) -> None:
+        memos = [
+            replace(memo, delta=memo.delta and self._fit_to_keep(memo.delta)) for memo in memos
+        ]
         new: list[Memo] = []
 
         def change(stored: bytes | None) -> bytes:
@@ -81,8 +85,10 @@ class StoredSpeaker:
         return decode_memo(stored) if stored else None
 
     def teach(self, memo: Memo, lesson: Lesson) -> None:
+        delta = self._fit_to_keep(lesson.delta)
+
         def change_voice(stored: bytes | None) -> bytes:
-            return encode_voice(stored_voice(stored).corrected(lesson.delta, memo.delta))
+            return encode_voice(stored_voice(stored).corrected(delta, memo.delta))
 
         def change_words(stored: bytes | None) -> bytes:
             return encode_words(stored_words(stored).taught(memo.id, lesson.terms))
@@ -90,8 +96,11 @@ class StoredSpeaker:
         if self._is_frozen():
             raise FrozenError
         self.store.update(self.key, self.part, change_voice)
-        self._keep(Memo(memo.id, memo.frames, lesson.delta))
+        self._keep(Memo(memo.id, memo.frames, delta))
         self.store.update(self.key, WORDS_PART, change_words)
+
+    def _fit_to_keep(self, delta: Delta) -> Delta:
+        return delta if self.keeps_wording else delta.wordless()
 
     def _keep(self, memo: Memo) -> None:
         if self.memo_seconds:

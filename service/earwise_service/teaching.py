@@ -44,6 +44,7 @@ async def _thawed(speaker: Speaker) -> Knowledge:
 async def _work_out(pool: EnginePool, known: Knowledge, memo: Memo, text: str) -> Lesson:
     # What this segment taught before must not decide what it teaches now.
     terms = known.words.taught(memo.id, ()).terms()
-    evidence = await asyncio.to_thread(known.voice.total)
-    lesson: Lesson = await pool.call(Teach(evidence, terms, memo.frames, text, memo.id))
+    evidence = await asyncio.to_thread(known.voice.total_without, memo.delta)
+    shown = " ".join(remark.text for remark in memo.delta.evidence.remarks) if memo.delta else ""
+    lesson: Lesson = await pool.call(Teach(evidence, terms, memo.frames, text, memo.id, shown))
     return lesson

@@ -30,9 +30,10 @@ def take(default):
 
 def guided(model, take, text, rivals=()):
     proposal = Proposal.of_tokens([(f" {word}", -0.1) for word in text.split()]).with_rivals(rivals)
-    mixtures = model.acoustics.mixtures
     contest = finish(
-        decode_guided(model, model.proposer.config, take.glossary, proposal, take.frames, mixtures)
+        decode_guided(
+            model, model.proposer.config, take.glossary, proposal, take.frames, model.scorer
+        )
     )
     return contest and " ".join(said.spoken for said in contest.best_paths(1)[0])
 

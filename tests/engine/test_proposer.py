@@ -69,13 +69,13 @@ def audio(network):
 
 
 def heard(network, audio, draft="", most_tokens=40):
-    hearing = Hearing(network, audio, network.vocabulary.prompt("", 0))
+    hearing = Hearing(network, audio, network.vocabulary.prompt())
     steps = list(hearing.choose(draft, most_tokens))
     return hearing, len(steps)
 
 
 def logprob(network, audio, text):
-    prompt, tokens = network.vocabulary.prompt("", 0), network.vocabulary.encode(text)
+    prompt, tokens = network.vocabulary.prompt(), network.vocabulary.encode(text)
     rows = TokenTree(network, audio).grow([(ROOT, prompt + tokens)], len(prompt) - 1)
     return rows[np.arange(len(rows)), [*tokens, END]].sum()
 
@@ -83,14 +83,14 @@ def logprob(network, audio, text):
 @pytest.mark.parametrize(("samples", "divergence"), [(clip("meeting"), 0.01), (NOISY, 0.1)])
 def test_int8_with_sampled_padding_follows_plain_whisper(network, samples, divergence):
     vocabulary, audio = network.vocabulary, finish(network.listen(samples))
-    tokens = vocabulary.prompt("", 0) + vocabulary.encode(WRITTEN["meeting"])
+    tokens = vocabulary.prompt() + vocabulary.encode(WRITTEN["meeting"])
     found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
     expected = plain_logprobs(samples, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]
     assert np.sum(np.exp(expected) * (expected - found), axis=1).mean() < divergence
 
 
 def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio):
-    trunk = network.vocabulary.prompt("", 0) + network.vocabulary.encode("We should")
+    trunk = network.vocabulary.prompt() + network.vocabulary.encode("We should")
     twigs = [network.vocabulary.encode(text) for text in ("talk about", "a b c " * 12)]
     tree = TokenTree(network, audio)
     tree.grow([(ROOT, trunk)])
@@ -113,7 +113,7 @@ def test_a_draft_saves_steps_and_changes_no_word(network):
 
 
 def test_a_text_that_does_not_end_in_time_is_given_up(network, audio):
-    hearing = Hearing(network, audio, network.vocabulary.prompt("", 0))
+    hearing = Hearing(network, audio, network.vocabulary.prompt())
     assert finish(hearing.choose("", most_tokens=4)) is False
 
 

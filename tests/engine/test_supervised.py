@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from earwise.adaptation import supervised
+from earwise.adaptation.learner import Learner
 from earwise.adaptation.voice import NO_EVIDENCE
 from earwise.errors import MismatchError
 from earwise.features.frontend import extract
 from earwise.steps import finish
-from earwise.words.glossary import open_glossary
 from support import TEXTS, WRITTEN, clip, conversation, silence
 
 
@@ -20,18 +20,32 @@ def features(model, name):
     return extract(model.front_end, made[name]() if name in made else clip(name))
 
 
-def teach(model, name, text):
-    frames, glossary = features(model, name), open_glossary(model)
-    return finish(supervised.learn_from_text(model, glossary, NO_EVIDENCE, frames, text, "id"))
+def teach(model, name, text, shown=""):
+    learner, frames = Learner(model, NO_EVIDENCE), features(model, name)
+    return finish(supervised.learn_from_text(learner, frames, text, "id", shown))
 
 
-def test_a_true_text_gives_each_frame_of_speech_full_weight(model):
+def test_a_true_text_gives_clear_speech_nearly_full_weight(model):
     lesson = teach(model, "kitchen", WRITTEN["kitchen"])
     speech = lesson.delta.speech_seconds * 16_000 / model.front_end.frame_samples
     pauses = len(features(model, "kitchen")) - speech
     assert 1.5 < lesson.delta.speech_seconds < 2.3
-    assert lesson.delta.evidence.moments[:, 0].sum() == pytest.approx(speech + pauses / 10, 0.01)
+    assert 0.8 * speech < lesson.delta.evidence.moments[:, 0].sum() - pauses / 4 <= speech
     assert lesson.terms == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "shown", "kept"),
+    [
+        (WRITTEN["kitchen"], "Anything!", WRITTEN["kitchen"]),
+        (TEXTS["kitchen"].upper(), "Peas, turn on the light the kitten.", None),
+        (TEXTS["kitchen"], "", ""),
+    ],
+)
+def test_the_proposer_is_never_reminded_of_a_bare_text(default, text, shown, kept):
+    (remark,) = teach(default, "kitchen", text, shown).delta.evidence.remarks
+    assert remark.spoken == TEXTS["kitchen"]
+    assert remark.text == ("Please, turn on the light in the kitchen." if kept is None else kept)
 
 
 def test_a_long_reading_is_learnt_in_pieces_as_it_would_be_whole(default, monkeypatch):

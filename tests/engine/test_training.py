@@ -29,6 +29,7 @@ flat_start_tapes = 60
 tied_states = 200
 gaussians = 600
 dimension = 24
+eigenvoices = 3
 lda_offsets = [-2, 0, 2]
 
 [model.scoring]
@@ -68,6 +69,7 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
     gaussian, started = train(RECIPE)
     assert started == ["flat-start", "triphones", "mixtures"]
     assert percent_wrong(gaussian) < 60  # spelt letters, against a general vocabulary of 72,000
+    assert gaussian.acoustics.eigenvoices.shape == (3, 40 * 3 * 24)
 
     again, started = train(RECIPE)
     assert (again.id, started) == (gaussian.id, [])

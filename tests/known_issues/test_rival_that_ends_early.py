@@ -2,11 +2,14 @@
 
 from earwise.finals.prices import score_edits
 from earwise.finals.proposal import Proposal
+from earwise.language.cache_model import NO_CACHE
+from earwise.words.glossary import open_glossary
 
 
 def test_no_edit_gains_enough_to_prune_the_proposal(default):
     words = "We should talk about the new project after the meeting with all of the others.".split()
     proposal = Proposal.of_tokens([(f" {word}", -0.1) for word in words])
     config = default.proposer.config
-    ((_, score),) = score_edits(default, config, proposal.with_rivals([("We should.", -1.0)]))
+    proposal = proposal.with_rivals([("We should.", -1.0)])
+    ((_, score),) = score_edits(default, config, proposal, open_glossary(default), NO_CACHE)
     assert 0 < score < config.search.beam - 20

@@ -48,6 +48,16 @@ def test_transcribe_learns_a_speaker_from_one_run_to_the_next(earwise):
     assert first["segments"][0]["words"] != second["segments"][0]["words"]
 
 
+@pytest.mark.parametrize("kept", [True, False])
+def test_what_was_said_is_stored_unless_the_operator_declines(tmp_path, kept):
+    store = ["--store", f"sqlite:///{tmp_path}/profiles.db"]
+    flags = ["--speaker", "ada", "--passes", "1", *([] if kept else ["--no-keep-wording"])]
+    app(["transcribe", str(CLIPS / "kitchen.flac"), *flags, *store], standalone_mode=False)
+    stored = b"".join(path.read_bytes() for path in tmp_path.iterdir())
+    assert b"moments" in stored
+    assert (b"kitchen" in stored) == kept
+
+
 def test_speakers_are_listed_frozen_exported_imported_reset_and_deleted(tmp_path, capsys):
     def speakers(*arguments):
         store = ("--store", f"sqlite:///{tmp_path}/profiles.db")

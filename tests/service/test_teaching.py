@@ -175,6 +175,18 @@ def test_rolling_back_resetting_and_importing_each_restore_the_results(service, 
     assert (shown["segments"], shown["words"], probe()) == (1, 1, after_one)
 
 
+def test_a_correction_leaves_nothing_of_the_wrong_text_and_a_reset_nothing_of_either(
+    service, call, name
+):
+    (segment,) = upload(service, MEETING, speaker=name)["segments"]
+    assert b"project" in call("GET", "/profile")
+    call("POST", "/corrections", json={"id": segment["id"], "text": RESPELT})
+    assert RESPELT.encode() in call("GET", "/profile")
+    assert b"project" not in call("GET", "/profile")
+    call("POST", "/reset")
+    assert RESPELT.encode() not in call("GET", "/profile")
+
+
 def test_an_id_that_ends_like_a_route_is_still_an_id(service, call, name):
     call("PUT", "%2Fwords/words", json={"words": ["Ada"]})
     assert call("GET", "%2Fwords")["id"] == f"{name}/words"

@@ -1,5 +1,6 @@
 """The acoustic model: tied triphone states, their Gaussians, and how they are scored."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,10 @@ class ScoringConfig:
 
     gaussian_weight: float = 0.08
     classifier_weight: float = 0.0
+    speaker_weight: float | None = None
+    """Of the log ratio of the speaker's Gaussians to the model's. With none, they replace those."""
+    most_speaker_effect: float = 1.5
+    """How far that ratio can move one frame's score."""
     prior_weight: float = 1.0
     """How much of the state prior is divided out of the classifier's posterior."""
     transition_weight: float = 0.1
@@ -31,6 +36,8 @@ class AcousticModel:
     """Each state's share of the training frames."""
     classifier: Floats | None = None
     """The bottleneck network's output layer, as (states, 1 + dimension) with the bias first."""
+    eigenvoices: Floats | None = None
+    """See `adaptation/eigenvoices.py`. No part of the id, as profiles do not depend on them."""
 
     @property
     def silence_states(self) -> Ints:
@@ -49,6 +56,7 @@ class AcousticModel:
             arrays["transitions"],
             arrays["priors"],
             arrays.get("classifier"),
+            arrays.get("eigenvoices"),
         )
 
 
@@ -56,24 +64,40 @@ _MIXTURE_ARRAYS = ("first", "weights", "means", "variances")
 
 
 class Scorer:
-    """Scores frames with a speaker's Gaussians and, if the model has one, the shared classifier.
+    """Scores frames with a model's Gaussians and, if it has one, its classifier.
 
-    The classifier is the better judge of a stranger; the Gaussians are what adapts. Its softmax is
-    left unnormalised, as a constant for each frame changes no decision.
+    The classifier is the better judge of a stranger, and the Gaussians are what adapts. By Bayes'
+    rule, a speaker's score is a stranger's plus the log ratio of the two sets of Gaussians. The
+    softmax is left unnormalised, as a constant for each frame changes no decision.
     """
 
     def __init__(self, model: AcousticModel, config: ScoringConfig) -> None:
         self.transitions = model.transitions * np.float32(config.transition_weight)
-        self._gaussian_weight = np.float32(config.gaussian_weight)
+        self.mixtures = self._unadapted = model.mixtures
+        self._config = config
         self._classifier = None
         if model.classifier is not None:
             self._classifier = model.classifier.copy()
             self._classifier[:, 0] -= config.prior_weight * np.log(model.priors)
             self._classifier *= config.classifier_weight
 
-    def score(self, frames: Floats, mixtures: Mixtures, states: Ints | None = None) -> Floats:
+    def for_speaker(self, mixtures: Mixtures) -> "Scorer":
+        scorer = copy(self)
+        scorer.mixtures = mixtures
+        return scorer
+
+    def score(self, frames: Floats, states: Ints | None = None) -> Floats:
         """Return (frames, states), for the given states or else for all."""
-        scores = mixtures.log_likelihoods(frames, states) * self._gaussian_weight
+        config = self._config
+        own = self.mixtures.log_likelihoods(frames, states)
+        if config.speaker_weight is None or self.mixtures is self._unadapted:
+            scores = own * np.float32(config.gaussian_weight)
+        else:
+            general = self._unadapted.log_likelihoods(frames, states)
+            # Unbounded, a state that has learnt a noise would win every frame of it.
+            bound = np.float32(config.most_speaker_effect)
+            scores = bound * np.tanh((own - general) * (np.float32(config.speaker_weight) / bound))
+            scores += general * np.float32(config.gaussian_weight)
         if self._classifier is not None:
             rows = self._classifier if states is None else self._classifier[states]
             scores += frames @ rows[:, 1:].T + rows[:, 0]

@@ -11,6 +11,7 @@ import safetensors.numpy
 from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
 from earwise.adaptation.voice import Delta, Evidence, Memo, Voice
+from earwise.adaptation.wording import Remark
 from earwise.cache import Arrays
 from earwise.errors import ProfileError, explain
 from earwise.language.phones import PHONES, read_phones, spell_phones
@@ -42,6 +43,13 @@ class SpeakerRecord(BaseModel):
     frozen: bool = False
 
 
+class _Notes(BaseModel):
+    """What evidence holds beside its arrays."""
+
+    remarks: tuple[Remark, ...] = ()
+    pitches: tuple[Annotated[float, Field(gt=0, allow_inf_nan=False)], ...] = ()
+
+
 class _DeltaHeader(BaseModel):
     id: str
     speech_seconds: float = Field(ge=0, allow_inf_nan=False)
@@ -55,11 +63,13 @@ class _VoiceHeader(BaseModel):
     speech_seconds: float = Field(ge=0, allow_inf_nan=False)
     shares: tuple[tuple[str, Annotated[float, Field(ge=0, le=1)]], ...] = ()
     recordings: tuple[str, ...] = ()
+    notes: dict[str, _Notes] = {}
 
 
 class _MemoHeader(BaseModel):
     id: str
     delta: _DeltaHeader | None
+    notes: dict[str, _Notes] = {}
 
 
 class _StoredTerm(BaseModel):
@@ -102,23 +112,20 @@ def encode_voice(voice: Voice) -> bytes:
         "settled": voice.settled,
         **{str(i): d.evidence for i, d in enumerate(voice.recent)},
     }
-    arrays = {
-        f"{key}.{name}": array for key, e in evidence.items() for name, array in vars(e).items()
-    }
-    return _pack(_VoiceHeader.model_validate(voice, from_attributes=True), arrays)
+    return _pack_evidence(_VoiceHeader.model_validate(voice, from_attributes=True), evidence)
 
 
 def decode_voice(data: bytes) -> Voice:
     header, arrays = _unpack(data, _VoiceHeader)
     recent = tuple(
-        Delta(delta.id, delta.speech_seconds, delta.retention, _evidence(arrays, str(index)))
+        Delta(**vars(delta), evidence=_evidence(arrays, header.notes, str(index)))
         for index, delta in enumerate(header.recent)
     )
-    settled = _evidence(arrays, "settled")
+    settled = _evidence(arrays, header.notes, "settled")
     evidence = (settled, *(delta.evidence for delta in recent))
     if len({some.moments.shape[1] for some in evidence if len(some.gaussians)}) > 1:
         raise ProfileError("the profile is damaged: its statistics differ in width")
-    return Voice(settled, recent, **header.model_dump(exclude={"recent"}))
+    return Voice(settled, recent, **header.model_dump(exclude={"recent", "notes"}))
 
 
 def encode_words(words: Words) -> bytes:
@@ -133,16 +140,16 @@ def decode_words(data: bytes) -> Words:
 
 
 def encode_memo(memo: Memo) -> bytes:
-    evidence = vars(memo.delta.evidence) if memo.delta else {}
-    arrays = {"frames": memo.frames, **{f"delta.{name}": a for name, a in evidence.items()}}
-    return _pack(_MemoHeader.model_validate(memo, from_attributes=True), arrays)
+    header = _MemoHeader.model_validate(memo, from_attributes=True)
+    evidence = {"delta": memo.delta.evidence} if memo.delta else {}
+    return _pack_evidence(header, evidence, frames=memo.frames)
 
 
 def decode_memo(data: bytes) -> Memo:
     header, arrays = _unpack(data, _MemoHeader)
     if header.delta is None:
         return Memo(header.id, arrays["frames"], None)
-    delta = Delta(**vars(header.delta), evidence=_evidence(arrays, "delta"))
+    delta = Delta(**vars(header.delta), evidence=_evidence(arrays, header.notes, "delta"))
     return Memo(header.id, arrays["frames"], delta)
 
 
@@ -155,7 +162,16 @@ def decode_export(data: bytes) -> dict[str, bytes]:
     return {name: array.tobytes() for name, array in _unpack(data, _ExportHeader)[1].items()}
 
 
-def _evidence(arrays: Arrays, key: str) -> Evidence:
+def _pack_evidence(
+    header: _VoiceHeader | _MemoHeader, evidence: Mapping[str, Evidence], **arrays: Any
+) -> bytes:
+    for key, some in evidence.items():
+        header.notes[key] = _Notes(remarks=some.remarks, pitches=some.pitches)
+        arrays |= {f"{key}.gaussians": some.gaussians, f"{key}.moments": some.moments}
+    return _pack(header, arrays)
+
+
+def _evidence(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> Evidence:
     gaussians, moments = arrays.get(f"{key}.gaussians"), arrays.get(f"{key}.moments")
     if (
         gaussians is None
@@ -168,7 +184,7 @@ def _evidence(arrays: Arrays, key: str) -> Evidence:
         or (moments[:, :1] < 0).any()
     ):
         raise ProfileError(f"the profile is damaged: its statistics {key!r} are malformed")
-    return Evidence(gaussians, moments)
+    return Evidence(gaussians, moments, **vars(notes.get(key, _Notes())))
 
 
 def _pack(header: BaseModel, arrays: dict[str, Any]) -> bytes:

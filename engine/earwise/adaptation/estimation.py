@@ -1,28 +1,46 @@
-"""From a speaker's statistics to their Gaussians: MLLR, then quasi-Bayes on top.
+"""From a speaker's statistics to their Gaussians (Lee and Huo, V-C, V-D and VI).
 
-Lee and Huo, sections V-C and VI-A. With a normal prior on each mean, the quasi-Bayes recursion
-with forgetting factor rho only ever scales the old counts and sums by rho and adds the new ones.
-So the statistics *are* the evolving prior, and the means can be derived from them at any time.
-The initial prior is exempt from forgetting, so that a sound not heard for long falls back on it.
+With conjugate priors, the quasi-Bayes recursion with forgetting factor rho only ever scales the old
+statistics by rho and adds the new ones. So the statistics *are* the evolving prior, and all else
+can be derived from them at any time. The initial prior is exempt from forgetting, which refreshes
+the hyperparameters: a sound not heard for long falls back on it.
+
+The means' prior evolves in two streams, whose posteriors are pooled. One is constrained by affine
+maps, which suit a channel or a vocal tract, and one by offsets down the tree, which suit an accent.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
-from earwise.units import Doubles, Floats, Seconds
+from earwise.adaptation.eigenvoices import first_guess
+from earwise.adaptation.regression import Regression
+from earwise.adaptation.tree import Tree, node_totals
+from earwise.units import Doubles, Seconds
 
 
 @dataclass(frozen=True)
 class AdaptationConfig:
-    transform_prior_frames: float = 1000.0
-    """How much speech it takes to pull the transform halfway from the identity."""
-    mean_prior_frames: float = 15.0
-    """How many frames it takes to pull one Gaussian halfway from its transformed mean."""
-    silence_weight: float = 0.1
+    """A prior of so many frames takes as many to be pulled halfway. None turns its method off."""
+
+    eigenvoices: bool = True
+    """Whether both streams start from those of the model, if it has any."""
+    transform_prior_frames: float | None = 4000.0
+    class_prior_frames: float | None = 4000.0
+    """Of the further transform of each manner of articulation."""
+    offset_prior_frames: float | None = 400.0
+    """Of each node in structural MAP."""
+    offset_share: float = 0.4
+    """The fusion weight of that stream. The transforms have the rest."""
+    mean_prior_frames: float | None = 12.0
+    spread_prior_frames: float | None = None
+    """Of the factors that scale the variances of each manner of articulation."""
+    variance_prior_frames: float | None = None
+    weight_prior_frames: float | None = 15.0
+    silence_weight: float = 0.25
     half_life_seconds: float = 1800.0
     """After this much further speech, what was learnt counts half."""
     most_misfit: float = 45.0
@@ -37,39 +55,61 @@ class Estimator:
     """Shared and read-only, like the model that it belongs to."""
 
     def __init__(self, model: AcousticModel, config: AdaptationConfig) -> None:
-        self._config, self._mixtures = config, model.mixtures
-        means, owners = model.mixtures.means, model.mixtures.owners
-        self._is_speech = ~np.isin(owners, model.silence_states)
-        self._regressors = np.column_stack([np.ones(len(means), np.float32), means])
-        # The transform's prior is imaginary speech that fits the unadapted model exactly.
-        shares = model.priors[owners] * model.mixtures.weights * self._is_speech
-        self._prior = self._normal_matrices(shares * config.transform_prior_frames / shares.sum())
-        self._prior += 1e-6 * np.eye(means.shape[1] + 1)
+        self._config, self._mixtures, self._tree = config, model.mixtures, Tree.of(model)
+        self._eigenvoices = model.eigenvoices if config.eigenvoices else None
+        priors = (config.transform_prior_frames, config.class_prior_frames)
+        self._regression = Regression(model, self._tree, priors)
 
     def adapt(self, statistics: Statistics) -> Mixtures:
         if not statistics.counts.any():
             return self._mixtures
-        prior_frames = self._config.mean_prior_frames
-        posterior = prior_frames * self.transformed_means(statistics) + statistics.sums
-        means = posterior / (prior_frames + statistics.counts[:, None])
-        return replace(self._mixtures, means=means.astype(np.float32))
+        start, share = self._mixtures.means.astype(np.float64), self._config.offset_share
+        if self._eigenvoices is not None:
+            start = first_guess(self._eigenvoices, statistics, self._mixtures, self._tree)
+        prior_means = (1 - share) * self._regression.move(start, statistics)
+        prior_means += share * self._shifted(start, statistics)
+        means = _posterior(
+            prior_means, self._config.mean_prior_frames, statistics.sums, statistics.counts[:, None]
+        )
+        weights, variances = (
+            self._weights(statistics),
+            self._variances(statistics, prior_means, means),
+        )
+        arrays = (array.astype(np.float32) for array in (weights, means, variances))
+        return Mixtures(self._mixtures.first, *arrays)
 
-    def transformed_means(self, statistics: Statistics) -> Floats:
-        """Move all means of speech by the one affine map that is most probable a posteriori.
+    def _shifted(self, means: Doubles, statistics: Statistics) -> Doubles:
+        """Structural MAP: each node's offset has its parent's as the prior."""
+        counts = statistics.counts[:, None]
+        moments = np.hstack([counts, statistics.sums - counts * means])
+        offsets = np.zeros_like(means)
+        for nodes in self._tree.levels:
+            totals = node_totals(nodes, moments)[nodes]
+            offsets = _posterior(
+                offsets, self._config.offset_prior_frames, totals[:, 1:], totals[:, :1]
+            )
+        return means + offsets
 
-        With diagonal covariances, each row of the map is its own weighted least-squares problem.
-        It is solved for the difference from the identity.
-        """
-        means, is_speech = self._mixtures.means, self._is_speech[:, None]
-        residuals = (statistics.sums - statistics.counts[:, None] * means) * is_speech
-        targets = (residuals / self._mixtures.variances).T @ self._regressors
-        matrices = self._prior + self._normal_matrices(statistics.counts * self._is_speech)
-        change = np.linalg.solve(matrices, targets[..., None])[..., 0].astype(np.float32)
-        return np.asarray(means + is_speech * (self._regressors @ change.T))
+    def _variances(self, statistics: Statistics, prior_means: Doubles, means: Doubles) -> Doubles:
+        config, counts, manners = self._config, statistics.counts[:, None], self._tree.manners
+        variances = self._mixtures.variances.astype(np.float64)
+        if not config.spread_prior_frames and not config.variance_prior_frames:
+            return variances
+        scatter = statistics.squares - 2 * means * statistics.sums + counts * means**2
+        scatter += (config.mean_prior_frames or 0) * (means - prior_means) ** 2
+        scatter = np.maximum(scatter, 0)  # rounding, once a delta has been subtracted
+        totals = node_totals(manners, np.hstack([counts, scatter / variances]))
+        unscaled = np.ones_like(totals[:, 1:])
+        variances *= _posterior(unscaled, config.spread_prior_frames, totals[:, 1:], totals[:, :1])[
+            manners
+        ]
+        return _posterior(variances, config.variance_prior_frames, scatter, counts)
 
-    def _normal_matrices(self, counts: Doubles | Floats) -> Doubles:
-        seen = np.flatnonzero(counts)
-        regressors = self._regressors[seen]
-        scales = np.sqrt(counts[seen] / self._mixtures.variances[seen].T).astype(np.float32)
-        scaled = (regressors * scale[:, None] for scale in scales)
-        return np.array([rows.T @ rows for rows in scaled], np.float64)
+    def _weights(self, statistics: Statistics) -> Doubles:
+        weights, states = self._mixtures.weights.astype(np.float64), self._tree.states
+        totals = node_totals(states, statistics.counts[:, None])[states, 0]
+        return _posterior(weights, self._config.weight_prior_frames, statistics.counts, totals)
+
+
+def _posterior(prior: Doubles, frames: float | None, sums: Doubles, counts: Doubles) -> Doubles:
+    return prior if frames is None else (frames * prior + sums) / (frames + counts)

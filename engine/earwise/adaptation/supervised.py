@@ -5,9 +5,10 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
 from earwise.adaptation.learner import Learner
-from earwise.adaptation.voice import Evidence, Lesson
+from earwise.adaptation.voice import Lesson
+from earwise.adaptation.wording import Remark
 from earwise.errors import MismatchError
 from earwise.finals.contest import Said, Sentence
 from earwise.finals.fit import align, deficits, worst_stretch
@@ -16,8 +17,9 @@ from earwise.model import Model
 from earwise.search.alignment import Alignment
 from earwise.search.decoder import Decoder
 from earwise.steps import Steps
+from earwise.text.restyling import is_bare, restyled
 from earwise.units import Floats, to_samples, to_seconds
-from earwise.words.glossary import Glossary
+from earwise.words.glossary import Glossary, open_glossary
 from earwise.words.learning import new_terms
 from earwise.words.pronouncing import spoken_form, tidy
 
@@ -28,21 +30,24 @@ _MOST_WORDS_PER_SECOND = 10
 
 
 def learn_from_text(
-    model: Model, glossary: Glossary, evidence: Evidence, frames: Floats, text: str, lesson_id: str
+    learner: Learner, frames: Floats, text: str, lesson_id: str, shown: str = ""
 ) -> Steps[Lesson]:
-    """Raises `MismatchError` unless the frames say the text, and nothing else."""
-    learner = Learner(model, evidence)
-    mixtures = learner.mixtures
-    said = yield from _read(model, glossary, frames, tidy(text), mixtures)
+    """Raises `MismatchError` unless the frames say the text, and nothing else.
+
+    `shown` is the final that the text corrects.
+    """
+    model, scorer, text = learner.model, learner.scorer, tidy(text)
+    glossary = open_glossary(model, learner.terms)
+    said = yield from _read(model, glossary, frames, text, scorer)
     heard: list[Said] = []
     alignments, losses = [], []
     for start, end, words in _pieces(model, said, len(frames)):
         piece = frames[start:end]
-        if not (aligned := align(model, piece, words, mixtures)):
+        if not (aligned := align(model, piece, words, scorer)):
             raise MismatchError("the audio is too short to say this text")
         alignment, on_path = aligned
-        free = yield from _recognise(model, glossary, piece, mixtures)
-        losses.append(deficits(model, piece, on_path, free, mixtures))
+        free = yield from _recognise(model, glossary, piece, scorer)
+        losses.append(deficits(model, piece, on_path, free, scorer))
         heard += (w._replace(frames=(start + w.frames[0], start + w.frames[1])) for w in free)
         alignments.append(alignment)
 
@@ -54,32 +59,33 @@ def learn_from_text(
             f"near the word {nearest.spoken!r}"
         )
     trust = np.ones(len(said), np.float32)
-    delta = learner.learn(lesson_id, frames, Alignment.joined(alignments), trust)
+    if is_bare(text):  # the proposer would copy its style
+        text = restyled(text, shown) if shown else ""
+    remark = Remark(lesson_id, text, " ".join(word.spoken for word in said))
+    delta = learner.study(remark, frames, Alignment.joined(alignments), trust)
     return Lesson(delta, tuple((yield from new_terms(model, said, heard))))
 
 
 def _read(
-    model: Model, glossary: Glossary, frames: Floats, text: str, mixtures: Mixtures
+    model: Model, glossary: Glossary, frames: Floats, text: str, scorer: Scorer
 ) -> Steps[Sentence]:
     """Return the way in which the text was read aloud, with each word's frames."""
     if not (count := len(spoken_form(text).split())):
         raise MismatchError("the text has no English word")
     if count > _MOST_WORDS_PER_SECOND * _seconds(model, len(frames)):
         raise MismatchError("the audio is too short to say this text")
-    if not (found := (yield from Script(glossary, [text]).search(model, frames, mixtures))):
+    if not (found := (yield from Script(glossary, [text]).search(model, frames, scorer))):
         raise MismatchError("the audio does not say all of this text")
     if not (sentence := _best_path(*found)):
         raise MismatchError("the text has no English word")
     return sentence
 
 
-def _recognise(
-    model: Model, glossary: Glossary, frames: Floats, mixtures: Mixtures
-) -> Steps[Sentence]:
+def _recognise(model: Model, glossary: Glossary, frames: Floats, scorer: Scorer) -> Steps[Sentence]:
     decoder = glossary.open_decoder()
     for start in range(0, len(frames), _FRAMES_PER_STEP):
         yield
-        decoder.advance(model.scorer.score(frames[start : start + _FRAMES_PER_STEP], mixtures))
+        decoder.advance(scorer.score(frames[start : start + _FRAMES_PER_STEP]))
     return _best_path(decoder, glossary.meaning)
 
 

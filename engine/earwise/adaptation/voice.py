@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from earwise.acoustics.statistics import Statistics
+from earwise.adaptation.wording import Remark, latest
 from earwise.errors import OptionError, ProfileError
 from earwise.units import Floats, Ints, Seconds
 from earwise.words.terms import Term
@@ -14,16 +15,21 @@ from earwise.words.terms import Term
 _MOST_BYTES = 3_900_000
 _MOST_RECENT = 32
 _REMEMBERED_IDS = 512
+_MOST_PITCHES = 64
 _ROUNDING = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Statistics of untransformed features, for just the Gaussians that were heard."""
+    """Statistics of untransformed features, for the Gaussians that were heard, and the words."""
 
     gaussians: Ints
     moments: Floats
     """For each of them: the count, the sums, then the sums of squares."""
+    remarks: tuple[Remark, ...] = ()
+    """The oldest first."""
+    pitches: tuple[float, ...] = ()
+    """Of the last segments, in hertz."""
 
     @classmethod
     def of(cls, statistics: Statistics) -> "Evidence":
@@ -33,26 +39,31 @@ class Evidence:
 
     @property
     def size(self) -> int:
-        return self.gaussians.nbytes + self.moments.nbytes
+        texts = sum(len(text.encode()) for remark in self.remarks for text in remark)
+        return self.gaussians.nbytes + self.moments.nbytes + texts
 
     def then(self, delta: "Delta") -> "Evidence":
         """One quasi-Bayes step: forget a little, and add the new segment."""
         new = delta.evidence
         if not len(self.gaussians):
             return new
+        if not len(new.gaussians):
+            return self.scaled(delta.retention)
         gaussians = np.union1d(self.gaussians, new.gaussians)
         moments = np.zeros((len(gaussians), self.moments.shape[1]), np.float32)
         moments[np.searchsorted(gaussians, self.gaussians)] = self.moments * delta.retention
         moments[np.searchsorted(gaussians, new.gaussians)] += new.moments
-        return Evidence(gaussians, moments)
+        pitches = (self.pitches + new.pitches)[-_MOST_PITCHES:]
+        return Evidence(gaussians, moments, latest(self.remarks + new.remarks), pitches)
 
     def scaled(self, factor: float) -> "Evidence":
-        return Evidence(self.gaussians, self.moments * np.float32(factor))
+        return replace(self, moments=self.moments * np.float32(factor))
 
     def without(self, part: "Evidence") -> "Evidence":
         rest = self.then(Delta("", 0.0, 1.0, part.scaled(-1)))
         left = rest.moments[:, 0] > _ROUNDING
-        return Evidence(rest.gaussians[left], rest.moments[left])
+        remarks = tuple(remark for remark in self.remarks if remark not in part.remarks)
+        return Evidence(rest.gaussians[left], rest.moments[left], remarks, self.pitches)
 
     def after(self, deltas: Iterable["Delta | None"]) -> "Evidence":
         return reduce(Evidence.then, filter(None, deltas), self)
@@ -80,6 +91,9 @@ class Delta:
     retention: float
     """The factor by which everything before it is forgotten."""
     evidence: Evidence
+
+    def wordless(self) -> "Delta":
+        return replace(self, evidence=replace(self.evidence, remarks=()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +152,9 @@ class Voice:
         ids = [delta.id for delta in recent]
         if new.id in ids:
             old = recent[ids.index(new.id)]
-            recent[ids.index(new.id)] = replace(new, retention=old.retention)
+            # A true text is learnt from features, which do not show the pitch.
+            evidence = replace(new.evidence, pitches=old.evidence.pitches)
+            recent[ids.index(new.id)] = replace(new, retention=old.retention, evidence=evidence)
         elif old and new.id in shares:
             settled = settled.without(old.evidence.scaled(shares.pop(new.id)))
             recent.append(replace(new, retention=1.0))
@@ -147,6 +163,11 @@ class Voice:
         seconds = max(self.speech_seconds + new.speech_seconds - old.speech_seconds, 0)
         changed = replace(self, settled=settled, recent=tuple(recent), speech_seconds=seconds)
         return replace(changed, shares=tuple(shares.items()))._within_bounds()
+
+    def total_without(self, delta: Delta | None) -> Evidence:
+        if delta is None:
+            return self.total()
+        return self.corrected(replace(delta, evidence=NO_EVIDENCE), delta).total()
 
     def rolled_back(self, count: int) -> "Voice":
         if count > len(self.recent):

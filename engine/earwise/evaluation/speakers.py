@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from earwise.adaptation.learner import Learner
 from earwise.adaptation.supervised import learn_from_text
 from earwise.adaptation.voice import NO_EVIDENCE, Evidence
 from earwise.audio.containers import read_file
@@ -17,8 +18,8 @@ from earwise.options import Adaptation, StreamOptions
 from earwise.results import Final, Segment
 from earwise.steps import finish
 from earwise.stream import Stream
-from earwise.units import Samples
-from earwise.words.glossary import open_glossary
+from earwise.units import Samples, Seconds, to_seconds
+from earwise.words.config import NO_WORDING
 from earwise.words.terms import Term, Words
 
 
@@ -27,6 +28,7 @@ class Outcome:
     utterance: Utterance
     segments: list[Segment]
     live_text: str
+    seconds: Seconds
 
     @property
     def text(self) -> str:
@@ -42,9 +44,13 @@ class Outcome:
 
 
 def evaluate_speaker(
-    model: Model, utterances: Iterable[Utterance], adaptation: Adaptation
+    model: Model, utterances: Iterable[Utterance], adaptation: Adaptation, *, wording: bool = True
 ) -> Iterator[Outcome]:
-    """Send each file as a stream of its own, carrying the profile from one to the next."""
+    """Send each file as a stream of its own, carrying the profile from one to the next.
+
+    Without `wording`, only the voice is learnt: no word, and nothing of what was said.
+    """
+    model = model if wording else model.with_settings(wording=NO_WORDING)
     options = StreamOptions(adapt=adaptation is Adaptation.UNSUPERVISED)
     evidence, words = NO_EVIDENCE, Words()
     for number, utterance in enumerate(utterances):
@@ -52,15 +58,18 @@ def evaluate_speaker(
         verdicts: list[Verdict] = []
         finals = recognise(model, samples, options, evidence, verdicts.append, words.terms())
         live_text = " ".join(verdict.take.live_text for verdict in verdicts)
-        yield Outcome(utterance, [final.segment for final in finals], live_text)
+        segments = [final.segment for final in finals]
+        yield (outcome := Outcome(utterance, segments, live_text, to_seconds(len(samples))))
         evidence = evidence.after(final.delta for final in finals)
         if adaptation is Adaptation.CORRECTED:
-            glossary = open_glossary(model, words.terms())
+            learner = Learner(model, evidence, words.terms())
             frames, name = extract(model.front_end, samples), str(number)
             with contextlib.suppress(MismatchError):
-                steps = learn_from_text(model, glossary, evidence, frames, utterance.text, name)
-                lesson = finish(steps)
-                evidence, words = evidence.then(lesson.delta), words.taught(name, lesson.terms)
+                lesson = finish(
+                    learn_from_text(learner, frames, utterance.text, name, outcome.text)
+                )
+                evidence = evidence.then(lesson.delta)
+                words = words.taught(name, lesson.terms if wording else ())
 
 
 def recognise(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
 from earwise.finals.confidence import Clues, confidences, gather_clues
 from earwise.finals.contest import Contest, Sentence
 from earwise.finals.fit import align
@@ -54,24 +54,24 @@ def judge(
     model: Model,
     take: Take,
     passes: int,
-    mixtures: Mixtures,
+    scorer: Scorer,
     too_late: Callable[[], bool] = lambda: False,
 ) -> Steps[Verdict]:
     guided, degraded = None, False
     if passes > 1 and model.proposer:
         yield
-        guided = yield from second_pass(model, model.proposer, take, mixtures, too_late)
+        guided = yield from second_pass(model, model.proposer, take, scorer, too_late)
         degraded = guided is None
     contest = guided.contest if guided else take.live
     if guided:  # least risk gains nothing here, and can make "list" of "black list" and "blacklist"
         sentence = contest.best_paths(1)[0]
     else:
         sentence = take.heard if passes == 1 or degraded else contest.least_risk()
-    aligned = align(model, take.frames, sentence, mixtures)
+    aligned = align(model, take.frames, sentence, scorer)
     if sentence and not aligned and not guided and sentence is not take.heard:
         # The words of least risk need not lie on one path, and so may not fit.
         sentence = contest.best_paths(1)[0]
-        aligned = align(model, take.frames, sentence, mixtures)
+        aligned = align(model, take.frames, sentence, scorer)
 
     # Only a last word that was guessed from its first phones can still be too long to align.
     alignment, clues, trust = None, Clues(), np.zeros(len(sentence))
@@ -85,13 +85,13 @@ def judge(
 
 
 def match_phrase(
-    model: Model, take: Take, phrases: Sequence[str], mixtures: Mixtures
+    model: Model, take: Take, phrases: Sequence[str], scorer: Scorer
 ) -> Steps[Verdict]:
     """The sentence is empty if none of the phrases was said."""
-    match = yield from nearest_phrase(model, take, phrases, mixtures)
+    match = yield from nearest_phrase(model, take, phrases, scorer)
     if match and match.misfit <= model.config.final.most_phrase_misfit:
         (sentence,) = match.contest.best_paths(1)
-        if aligned := align(model, take.frames, sentence, mixtures):
+        if aligned := align(model, take.frames, sentence, scorer):
             alignment, shortfalls = aligned[0], take.best_scores - aligned[1]
             clues = gather_clues(sentence, alignment, shortfalls, take.live, take.live)
             trust = confidences(clues, model.config.final.live_calibration)

@@ -7,7 +7,7 @@ only the forced one.
 
 import numpy as np
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
 from earwise.finals.contest import Sentence
 from earwise.model import Model
 from earwise.search.alignment import Alignment, Transcript
@@ -15,28 +15,28 @@ from earwise.units import Floats, Seconds, to_samples
 
 
 def align(
-    model: Model, frames: Floats, sentence: Sentence, mixtures: Mixtures
+    model: Model, frames: Floats, sentence: Sentence, scorer: Scorer
 ) -> tuple[Alignment, Floats] | None:
     """Return the alignment and each frame's score on it; None for no words, or too many."""
     if not sentence:
         return None
     tying, transcript = model.acoustics.tying, Transcript([[said.phones] for said in sentence])
     states = transcript.states(tying)
-    scores = model.scorer.score(frames, mixtures, states)
-    if (alignment := transcript.align(tying, scores, model.scorer.transitions)) is None:
+    scores = scorer.score(frames, states)
+    if (alignment := transcript.align(tying, scores, scorer.transitions)) is None:
         return None
     return alignment, scores[np.arange(len(frames)), np.searchsorted(states, alignment.states)]
 
 
 def deficits(
-    model: Model, frames: Floats, on_path: Floats, heard: Sentence, mixtures: Mixtures
+    model: Model, frames: Floats, on_path: Floats, heard: Sentence, scorer: Scorer
 ) -> Floats:
     """By how much the path of the `heard` words beats a forced one, in each frame."""
     # A last word that was guessed from its first phones may be too long to align.
     for words in (heard, heard[:-1]):
-        if free := align(model, frames, words, mixtures):
+        if free := align(model, frames, words, scorer):
             return free[1] - on_path
-    pause: Floats = model.scorer.score(frames, mixtures, model.acoustics.silence_states).max(axis=1)
+    pause: Floats = scorer.score(frames, model.acoustics.silence_states).max(axis=1)
     return pause - on_path
 
 

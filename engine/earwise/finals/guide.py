@@ -1,11 +1,12 @@
 """Guided decoding: the HMM searches a segment again, among the texts that a proposal allows."""
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
 from earwise.finals.config import ProposerConfig
 from earwise.finals.contest import Contest
 from earwise.finals.prices import score_edits
 from earwise.finals.proposal import Edit, Proposal
 from earwise.finals.readings import Readings
+from earwise.language.cache_model import NO_CACHE, CacheModel
 from earwise.model import Model
 from earwise.steps import Steps
 from earwise.units import Floats
@@ -18,13 +19,14 @@ def decode_guided(
     glossary: Glossary,
     proposal: Proposal,
     frames: Floats,
-    mixtures: Mixtures,
+    scorer: Scorer,
+    cache: CacheModel = NO_CACHE,
 ) -> Steps[Contest | None]:
     """Return None if no text of the proposal fits into the frames."""
     guide = _Guide(proposal, glossary)
-    for edit, score in score_edits(model, config, proposal):
+    for edit, score in score_edits(model, config, proposal, glossary, cache):
         guide.add(edit, score)
-    if found := (yield from guide.search(model, frames, mixtures, config.search)):
+    if found := (yield from guide.search(model, frames, scorer, config.search)):
         decoder, meaning = found
         if lattice := decoder.lattice():
             return Contest(lattice, meaning, config.posterior_scale)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
 from earwise.finals.contest import Contest
 from earwise.finals.fit import align, deficits, worst_stretch
 from earwise.finals.readings import Script
@@ -21,19 +21,19 @@ class Match(NamedTuple):
 
 
 def nearest_phrase(
-    model: Model, take: Take, phrases: Sequence[str], mixtures: Mixtures
+    model: Model, take: Take, phrases: Sequence[str], scorer: Scorer
 ) -> Steps[Match | None]:
     script = Script(take.glossary, phrases)
-    if not (found := (yield from script.search(model, take.frames, mixtures))):
+    if not (found := (yield from script.search(model, take.frames, scorer))):
         return None
     decoder, meaning = found
     if not (lattice := decoder.lattice()):
         return None
     contest = Contest(lattice, meaning, model.config.final.posterior_scale)
     (sentence,) = contest.best_paths(1)
-    if not (aligned := align(model, take.frames, sentence, mixtures)):
+    if not (aligned := align(model, take.frames, sentence, scorer)):
         return None
     # One wrong word can make another command, however well the rest fits.
-    losses = deficits(model, take.frames, aligned[1], take.heard, mixtures)
+    losses = deficits(model, take.frames, aligned[1], take.heard, scorer)
     _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
     return Match(script.text_of(sentence[0]), contest, misfit)

@@ -10,19 +10,21 @@ from statistics import fmean
 
 from earwise.finals.config import ProposerConfig
 from earwise.finals.proposal import Edit, Proposal
-from earwise.language.ngram import EMPTY_HISTORY, follower
+from earwise.language.cache_model import CacheModel
+from earwise.language.ngram import EMPTY_HISTORY
 from earwise.model import Model
 from earwise.text.spoken import read_aloud, usual_words
+from earwise.words.glossary import Glossary
 from earwise.words.terms import Term
 
 _UNKNOWN_WORD_LOGPROB = -18.0
 
 
 def score_edits(
-    model: Model, config: ProposerConfig, proposal: Proposal
+    model: Model, config: ProposerConfig, proposal: Proposal, glossary: Glossary, cache: CacheModel
 ) -> Iterator[tuple[Edit, float]]:
     """Yield each edit that the search could reach, with what it adds to a path's score."""
-    follow, written = follower(model.language), proposal.written
+    follow, written = cache.follower(glossary.language), proposal.written
     weight = config.weight * math.exp(fmean(proposal.logprobs or [0]))
 
     def language_score(texts: Sequence[str | Term]) -> float:
@@ -30,7 +32,7 @@ def score_edits(
         for word in (word for text in texts for word in _words(text)):
             if isinstance(word, Term):
                 logprob, state = word.logprob, EMPTY_HISTORY
-            elif (number := model.vocabulary.number(word)) < len(model.vocabulary):
+            elif (number := glossary.number(word)) is not None:
                 logprob, state = follow(state, number)
             else:
                 logprob, state = _UNKNOWN_WORD_LOGPROB, EMPTY_HISTORY

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
 from earwise.finals.contest import Said
 from earwise.model import Model
 from earwise.search.decoder import Decoder, SearchConfig
@@ -49,17 +49,17 @@ class Readings:
         self._words.append(Said(term.spoken, (), source, logprob))
 
     def search(
-        self, model: Model, frames: Floats, mixtures: Mixtures, config: SearchConfig = _WIDE
+        self, model: Model, frames: Floats, scorer: Scorer, config: SearchConfig = _WIDE
     ) -> Steps[tuple[Decoder, Meaning] | None]:
         """Return None if no path gets through the graph."""
         network, language = self.graph.compile(model.acoustics.tying)
-        decoder = Decoder(network, language, model.scorer.transitions, config)
+        decoder = Decoder(network, language, scorer.transitions, config)
         states = np.unique(network.steps["state"]).astype(np.int32)
-        scores = np.zeros((_FRAMES_PER_STEP, len(model.scorer.transitions)), np.float32)
+        scores = np.zeros((_FRAMES_PER_STEP, len(scorer.transitions)), np.float32)
         for start in range(0, len(frames), _FRAMES_PER_STEP):
             yield
             some = frames[start : start + _FRAMES_PER_STEP]
-            scores[: len(some), states] = model.scorer.score(some, mixtures, states)
+            scores[: len(some), states] = scorer.score(some, states)
             decoder.advance(scores[: len(some)])
 
         def meaning(word: int, leaf: int) -> Said:

@@ -2,15 +2,18 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import Scorer
+from earwise.adaptation.wording import Remark
 from earwise.finals.contest import Contest, Sentence
 from earwise.finals.guide import decode_guided
 from earwise.finals.proposal import Proposal
+from earwise.finals.reminders import reminder
 from earwise.finals.soundalikes import find_soundalikes, rate_soundalikes
 from earwise.finals.suggestions import suggest
+from earwise.language.cache_model import NO_CACHE, CacheModel
 from earwise.model import Model, Proposer
 from earwise.proposer.hearing import Hearing
 from earwise.steps import Steps
@@ -39,6 +42,8 @@ class Take:
     """The text before it."""
     closes_sentence: bool
     glossary: Glossary
+    cache: CacheModel = NO_CACHE
+    remarks: Sequence[Remark] = ()
 
     @property
     def live_text(self) -> str:
@@ -52,10 +57,10 @@ class Guided:
 
 
 def second_pass(
-    model: Model, proposer: Proposer, take: Take, mixtures: Mixtures, too_late: Callable[[], bool]
+    model: Model, proposer: Proposer, take: Take, scorer: Scorer, too_late: Callable[[], bool]
 ) -> Steps[Guided | None]:
     """Return None if the proposer loops, fails or is too late."""
-    steps = _propose_and_decode(model, proposer, take, mixtures)
+    steps = _propose_and_decode(model, proposer, take, scorer)
     try:
         while not too_late():
             next(steps)
@@ -69,15 +74,26 @@ def second_pass(
 
 
 def _propose_and_decode(
-    model: Model, proposer: Proposer, take: Take, mixtures: Mixtures
+    model: Model, proposer: Proposer, take: Take, scorer: Scorer
 ) -> Steps[Guided | None]:
+    if not (offer := (yield from _propose(model, proposer, take))):
+        return None
+    text, proposal = offer
+    contest = yield from decode_guided(
+        model, proposer.config, take.glossary, proposal, take.frames, scorer, take.cache
+    )
+    return Guided(text, contest) if contest else None
+
+
+def _propose(model: Model, proposer: Proposer, take: Take) -> Steps[tuple[str, Proposal] | None]:
     network, config = proposer.network, proposer.config
     heard = [said.spoken for said in take.heard]
     words = max(len(heard), round(_LEAST_WORDS_PER_SECOND * to_seconds(len(take.samples))))
     audio = yield from network.listen(take.samples)
-    # A loop that the context set off may not come without it.
-    for context in dict.fromkeys([take.context, ""]):
-        hearing = Hearing(network, audio, network.vocabulary.prompt(context, config.context_tokens))
+    recalled = reminder(model, take.remarks, heard, take.context)
+    # A loop that the prompt set off may not come without it.
+    for texts in dict.fromkeys([(recalled, take.context), ("", "")]):
+        hearing = Hearing(network, audio, network.vocabulary.prompt(*texts, config.context_tokens))
         if (yield from hearing.choose(take.live_text, most_tokens=12 + 5 * words // 2)):
             break
     else:
@@ -89,8 +105,4 @@ def _propose_and_decode(
     rivals += yield from hearing.rate(suggest(proposal.written, heard, take.live, width))
     alike = find_soundalikes(proposal.written, take.glossary, take.live.spellings, 2 * width)
     edits = yield from rate_soundalikes(hearing, proposal, alike)
-    proposal = replace(proposal, edits=edits).with_rivals(rivals)
-    contest = yield from decode_guided(
-        model, config, take.glossary, proposal, take.frames, mixtures
-    )
-    return Guided(hearing.text, contest) if contest else None
+    return hearing.text, replace(proposal, edits=edits).with_rivals(rivals)

@@ -23,6 +23,8 @@ EMPTY_HISTORY = 0
 STATE = np.dtype([("first_arc", "i4"), ("backoff", "f4"), ("shorter", "i4"), ("last_word", "i4")])
 ARC = np.dtype([("word", "i4"), ("logprob", "f4"), ("target", "i4")])
 
+Follow = Callable[[int, int], tuple[float, int]]
+
 
 class Ngrams(NamedTuple):
     """All n-grams of one order, with natural logarithms. `words` is (count, n), oldest first."""
@@ -59,7 +61,7 @@ def follow(model: Automaton, state: int, word: int) -> tuple[float, int]:
     return penalty + model.arcs[word].logprob, model.arcs[word].target
 
 
-def follower(model: Automaton) -> Callable[[int, int], tuple[float, int]]:
+def follower(model: Automaton) -> Follow:
     """Return `follow` for callers in Python, to whom a kernel's call costs more than its work."""
     first_arcs, words = model.states["first_arc"], model.arcs["word"]
 

@@ -23,6 +23,7 @@ _RUNNERS_UP = 5
 _REJOIN_TOKENS = 2
 _LONGEST_DETOUR = 8
 _ROWS_PER_STEP = 32
+_PLACES = 420  # of the decoder's 448; a rival may be longer than the first choice
 
 
 class Rival(NamedTuple):
@@ -68,7 +69,7 @@ class Hearing:
         expected = self._vocabulary.encode(draft[:1].upper() + draft[1:])
         sounds = [self._vocabulary.sound(token) for token in expected]
         pending, place = self._prompt, 0
-        while len(self._tokens) < most_tokens:
+        while len(self._tokens) < min(most_tokens, _PLACES - len(self._prompt)):
             guess, known = expected[place : place + _DRAFT_TOKENS], len(self._tree) + len(pending)
             rows = self._tree.grow([(len(self._tree) - 1, pending + guess)], len(pending) - 1)
             for accepted, (row, guessed) in enumerate(zip(rows, [*guess, END], strict=True)):

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earwise.language.cache_model import NO_CACHE, CacheModel
 from earwise.language.ngram import Automaton
 from earwise.language.phones import PHONES
 from earwise.search import tokens
 from earwise.search.lattice import Lattice, build_lattice
 from earwise.search.network import INTERIOR, PAUSE, Network
+from earwise.search.recall import Recall
 from earwise.search.tokens import NO_LINK, WORD_END, Search, Settings, Workspace
-from earwise.units import Floats, Records
+from earwise.units import Floats, Ints, Records
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,15 @@ class Decoder:
             float(config.word_penalty),
             float(config.pause_penalty),
         )
-        self._search = Search(network, language, transitions, settings, self._space)
+        self._cache, nothing = NO_CACHE, Recall.of(NO_CACHE, np.zeros(0, np.int32))
+        self._search = Search(network, language, nothing, transitions, settings, self._space)
         self.reset()
+
+    def use_cache(self, cache: CacheModel, leaf_words: Ints) -> None:
+        """Interpolate the language model with this one. Only before a segment's first frame."""
+        self._cache = cache
+        self._search = self._search._replace(recall=Recall.of(cache, leaf_words))
+        self._space.forget_look_ahead()
 
     def reset(self, history: int | None = None) -> None:
         """Begin a segment: a new sentence, or one that goes on from a word's `history`."""
@@ -112,7 +121,7 @@ class Decoder:
         return build_lattice(
             ends,
             self._network,
-            self._language,
+            self._cache.follower(self._language),
             int(self._status["first_history"]),
             last_frame=self.frames if until is None else until,
             ends_sentence=until is None,

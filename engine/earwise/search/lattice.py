@@ -14,7 +14,7 @@ from itertools import count
 import numpy as np
 
 from earwise.jit import kernel
-from earwise.language.ngram import Automaton, follower
+from earwise.language.ngram import Follow
 from earwise.language.phones import PHONES
 from earwise.search.network import PAUSE, Network
 from earwise.units import Doubles, Ints, Records
@@ -80,7 +80,7 @@ class Lattice:
 def build_lattice(
     ends: Records,
     network: Network,
-    language: Automaton,
+    follow: Follow,
     first_history: int,
     *,
     last_frame: int,
@@ -88,7 +88,7 @@ def build_lattice(
     beam: float,
 ) -> Lattice | None:
     """`ends` is the log, in the order of its frames."""
-    follow, closing = follower(language), int(network.sentence_marks[1])
+    closing = int(network.sentence_marks[1])
 
     def closed(history: int) -> float:
         return follow(history, closing)[0] if ends_sentence else 0.0

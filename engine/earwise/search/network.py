@@ -64,6 +64,14 @@ class Network(NamedTuple):
     def pronunciation(self, leaf: int) -> Pronunciation:
         return tuple(self.phones[self.first_phone[leaf] : self.first_phone[leaf + 1]].tolist())
 
+    def leaf_words(self) -> Ints:
+        """Each leaf's word."""
+        nodes = self.nodes[self.nodes["first_leaf"] < self.nodes["end_leaf"]]
+        leaves = nodes[nodes["word"] != INTERIOR]
+        words = np.full(leaves["end_leaf"].max(), PAUSE, np.int32)
+        words[leaves["first_leaf"]] = leaves["word"]
+        return words
+
 
 def build_network(
     pronunciations: Sequence[Sequence[Pronunciation]],

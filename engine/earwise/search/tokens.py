@@ -14,6 +14,7 @@ from earwise.jit import inlined, kernel
 from earwise.language.ngram import Automaton, follow
 from earwise.language.phones import PHONES, SILENCE
 from earwise.search.network import ANY_PHONE, INTERIOR, PAUSE, Network
+from earwise.search.recall import Recall, best_recalled, with_recalled
 from earwise.units import Floats, Ints, Records
 
 NO_LINK = -1
@@ -97,10 +98,14 @@ class Workspace(NamedTuple):
             np.zeros(_PHONE_COUNT, np.float32),
         )
 
+    def forget_look_ahead(self) -> None:
+        self.look_ahead["node"] = _FREE
+
 
 class Search(NamedTuple):
     network: Network
     language: Automaton
+    recall: Recall
     transitions: Floats
     """For each tied state, the scores of staying and of leaving."""
     settings: Settings
@@ -245,7 +250,10 @@ def _enter(
             if word == INTERIOR:
                 look_ahead = _look_ahead(search, node, history)
             else:
+                previous = search.language.states[history].last_word
                 look_ahead, history = follow(search.language, history, word)
+                leaf = network.nodes[node].first_leaf
+                look_ahead = with_recalled(search.recall, previous, leaf, look_ahead)
         if known:
             total = heard + look_ahead - promised
             _offer(search.space, total, look_ahead, node, step, history, link, word_start)
@@ -315,6 +323,8 @@ def _look_ahead(search: Search, node_index: int, history: int) -> float:
         while low < end and network.successors[low].leaf < node.end_leaf:
             best = max(best, network.successors[low].logprob)
             low += 1
+        best += search.recall.general_weight
+        best = max(best, best_recalled(search.recall, word, node.first_leaf, node.end_leaf))
         cached.word, cached.node, cached.logprob = word, node_index, best
     return float(cached.logprob)
 

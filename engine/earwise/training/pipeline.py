@@ -1,7 +1,7 @@
 """From a recipe to a model.
 
     flat start on MFCCs → LDA → monophones → decision trees → triphones
-        → bottleneck network, if the recipe has one → LDA → final mixtures
+        → bottleneck network, if the recipe has one → LDA → final mixtures → eigenvoices
 
 Each stage's result is kept in the work folder under a fingerprint of all that led to it. A run
 that was stopped, or whose recipe has changed, repeats only what it must.
@@ -28,6 +28,7 @@ from earwise.language import sphinx
 from earwise.language.lexicon import pronounce, split_words
 from earwise.language.mixing import Bigram
 from earwise.training.bigrams import estimate_bigram
+from earwise.training.eigenvoices import estimate_eigenvoices
 from earwise.training.examples import Example, extract_examples
 from earwise.training.hmm import Sentence, Trainer, tied_states
 from earwise.training.lda import estimate_lda
@@ -38,6 +39,7 @@ from earwise.training.workers import Workers
 from earwise.units import Floats, Ints
 
 _MONOPHONE_GAUSSIANS = 600
+_VOICES = 1000
 
 logger = logging.getLogger(__name__)
 
@@ -157,6 +159,9 @@ class Pipeline:
         model: AcousticModel = trainer.fit(tying, contexts, self._hmm.gaussians)
         if network is None:
             model = trainer.fit(tying, trainer.align(model), self._hmm.gaussians)
+        if count := self._hmm.eigenvoices:
+            longest = sorted(_labelled(frames, states), key=lambda tape: -len(tape[1]))[:_VOICES]
+            model = replace(model, eigenvoices=estimate_eigenvoices(model, longest, count))
         return {**projection.to_arrays(), **replace(model, classifier=classifier).to_arrays()}
 
     @cached_property

@@ -4,7 +4,15 @@ import tomllib
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+)
 
 from earwise.config import ModelConfig
 from earwise.errors import DataError, explain
@@ -43,6 +51,7 @@ class HmmConfig(_Section):
     lda_offsets: Offsets = (0,)
     """The frames that LDA sees at once."""
     realignments: PositiveInt = 1
+    eigenvoices: NonNegativeInt = 0
 
 
 class NetworkConfig(_Section):

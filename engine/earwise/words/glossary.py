@@ -1,7 +1,7 @@
 """A model's words together with one caller's terms: what a stream searches."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from earwise.finals.contest import Said
 from earwise.language.phones import Pronunciation, unmarked
@@ -9,28 +9,40 @@ from earwise.model import Model
 from earwise.search.decoder import Decoder
 from earwise.search.graft import graft
 from earwise.text.formatting import Written
+from earwise.units import Ints
 from earwise.words.terms import Term
 
 
 class Glossary:
     """Read-only, so streams with the same terms share one."""
 
-    def __init__(self, model: Model, terms: Sequence[Term]) -> None:
-        self._model, self.terms = model, terms
-        self._network, self._language = model.network, model.language
-        if terms:
-            words = [(term.pronunciations, term.logprob) for term in terms]
-            self._network, self._language = graft(
+    def __init__(self, model: Model, terms: Sequence[Term], overheard: Sequence[Term]) -> None:
+        """`overheard` terms are only for the live search: nobody has vouched for their spelling."""
+        self._model, self.terms, self._grafted = model, terms, (*terms, *overheard)
+        self._network, self.language = model.network, model.language
+        if self._grafted:
+            words = [(term.pronunciations, term.logprob) for term in self._grafted]
+            self._network, self.language = graft(
                 model.network, model.language, words, model.acoustics.tying
             )
         self._by_spoken = {term.spoken: term for term in terms}
+        numbered = enumerate(self._grafted, start=len(model.vocabulary))
+        self._numbers = {term.spoken: number for number, term in numbered}
         self.sounds = [bytes(unmarked(way)) for term in terms for way in term.pronunciations]
         self.owners = [term for term in terms for _ in term.pronunciations]
         """Of each of `sounds`."""
 
+    @cached_property
+    def leaf_words(self) -> Ints:
+        return self._network.leaf_words()
+
     def open_decoder(self) -> Decoder:
         model = self._model
-        return Decoder(self._network, self._language, model.scorer.transitions, model.config.search)
+        return Decoder(self._network, self.language, model.scorer.transitions, model.config.search)
+
+    def number(self, spoken: str) -> int | None:
+        number = self._model.vocabulary.number(spoken)
+        return number if number < len(self._model.vocabulary) else self._numbers.get(spoken)
 
     def spelling(self, word: int) -> str:
         term = self.term(word)
@@ -38,11 +50,12 @@ class Glossary:
 
     def term(self, word: int) -> Term | None:
         number = word - len(self._model.vocabulary)
-        return self.terms[number] if number >= 0 else None
+        return self._grafted[number] if number >= 0 else None
 
     def meaning(self, word: int, leaf: int) -> Said:
         term = self.term(word)
-        source = Written(word, term.entry.text, is_term=True) if term else None
+        is_listed = word < len(self._model.vocabulary) + len(self.terms)
+        source = Written(word, term.entry.text, is_term=True) if term and is_listed else None
         return Said(self.spelling(word), self._network.pronunciation(leaf), source)
 
     def pronounce(self, word: str) -> Sequence[Pronunciation]:
@@ -52,6 +65,10 @@ class Glossary:
         return usual
 
 
-@lru_cache(16)
-def open_glossary(model: Model, terms: tuple[Term, ...] = ()) -> Glossary:
-    return Glossary(model, terms)
+_shared = lru_cache(16)(Glossary)
+
+
+def open_glossary(
+    model: Model, terms: tuple[Term, ...] = (), overheard: tuple[Term, ...] = ()
+) -> Glossary:
+    return _shared(model, terms, overheard)

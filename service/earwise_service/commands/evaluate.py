@@ -17,7 +17,9 @@ from earwise.options import Adaptation
 from earwise_service.settings import Settings
 
 
-def evaluate(manifest: Path, adaptation: Adaptation, as_json: bool, settings: Settings) -> None:
+def evaluate(
+    manifest: Path, adaptation: Adaptation, wording: bool, as_json: bool, settings: Settings
+) -> None:
     utterances = read_manifest(manifest)
     if missing := [utterance.audio for utterance in utterances if not utterance.audio.is_file()]:
         raise DataError(f"{manifest} lists {len(missing)} missing file(s), such as {missing[0]}")
@@ -27,7 +29,7 @@ def evaluate(manifest: Path, adaptation: Adaptation, as_json: bool, settings: Se
 
     def score(files: list[Utterance]) -> list[Outcome]:
         outcomes = []
-        for outcome in evaluate_speaker(model, files, adaptation):
+        for outcome in evaluate_speaker(model, files, adaptation, wording=wording):
             outcomes.append(outcome)
             progress.update()
         return outcomes

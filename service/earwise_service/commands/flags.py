@@ -17,4 +17,8 @@ StoreFlag = Annotated[
     str | None,
     Option(help="redis://host:port/db or sqlite:///path. Default: SQLite, in your data folder."),
 ]
+KeepWordingFlag = Annotated[
+    bool | None,
+    Option(help="Store a speaker's last 5,000 words, to learn their wording. Default: yes."),
+]
 WorkersFlag = Annotated[int | None, Option(help="How many cores to use. Default: all.")]

@@ -25,7 +25,9 @@ logger = logging.getLogger(__name__)
 def serve(settings: Settings) -> None:
     with contextlib.closing(open_store(settings.store)) as store, _listen(settings) as listener:
         pool = EnginePool(settings.workers, settings.model, settings.weights)
-        profiles = Profiles(store, memo_seconds=settings.keep_features)
+        profiles = Profiles(
+            store, memo_seconds=settings.keep_features, keeps_wording=settings.keep_wording
+        )
         config = uvicorn.Config(
             create_app(Recogniser(pool, profiles, settings.max_lag), settings.api_key),
             log_config=None,

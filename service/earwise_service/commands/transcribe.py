@@ -41,7 +41,9 @@ def transcribe(
         stack.enter_context(threadpool_limits(1))
         if options.speaker is not None:
             store = stack.enter_context(contextlib.closing(open_store(settings.store)))
-            speaker = Profiles(store).open(options.speaker, model.id)
+            speaker = Profiles(store, keeps_wording=settings.keep_wording).open(
+                options.speaker, model.id
+            )
         for path in files:
             try:
                 transcript = _transcribe_file(path, model, options, speaker or PassingSpeaker())

@@ -79,6 +79,7 @@ class Teach:
     frames: Floats
     text: str
     lesson_id: str
+    shown: str
 
 
 Errand = Pronounce | Extract | Teach

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from earwise.adaptation.learner import Learner
 from earwise.adaptation.supervised import learn_from_text
 from earwise.errors import EarwiseError
 from earwise.features.frontend import extracting
@@ -17,7 +18,6 @@ from earwise.model import Model
 from earwise.results import Result
 from earwise.steps import Steps
 from earwise.stream import Stream
-from earwise.words.glossary import open_glossary
 from earwise.words.pronouncing import make_terms
 from earwise_service.engines.protocol import (
     Close,
@@ -98,10 +98,9 @@ class Scheduler:
                 return (yield from make_terms(self._model.pronouncer, request.entries))
             case Extract():
                 return (yield from extracting(self._model.front_end, request.samples))
-            case Teach(evidence, terms, frames, text, lesson_id):
-                glossary = open_glossary(self._model, terms)
-                steps = learn_from_text(self._model, glossary, evidence, frames, text, lesson_id)
-                return (yield from steps)
+            case Teach(evidence, terms, frames, text, lesson_id, shown):
+                learner = Learner(self._model, evidence, terms)
+                return (yield from learn_from_text(learner, frames, text, lesson_id, shown))
         return None
 
     def _feed(self, stream: Stream, request: Feed) -> Steps[Progress]:

@@ -1,0 +1,119 @@
+"""The ways of learning that `benchmarks.learning` compares, and what each makes of a set."""
+
+import json
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.sets import held_out, read_set
+from earwise.corpus import Utterance, by_speaker
+from earwise.evaluation.speakers import evaluate_speaker
+from earwise.model import Model, load_model
+from earwise.options import Adaptation
+from earwise.units import Doubles, Ints
+
+
+@dataclass(frozen=True)
+class Variant:
+    folder: str
+    title: str
+    adaptation: Adaptation = Adaptation.CORRECTED
+    wording: bool = True
+    changes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """To the model's settings, by section."""
+    finals: bool = True
+    shipped: bool = True
+
+    def model(self) -> Model:
+        model = load_model("default")
+        changes = {**self.changes, **({} if self.finals else {"final": {"proposer": None}})}
+        sections = {name: replace(getattr(model.config, name), **c) for name, c in changes.items()}
+        return model.with_settings(**sections)
+
+
+def _voice(folder: str, title: str, *, shipped: bool = True, **settings: Any) -> Variant:
+    changes = {"adaptation": settings}
+    return Variant(folder, title, wording=False, changes=changes, finals=False, shipped=shipped)
+
+
+def _without(*methods: str) -> dict[str, Any]:
+    return {f"{method}_prior_frames": None for method in methods}
+
+
+HEADLINES = (
+    Variant("none", "unadapted", Adaptation.NONE),
+    Variant("unsupervised", "no labels", Adaptation.UNSUPERVISED),
+    Variant("corrected", "true text"),
+    Variant("unsupervised-voice", "no labels, voice only", Adaptation.UNSUPERVISED, wording=False),
+    Variant("corrected-voice", "true text, voice only", wording=False),
+)
+
+_LATER = ("class", "mean", "weight")
+METHODS = (
+    _voice("eigenvoices", "eigenvoices", offset_share=0, **_without("transform", *_LATER)),
+    _voice("transform", "one transform", offset_share=0, **_without(*_LATER)),
+    _voice("classes", "a transform for each manner", offset_share=0, **_without(*_LATER[1:])),
+    _voice("pooling", "pooling with structural MAP", **_without(*_LATER[1:])),
+    _voice("means", "each Gaussian's mean", **_without("weight")),
+    Variant("corrected-voice", "mixture weights; for finals, all so far", wording=False),
+    _voice(
+        "variances",
+        "variances (off)",
+        shipped=False,
+        spread_prior_frames=5000,
+        variance_prior_frames=100,
+    ),
+    Variant("cache", "cache model and learnt words", changes={"wording": {"reminder_words": 0}}),
+    Variant("corrected", "reminders for the proposer"),
+)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One entry for each file."""
+
+    speakers: np.ndarray[Any, np.dtype[np.str_]]
+    minutes_before: Doubles
+    words: Ints
+    errors: Mapping[str, Ints]
+    """By pass."""
+
+    def percent(self, stage: str) -> float:
+        return float(100 * self.errors[stage].sum() / self.words.sum())
+
+
+def score_set(speech: Path, results: Path, variant: Variant, name: str, *, untuned: bool) -> Scores:
+    """Of a lone speaker, the untuned half is scored and all is learnt from."""
+    files = read_set(speech, name)
+    kept = {u for u, held in zip(files, held_out(files), strict=True) if held or not untuned}
+    speakers = [some for some in by_speaker(files).values() if kept.intersection(some)]
+    with ProcessPoolExecutor() as pool:
+        by_file = pool.map(partial(_score, results / variant.folder / name, variant), speakers)
+        rows = [
+            (utterance.speaker, *row)
+            for some, theirs in zip(speakers, by_file, strict=True)
+            for utterance, row in zip(some, theirs, strict=True)
+            if utterance in kept
+        ]
+    names, minutes, words, live, final = map(np.array, zip(*rows, strict=True))
+    return Scores(names, minutes, words, {"live": live, "final": final})
+
+
+def _score(folder: Path, variant: Variant, files: Sequence[Utterance]) -> list[list[float]]:
+    path = folder / f"{files[0].speaker}.json"
+    if not path.exists():
+        model, rows, minutes = variant.model(), [], 0.0
+        with threadpool_limits(1):
+            for file in evaluate_speaker(model, files, variant.adaptation, wording=variant.wording):
+                rows.append([minutes, file.tally.words, file.live_tally.errors, file.tally.errors])
+                minutes += file.seconds / 60
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(rows))
+    known: list[list[float]] = json.loads(path.read_text())
+    return known

@@ -1,0 +1,55 @@
+"""The tree along which Gaussians share what is learnt: speech, sounds, phones, states.
+
+Near the root a node is heard within seconds, and near the leaves it is exact. Each node's estimate
+is the prior of its children's, so the same tree serves at any amount of speech.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.acoustics.model import AcousticModel
+from earwise.language.phones import PHONE_CLASSES, PHONES, SILENCE
+from earwise.units import Doubles, Ints
+
+_MANNERS = ("vowel", "approximant", "nasal", "stop")
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Each field is a level, and gives each Gaussian's node in it."""
+
+    speech: Ints
+    """0 is silence, at this level and the next two."""
+    manners: Ints
+    phones: Ints
+    phone_states: Ints
+    states: Ints
+
+    @classmethod
+    def of(cls, model: AcousticModel) -> "Tree":
+        owners, length = model.mixtures.owners, model.tying.shape[-1]
+        phone_states = np.zeros(model.mixtures.state_count, np.int32)
+        for phone, place in np.ndindex(len(PHONES), length):
+            phone_states[model.tying[:, :, phone, :, place]] = phone * length + place
+        phones = phone_states[owners] // length
+        manners = np.array([_manner(phone) for phone in range(len(PHONES))], np.int32)
+        return cls(np.minimum(phones, 1), manners[phones], phones, phone_states[owners], owners)
+
+    @property
+    def levels(self) -> tuple[Ints, ...]:
+        return self.speech, self.manners, self.phones, self.phone_states, self.states
+
+
+def node_totals(nodes: Ints, values: Doubles) -> Doubles:
+    """Add up the rows of each node's Gaussians."""
+    width = values.shape[1]
+    places = nodes[:, None] * width + np.arange(width)
+    return np.asarray(np.bincount(places.ravel(), values.ravel()), np.float64).reshape(-1, width)
+
+
+def _manner(phone: int) -> int:
+    if phone == SILENCE:
+        return 0
+    fits = [PHONES[phone] in PHONE_CLASSES[name].split() for name in _MANNERS]
+    return 1 + [*fits, True].index(True)
