@@ -1,6 +1,6 @@
 """CPU time beside the peers: one process, one thread, the systems taking turns on each file.
 
-python -m benchmarks.cost SPEECH_FOLDER [SYSTEM…] [--every N]
+python -m benchmarks.cost SPEECH_FOLDER [SYSTEM…] [--every N] [--speaker ID]…
 
 The first system is the one that the others are compared with.
 """
@@ -31,15 +31,20 @@ _SYSTEMS = (
 
 
 def main(
-    speech: Path, names: Annotated[list[str] | None, typer.Argument()] = None, every: int = 1
+    speech: Path,
+    names: Annotated[list[str] | None, typer.Argument()] = None,
+    every: int = 1,
+    speaker: list[str] | None = None,
 ) -> None:
+    """`speaker` keeps to these speakers' files, so that their profiles fill."""
+    files = [u for u in sample(speech, every) if not speaker or u.speaker in speaker]
     names = names or list(_SYSTEMS)
     spent: dict[str, dict[str, float]] = {
         name: dict.fromkeys(SETS, 0.0) for name in ("audio", *names)
     }
     with threadpool_limits(1):
         systems = {name: open_system(name) for name in names}
-        for utterance in tqdm(sample(speech, every), leave=False, disable=None):
+        for utterance in tqdm(files, leave=False, disable=None):
             samples, set_name = (
                 read_file(utterance.audio),
                 utterance.audio.relative_to(speech).parts[0],
@@ -52,10 +57,11 @@ def main(
 
     audio = spent.pop("audio")
     print(f"{sum(audio.values()) / 60:.1f} minutes of audio")
-    print_head("CPU seconds per audio second", [*SETS, "all", f"of {names[0]}"])
+    sets = [name for name in SETS if audio[name]]
+    print_head("CPU seconds per audio second", [*sets, "all", f"of {names[0]}"])
     for name, seconds in spent.items():
         whole = sum(seconds.values())
-        cells = [*(seconds[s] / audio[s] for s in SETS), whole / sum(audio.values())]
+        cells = [*(seconds[s] / audio[s] for s in sets), whole / sum(audio.values())]
         share = whole / sum(spent[names[0]].values())
         print_row(name, [*(f"{cell:.3f}" for cell in cells), f"{share:.2f}"])
 

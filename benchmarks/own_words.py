@@ -41,17 +41,17 @@ def main(speech: Path, model: str = "default", every: int = 1) -> None:
     files = [u for us in sets for u in compress(us, held_out(us))]
     lists = word_lists(loaded, speech, files)
     having = [u for u in files if unknown_words(loaded, [u])]
-    groups = {"with such words": having, "others": [u for u in files if u not in having][::every]}
-    print_head("Without a list → with it", ["files", "found, %", "word errors, %", "change"])
+    others = [u for u in files if u not in having][::every]
     with threadpool_limits(1):
-        for title, group in groups.items():
-            runs = [
-                (hear(loaded, u, ()), hear(loaded, u, lists[u.speaker]))
-                for u in tqdm(group, leave=False, disable=None)
-            ]
-            for stage in ("live", "final"):
-                before, after = ([run[listed][stage] for run in runs] for listed in (0, 1))
-                print_row(f"{title}, {stage}", _cells(loaded, group, before, after))
+        runs = {
+            u: (hear(loaded, u, ()), hear(loaded, u, lists[u.speaker]))
+            for u in tqdm(having + others, leave=False, disable=None)
+        }
+    print_head("Without a list → with it", ["files", "found, %", "word errors, %", "change"])
+    for title, group in {"with such words": having, "others": others, "all": list(runs)}.items():
+        for stage in ("live", "final"):
+            before, after = ([runs[u][listed][stage] for u in group] for listed in (0, 1))
+            print_row(f"{title}, {stage}", _cells(loaded, group, before, after))
 
 
 def unknown_words(model: Model, utterances: Iterable[Utterance]) -> Counter[str]:

@@ -30,7 +30,8 @@ def test_a_true_text_gives_clear_speech_nearly_full_weight(model):
     speech = lesson.delta.speech_seconds * 16_000 / model.front_end.frame_samples
     pauses = len(features(model, "kitchen")) - speech
     assert 1.5 < lesson.delta.speech_seconds < 2.3
-    assert 0.8 * speech < lesson.delta.evidence.moments[:, 0].sum() - pauses / 4 <= speech
+    of_pauses = pauses * model.config.adaptation.silence_weight
+    assert 0.8 * speech < lesson.delta.evidence.moments[:, 0].sum() - of_pauses <= speech
     assert lesson.terms == ()
 
 

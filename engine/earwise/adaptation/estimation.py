@@ -28,10 +28,10 @@ class AdaptationConfig:
 
     eigenvoices: bool = True
     """Whether both streams start from those of the model, if it has any."""
-    transform_prior_frames: float | None = 4000.0
-    class_prior_frames: float | None = 4000.0
+    transform_prior_frames: float | None = 1000.0
+    class_prior_frames: float | None = 2000.0
     """Of the further transform of each manner of articulation."""
-    offset_prior_frames: float | None = 400.0
+    offset_prior_frames: float | None = 100.0
     """Of each node in structural MAP."""
     offset_share: float = 0.4
     """The fusion weight of that stream. The transforms have the rest."""
@@ -40,7 +40,7 @@ class AdaptationConfig:
     """Of the factors that scale the variances of each manner of articulation."""
     variance_prior_frames: float | None = None
     weight_prior_frames: float | None = 15.0
-    silence_weight: float = 0.25
+    silence_weight: float = 0.1
     half_life_seconds: float = 1800.0
     """After this much further speech, what was learnt counts half."""
     most_misfit: float = 45.0

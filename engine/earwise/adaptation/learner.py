@@ -7,7 +7,7 @@ import numpy as np
 
 from earwise.acoustics.model import Scorer
 from earwise.acoustics.statistics import Statistics
-from earwise.adaptation.strangers import is_far
+from earwise.adaptation.strangers import least_gain
 from earwise.adaptation.voice import Delta, Evidence
 from earwise.adaptation.wording import Remark
 from earwise.language.cache_model import CacheModel
@@ -45,14 +45,14 @@ class Learner:
         return cache_model(self.model, self.glossary, self.evidence.remarks)
 
     def is_stranger(self, pitch: float | None, frames: Floats, alignment: Alignment) -> bool:
-        if not is_far(pitch, self.evidence.pitches):
+        if (needed := least_gain(pitch, self.evidence.pitches)) is None:
             return False
         is_speech = (alignment.words != NO_WORD).astype(np.float32)
         own, general = (
             mixtures.accumulate(frames, alignment.states, is_speech, self._no_statistics())
             for mixtures in (self.scorer.mixtures, self.model.acoustics.mixtures)
         )
-        return own < general
+        return own - general < needed * float(is_speech.sum())
 
     def study(
         self,

@@ -1,9 +1,11 @@
 """Whether a segment is clearly not the voice that a profile has learnt.
 
 Features that recognise words well say little of who spoke them, and move with the microphone. Pitch
-does not. So a stranger must both speak at another pitch, and fit the profile worse than no profile.
+does not. So a segment is doubted only for its pitch, and the farther off that is, the better the
+segment must fit the profile.
 """
 
+import math
 from collections.abc import Sequence
 from statistics import median
 
@@ -18,7 +20,8 @@ from earwise.units import Samples
 _VOWELS = [PHONE_IDS[name] for name in PHONE_CLASSES["vowel"].split()]
 _LEAST_VOICED, _MOST_VOICED = 10, 100
 _LEAST_KNOWN = 5
-_SEMITONES = 4.0
+_FREE_SEMITONES = 4.0
+_NATS_PER_SEMITONE = 0.5
 
 
 def usual_pitch(model: Model, samples: Samples, alignment: Alignment) -> float | None:
@@ -30,7 +33,9 @@ def usual_pitch(model: Model, samples: Samples, alignment: Alignment) -> float |
     return round(float(np.median(found)), 1) if len(found) >= _LEAST_VOICED else None
 
 
-def is_far(pitch: float | None, known: Sequence[float]) -> bool:
+def least_gain(pitch: float | None, known: Sequence[float]) -> float | None:
+    """How many nats a frame the profile must gain on a segment; None if its pitch is no worry."""
     if pitch is None or len(known) < _LEAST_KNOWN:
-        return False
-    return bool(abs(12 * np.log2(pitch / median(known))) > _SEMITONES)
+        return None
+    excess = abs(12 * math.log2(pitch / median(known))) - _FREE_SEMITONES
+    return _NATS_PER_SEMITONE * excess if excess > 0 else None
