@@ -131,13 +131,17 @@ def test_memory_is_flat_however_long_the_stream(model):
 
 def test_learning_changes_neither_the_model_nor_a_stream_that_declines(default):
     before = recognise(default, [clip("kitchen")])
-    options = (StreamOptions(adapt, passes=1) for adapt in (True, False))
-    learning, declining = (Stream(default, chosen) for chosen in options)
+    verdicts = {True: [], False: []}
+    learning, declining = (
+        Stream(default, StreamOptions(adapt, passes=1), observer=seen.append)
+        for adapt, seen in verdicts.items()
+    )
     learnt, kept = (finals(s.feed(conversation()) + s.flush()) for s in (learning, declining))
     assert all(final.delta.speech_seconds > 1 for final in learnt)
     assert not any(final.delta for final in kept)
-    assert learnt[0].segment.words == kept[0].segment.words
-    assert learnt[-1].segment.words != kept[-1].segment.words, "it has adapted to itself"
+    own, general = ([v.take.best_scores.sum() for v in seen] for seen in verdicts.values())
+    assert own[0] == general[0]
+    assert own[-1] > general[-1], "it has adapted to itself"
     assert recognise(default, [clip("kitchen")]) == before
 
 
@@ -166,5 +170,8 @@ def test_files_joined_across_encoder_restarts_score_like_the_files(default, spee
     audio = [read_file(utterance.audio) for utterance in utterances]
     assert sum(map(len, audio)) > 60 * 16_000
     said = " ".join(utterance.text for utterance in utterances)
-    joined = count_errors(said, text_of(recognise(default, audio, adapt=False)))
-    assert joined.percent < errors(default, utterances, Adaptation.NONE).percent + 2
+    # The live pass is what a restart touches. The proposer's guesses at names would drown that.
+    options = {"adapt": False, "passes": 1}
+    joined = count_errors(said, text_of(recognise(default, audio, **options)))
+    apart = " ".join(text_of(recognise(default, [file], **options)) for file in audio)
+    assert joined.percent < count_errors(said, apart).percent + 2

@@ -25,7 +25,7 @@ def test_a_client_sees_words_while_it_speaks_then_a_final(service):
     assert (final["text"], final["spoken"]) == (WRITTEN["weather"], TEXTS["weather"])
     assert final.keys() == {
         *("type", "id", "text", "spoken", "start", "end", "confidence", "words"),
-        *("alternatives", "degraded", "phrase"),
+        *("alternatives", "degraded", "phrase", "other_voice"),
     }
     assert final["words"][0].keys() == {"word", "start", "end", "confidence"}
 
