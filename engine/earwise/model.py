@@ -63,6 +63,11 @@ class Model:
     pronouncer: Pronouncer
     proposer: Proposer | None
 
+    def unigram_logprob(self, word: str, unknown: float) -> float:
+        number = self.vocabulary.number(word)
+        known = number < len(self.vocabulary)
+        return float(self.language.arcs["logprob"][number]) if known else unknown
+
     def with_settings(self, **sections: object) -> "Model":
         """Return the model with other settings. Those of the front end and `language` are fixed."""
         config = self.config.model_copy(update=sections)

@@ -202,8 +202,9 @@ class Stream:
 
     def _learn(self, verdict: Verdict, alignment: Alignment, text: str) -> Delta | None:
         frames, trust = verdict.take.frames, verdict.confidences.astype(np.float32)
-        pitch = usual_pitch(self._model, verdict.take.samples, alignment)
-        if self._options.one_voice and self._learner.is_stranger(pitch, frames, alignment):
+        guarded = self._options.one_voice
+        pitch = usual_pitch(self._model, verdict.take.samples, alignment) if guarded else None
+        if self._learner.is_stranger(pitch, frames, alignment):
             return None
         remark = Remark.of(self._segment_id, text, (w.spoken for w in verdict.sentence), trust)
         delta = self._learner.study(remark, frames, alignment, trust, pitch)

@@ -26,8 +26,6 @@ from earwise.units import Doubles, Seconds
 class AdaptationConfig:
     """A prior of so many frames takes as many to be pulled halfway. None turns its method off."""
 
-    eigenvoices: bool = True
-    """Whether both streams start from those of the model, if it has any."""
     transform_prior_frames: float | None = 1000.0
     class_prior_frames: float | None = 2000.0
     """Of the further transform of each manner of articulation."""
@@ -56,7 +54,7 @@ class Estimator:
 
     def __init__(self, model: AcousticModel, config: AdaptationConfig) -> None:
         self._config, self._mixtures, self._tree = config, model.mixtures, Tree.of(model)
-        self._eigenvoices = model.eigenvoices if config.eigenvoices else None
+        self._eigenvoices = model.eigenvoices
         priors = (config.transform_prior_frames, config.class_prior_frames)
         self._regression = Regression(model, self._tree, priors)
 
@@ -71,10 +69,8 @@ class Estimator:
         means = _posterior(
             prior_means, self._config.mean_prior_frames, statistics.sums, statistics.counts[:, None]
         )
-        weights, variances = (
-            self._weights(statistics),
-            self._variances(statistics, prior_means, means),
-        )
+        weights = self._weights(statistics)
+        variances = self._variances(statistics, prior_means, means)
         arrays = (array.astype(np.float32) for array in (weights, means, variances))
         return Mixtures(self._mixtures.first, *arrays)
 
@@ -100,9 +96,8 @@ class Estimator:
         scatter = np.maximum(scatter, 0)  # rounding, once a delta has been subtracted
         totals = node_totals(manners, np.hstack([counts, scatter / variances]))
         unscaled = np.ones_like(totals[:, 1:])
-        variances *= _posterior(unscaled, config.spread_prior_frames, totals[:, 1:], totals[:, :1])[
-            manners
-        ]
+        factors = _posterior(unscaled, config.spread_prior_frames, totals[:, 1:], totals[:, :1])
+        variances *= factors[manners]
         return _posterior(variances, config.variance_prior_frames, scatter, counts)
 
     def _weights(self, statistics: Statistics) -> Doubles:

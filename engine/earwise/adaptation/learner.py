@@ -66,10 +66,8 @@ class Learner:
         config, mixtures = self.model.config.adaptation, self.scorer.mixtures
         is_speech = alignment.words != NO_WORD
         weights = trust[alignment.words] * self._audibility(frames, alignment)
-        weights, statistics = (
-            np.where(is_speech, weights, config.silence_weight),
-            self._no_statistics(),
-        )
+        weights = np.where(is_speech, weights, config.silence_weight)
+        statistics = self._no_statistics()
         mixtures.accumulate(frames, alignment.states, weights.astype(np.float32), statistics)
         speech = to_seconds(int(is_speech.sum()) * self.model.front_end.frame_samples)
         evidence = replace(

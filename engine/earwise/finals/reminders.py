@@ -25,7 +25,10 @@ def reminder(model: Model, remarks: Sequence[Remark], heard: Sequence[str], cont
         if r.text not in context and not (context and r.text.endswith(context))
     ]
     spoken = {r.text: r.spoken.split() for r in remarks}
-    wanted = {word: max(_COMMON_LOGPROB - _logprob(model, word), 0) for word in heard}
+    wanted = {
+        word: max(_COMMON_LOGPROB - model.unigram_logprob(word, _UNKNOWN_LOGPROB), 0)
+        for word in heard
+    }
     places = {text: place for place, text in enumerate(usable)}
     shared = {text: sorted(wanted.keys() & spoken[text]) for text in places}
 
@@ -40,9 +43,3 @@ def reminder(model: Model, remarks: Sequence[Remark], heard: Sequence[str], cont
         chosen.append(text)
         room -= len(spoken[text])
     return " ".join(sorted(chosen, key=places.__getitem__))
-
-
-def _logprob(model: Model, word: str) -> float:
-    number = model.vocabulary.number(word)
-    known = number < len(model.vocabulary)
-    return float(model.language.arcs["logprob"][number]) if known else _UNKNOWN_LOGPROB

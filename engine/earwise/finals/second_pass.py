@@ -76,16 +76,6 @@ def second_pass(
 def _propose_and_decode(
     model: Model, proposer: Proposer, take: Take, scorer: Scorer
 ) -> Steps[Guided | None]:
-    if not (offer := (yield from _propose(model, proposer, take))):
-        return None
-    text, proposal = offer
-    contest = yield from decode_guided(
-        model, proposer.config, take.glossary, proposal, take.frames, scorer, take.cache
-    )
-    return Guided(text, contest) if contest else None
-
-
-def _propose(model: Model, proposer: Proposer, take: Take) -> Steps[tuple[str, Proposal] | None]:
     network, config = proposer.network, proposer.config
     heard = [said.spoken for said in take.heard]
     words = max(len(heard), round(_LEAST_WORDS_PER_SECOND * to_seconds(len(take.samples))))
@@ -105,4 +95,8 @@ def _propose(model: Model, proposer: Proposer, take: Take) -> Steps[tuple[str, P
     rivals += yield from hearing.rate(suggest(proposal.written, heard, take.live, width))
     alike = find_soundalikes(proposal.written, take.glossary, take.live.spellings, 2 * width)
     edits = yield from rate_soundalikes(hearing, proposal, alike)
-    return hearing.text, replace(proposal, edits=edits).with_rivals(rivals)
+    proposal = replace(proposal, edits=edits).with_rivals(rivals)
+    contest = yield from decode_guided(
+        model, config, take.glossary, proposal, take.frames, scorer, take.cache
+    )
+    return Guided(hearing.text, contest) if contest else None

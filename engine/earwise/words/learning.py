@@ -52,6 +52,4 @@ def _as_heard(model: Model, word: Said, instead: Sentence) -> Iterator[Pronuncia
 
 
 def _logprob(model: Model, word: Said) -> float:
-    number = model.vocabulary.number(word.spoken)
-    known = number < len(model.vocabulary)
-    return float(model.language.arcs["logprob"][number]) if known else 2 * _RARE_LOGPROB
+    return model.unigram_logprob(word.spoken, unknown=2 * _RARE_LOGPROB)
