@@ -12,6 +12,7 @@ from earwise.adaptation.estimation import AdaptationConfig, Estimator
 from earwise.adaptation.tree import Tree
 from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
 from earwise.language.phones import PHONE_IDS
+from earwise.training.adaptive import with_eigenvoices
 from earwise.training.eigenvoices import estimate_eigenvoices
 from earwise.training.trees import monophone_tying
 
@@ -127,6 +128,16 @@ def test_eigenvoices_learn_how_voices_differ_and_move_phones_never_heard(rng, ac
     new = means + directions[0] - directions[1]
     adapted = only(trained).adapt(hear(rng, acoustics, new, 4000, heard=range(10)))
     assert np.abs(adapted.means - new)[10:].mean() < 0.1 * np.abs(means - new).mean()
+
+
+def test_adaptive_training_recovers_the_variances_within_one_voice(rng, acoustics):
+    neutral, directions = acoustics.mixtures, rng.normal(size=(2, STATES, DIMENSION))
+    voices = [neutral.means + np.tensordot(rng.normal(size=2), directions, 1) for _ in range(60)]
+    tapes = [toys.sample(rng, replace(neutral, means=voice), 2000) for voice in voices]
+    pooled = replace(neutral, variances=(neutral.variances + np.var(voices, axis=0)).astype("f4"))
+    trained = with_eigenvoices(replace(acoustics, mixtures=pooled), tapes, 2, rounds=3).mixtures
+    assert (pooled.variances / neutral.variances)[1:].mean() > 2
+    assert (trained.variances / neutral.variances)[1:].mean() == pytest.approx(1, abs=0.1)
 
 
 def test_speech_that_fits_the_model_hardly_moves_it(rng, acoustics):

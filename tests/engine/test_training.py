@@ -30,6 +30,7 @@ tied_states = 200
 gaussians = 600
 dimension = 24
 eigenvoices = 3
+adaptive_rounds = 1
 lda_offsets = [-2, 0, 2]
 
 [model.scoring]

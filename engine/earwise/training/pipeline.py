@@ -27,8 +27,8 @@ from earwise.features.projection import Projection
 from earwise.language import sphinx
 from earwise.language.lexicon import pronounce, split_words
 from earwise.language.mixing import Bigram
+from earwise.training.adaptive import with_eigenvoices
 from earwise.training.bigrams import estimate_bigram
-from earwise.training.eigenvoices import estimate_eigenvoices
 from earwise.training.examples import Example, extract_examples
 from earwise.training.hmm import Sentence, Trainer, tied_states
 from earwise.training.lda import estimate_lda
@@ -39,7 +39,6 @@ from earwise.training.workers import Workers
 from earwise.units import Floats, Ints
 
 _MONOPHONE_GAUSSIANS = 600
-_VOICES = 1000
 
 logger = logging.getLogger(__name__)
 
@@ -160,8 +159,8 @@ class Pipeline:
         if network is None:
             model = trainer.fit(tying, trainer.align(model), self._hmm.gaussians)
         if count := self._hmm.eigenvoices:
-            longest = sorted(_labelled(frames, states), key=lambda tape: -len(tape[1]))[:_VOICES]
-            model = replace(model, eigenvoices=estimate_eigenvoices(model, longest, count))
+            tapes = _labelled(frames, states)
+            model = with_eigenvoices(model, tapes, count, self._hmm.adaptive_rounds)
         return {**projection.to_arrays(), **replace(model, classifier=classifier).to_arrays()}
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveInt,
     ValidationError,
+    model_validator,
 )
 
 from earwise.config import ModelConfig
@@ -52,6 +53,14 @@ class HmmConfig(_Section):
     """The frames that LDA sees at once."""
     realignments: PositiveInt = 1
     eigenvoices: NonNegativeInt = 0
+    adaptive_rounds: NonNegativeInt = 0
+    """Of speaker-adaptive training."""
+
+    @model_validator(mode="after")
+    def _check_transforms(self) -> Self:
+        if self.adaptive_rounds and not self.eigenvoices:
+            raise ValueError("adaptive_rounds needs eigenvoices")
+        return self
 
 
 class NetworkConfig(_Section):
