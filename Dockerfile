@@ -3,6 +3,7 @@ FROM python:3.11-slim
 
 WORKDIR /app
 COPY pyproject.toml README.md LICENSE ./
+COPY client client
 COPY engine engine
 COPY models models
 COPY service service

@@ -1,16 +1,35 @@
+x-replica: &replica
+  build: .
+  environment:
+    EARWISE_STORE: redis://redis:6379/0
+    EARWISE_LOG_FORMAT: json
+    EARWISE_WORKERS: ${EARWISE_WORKERS:-1}
+    EARWISE_API_KEY: ${EARWISE_API_KEY:-}
+  # They can share a cache: the first to start fills it, and the other waits.
+  volumes:
+    - earwise:/data
+  depends_on:
+    redis:
+      condition: service_healthy
+  stop_grace_period: 40s
+  restart: unless-stopped
+
 services:
-  earwise:
-    build: .
+  nginx:
+    image: nginx:stable-alpine
     ports:
-      - "127.0.0.1:8000:8000"
-    environment:
-      EARWISE_STORE: redis://redis:6379/0
+      - "127.0.0.1:8000:8080"
     volumes:
-      - earwise:/data
+      - ./deploy/nginx.conf:/etc/nginx/nginx.conf:ro
     depends_on:
-      redis:
+      earwise-1:
+        condition: service_healthy
+      earwise-2:
         condition: service_healthy
     restart: unless-stopped
+
+  earwise-1: *replica
+  earwise-2: *replica
 
   redis:
     image: redis:7-alpine

@@ -42,7 +42,8 @@ def main(speech: Path, model: str = "default", every: int = 10, tuning: bool = F
             taken["corrections"].append([is_taught(loaded, take, text) for text in texts])
             if len(texts[0].split()) <= _LONGEST_PHRASE:
                 scorer = loaded.scorer
-                verdicts = (finish(match_phrase(loaded, take, [text], scorer)) for text in texts)
+                choices = (StreamOptions(phrases=(text,)) for text in texts)
+                verdicts = (finish(match_phrase(loaded, take, one, scorer)) for one in choices)
                 taken["phrases"].append([verdict.phrase is not None for verdict in verdicts])
     print_head("Texts accepted, %", ["files", *_KINDS])
     for name, rows in taken.items():

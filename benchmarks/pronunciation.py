@@ -9,11 +9,11 @@ import random
 
 import jiwer
 
-from earwise.language import sphinx
 from earwise.language.g2p import Guesser
 from earwise.language.graphones import LETTERS, train_graphones
 from earwise.language.lexicon import Lexicon
 from earwise.language.phones import Pronunciation
+from earwise.language.sources import Sources
 
 
 def score_held_out(lexicon: Lexicon) -> dict[str, float]:
@@ -41,5 +41,5 @@ def _distance(true: Pronunciation, guess: Pronunciation) -> int:
 
 
 if __name__ == "__main__":
-    for name, value in score_held_out(sphinx.dictionary()).items():
+    for name, value in score_held_out(Sources().lexicon()).items():
         print(f"{name}: {round(value, 1)}")

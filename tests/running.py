@@ -5,11 +5,12 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import httpx
 import psutil
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 from websockets import ConnectionClosed
 from websockets.sync.client import connect
 
@@ -19,9 +20,12 @@ EARWISE = (sys.executable, "-m", "earwise_service")
 
 
 class Service:
-    def __init__(self, process, port):
-        self.process, self.port = process, port
-        self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False)
+    def __init__(self, process, port, wyoming_port=None, tls=None):
+        self.process, self.port, self.wyoming_port, self.tls = process, port, wyoming_port, tls
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{port}"
+        self.http = httpx.Client(
+            base_url=self.url, timeout=120, trust_env=False, verify=tls or True
+        )
 
     def wait_for(self, path):
         def answers():
@@ -34,10 +38,20 @@ class Service:
         children = psutil.Process(self.process.pid).children()
         return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
 
+    def profile(self, speaker):
+        return self.http.get(f"/v1/speakers/{quote(speaker, safe='')}").json()
+
+    def metric(self, name):
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        return sum(s.value for f in families for s in f.samples if s.name == f"earwise_{name}")
+
+    def socket(self, path, **arguments):
+        url = f"ws{self.url.removeprefix('http')}{path}"
+        return connect(url, proxy=None, ssl=self.tls, **{"max_queue": None, **arguments})
+
     @contextmanager
     def connect(self, headers=None, **options):
-        url = f"ws://127.0.0.1:{self.port}/v1/stream?{urlencode(options)}"
-        with connect(url, additional_headers=headers, proxy=None, max_queue=None) as socket:
+        with self.socket(f"/v1/stream?{urlencode(options)}", additional_headers=headers) as socket:
             yield Client(socket)
 
     def stream(self, samples, size=3200, **options):
@@ -96,13 +110,26 @@ def environment(**variables):
 
 
 @contextmanager
-def running(*flags, command=(*EARWISE, "serve"), until="/readyz", cwd=None, **variables):
-    port = free_port()
+def running(
+    *flags,
+    command=(*EARWISE, "serve"),
+    until="/readyz",
+    cwd=None,
+    wyoming=False,
+    tls=None,
+    log=None,
+    **variables,
+):
+    port, wyoming_port = free_port(), free_port()
+    flags += ("--wyoming-port", wyoming_port) if wyoming else ()
     variables = {"EARWISE_WORKERS": "1", **variables, "EARWISE_PORT": str(port)}
-    with subprocess.Popen([*command, *flags], cwd=cwd, env=environment(**variables)) as process:
-        service = Service(process, port)
+    with subprocess.Popen(
+        [*command, *map(str, flags)], cwd=cwd, env=environment(**variables), stderr=log
+    ) as process:
+        service = Service(process, port, wyoming_port, tls)
         try:
-            service.wait_for(until)
+            if until:
+                service.wait_for(until)
             yield service
         finally:
             service.http.close()

@@ -39,10 +39,10 @@ def pcm(samples):
     return np.round(np.clip(samples * 2**15, -(2**15), 2**15 - 1)).astype("<i2").tobytes()
 
 
-def encode(samples, container, codec, rate=16_000, layout="mono"):
+def encode(samples, container, codec, rate=16_000, layout="mono", options=None, **settings):
     file = io.BytesIO()
-    with av.open(file, "w", format=container) as output:
-        track = output.add_stream(codec, rate=rate, layout=layout)
+    with av.open(file, "w", format=container, options=options) as output:
+        track = output.add_stream(codec, rate=rate, layout=layout, **settings)
         mono = soxr.resample(samples, 16_000, rate)
         planes = np.stack([mono] * len(track.layout.channels))
         frame = av.AudioFrame.from_ndarray(planes, format="fltp", layout=layout)

@@ -9,12 +9,15 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pytest
 import yaml
 
-from running import environment, running, spoken
-from support import ROOT, TEXTS, clip
+from running import Service, environment, running, spoken
+from servers import program
+from support import ROOT, TEXTS, WRITTEN, clip, conversation, free_port, pcm, wait_until
 
 
 def run(*command, cwd=None, **variables):
@@ -65,8 +68,9 @@ def test_an_installed_copy_serves(package, model, source, tmp_path):
     assert (tmp_path / "data" / "earwise" / "profiles.db").exists()
 
 
-def test_the_images_commands_work_as_plain_processes(source, tmp_path, redis_url):
-    """A clean environment, with no PyTorch and an empty cache."""
+@pytest.fixture
+def image(source, tmp_path):
+    """Runs the Dockerfile in a clean environment, and returns its steps and variables."""
     lines = (source / "Dockerfile").read_text().replace("\\\n", "").splitlines()
     steps = [line.split(maxsplit=1) for line in lines if re.match("[A-Z]+ ", line)]
     app, target = tmp_path / "app", tmp_path / "venv"
@@ -83,17 +87,79 @@ def test_the_images_commands_work_as_plain_processes(source, tmp_path, redis_url
             run(*shlex.split(rest), "--quiet", "--no-compile", cwd=app, **variables)
         elif verb == "ENV":
             variables |= dict(pair.split("=") for pair in rest.split())
-
-    services = yaml.safe_load((source / "docker-compose.yml").read_text())["services"]
-    assert services["earwise"]["environment"] == {"EARWISE_STORE": "redis://redis:6379/0"}
-    assert "redis" in services
     assert not list(target.glob("lib/*/site-packages/torch"))
-    # Only addresses and folders differ from the container's.
+    return dict(steps), variables
+
+
+def test_the_compose_file_works_as_plain_processes(image, tmp_path, redis_url):
+    """From an empty cache: a start that is killed, then two at once. Only addresses differ."""
+    steps, variables = image
+    assert steps["USER"] != "root"
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    names = [name for name, service in services.items() if "build" in service]
+    for name, value in services[names[0]]["environment"].items():
+        variables[name] = re.sub(r"\$\{\w+:-(.*)\}", r"\1", value)
+    assert variables["EARWISE_STORE"] == "redis://redis:6379/0"
     variables |= {"EARWISE_STORE": redis_url, "EARWISE_HOST": "127.0.0.1"}
     variables |= {name: str(tmp_path / name) for name in ("EARWISE_CACHE", "NUMBA_CACHE_DIR")}
     del variables["HF_HOME"]
-    with running(command=json.loads(dict(steps)["CMD"]), cwd=tmp_path, **variables) as service:
-        probe = json.loads(dict(steps)["HEALTHCHECK"].split("CMD")[1])
-        run(*probe, **variables | {"EARWISE_PORT": str(service.port)})
-        assert spoken(service.stream(clip("kitchen"), speaker="ada")) == [TEXTS["kitchen"]]
-        assert service.http.get("/v1/speakers/ada").json()["segments"] == 1
+    start = partial(
+        running, command=json.loads(steps["CMD"]), cwd=tmp_path, until=None, **variables
+    )
+
+    with start() as interrupted:
+        wait_until(lambda: list((tmp_path / "EARWISE_CACHE").glob(".*.draft")))
+        for process in (*interrupted.engines(), interrupted.process):
+            process.kill()
+
+    with ExitStack() as stack:
+        replicas = {name: stack.enter_context(start()) for name in names}
+        for replica in replicas.values():
+            replica.wait_for("/readyz")
+            probe = json.loads(steps["HEALTHCHECK"].split("CMD")[1])
+            run(*probe, **variables | {"EARWISE_PORT": str(replica.port)})
+        proxy = stack.enter_context(nginx(services["nginx"], replicas, tmp_path))
+        check_deployment(proxy, list(replicas.values()))
+
+
+def check_deployment(proxy, replicas):
+    assert "Start listening" in proxy.http.get("/").text
+    assert proxy.http.get("/metrics").status_code == 404
+    assert proxy.http.get("/", headers={"Host": "rebound.example"}).status_code == 421
+    page = {"Origin": proxy.url}
+    with proxy.connect(page, speaker="a/b") as one, proxy.connect(page, speaker="a/b") as other:
+        assert [replica.metric("streams") for replica in replicas] == [1, 1]
+        for client in (one, other):
+            client.send_audio(pcm(conversation()))
+        assert spoken(one.end()) == spoken(other.end()) == list(TEXTS.values())
+    assert proxy.profile("a/b")["segments"] == 6
+
+    replicas[0].process.terminate()
+    replicas[0].process.wait(60)
+    for _ in replicas:
+        assert (
+            proxy.upload(pcm(clip("kitchen")), encoding="s16le").json()["text"]
+            == WRITTEN["kitchen"]
+        )
+
+
+@contextmanager
+def nginx(service, replicas, folder):
+    port, config = free_port(), (ROOT / service["volumes"][0].split(":")[0]).read_text()
+    config = config.replace(
+        f"listen {service['ports'][0].split(':')[-1]}", f"listen 127.0.0.1:{port}"
+    )
+    for name, replica in replicas.items():
+        config = config.replace(f"{name}:8000", f"127.0.0.1:{replica.port}")
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    paths = "".join(f"{kind}_temp_path {folder / kind};" for kind in kinds)
+    config = config.replace("http {", "http {" + paths).replace("/dev/stdout", f"{folder}/access")
+    (folder / "nginx.conf").write_text(config)
+    alone = f"daemon off; master_process off; pid {folder}/pid;"
+    command = [program("nginx"), "-e", "stderr", "-c", folder / "nginx.conf", "-g", alone]
+    with subprocess.Popen(command) as process:
+        try:
+            (proxy := Service(process, port)).wait_for("/readyz")
+            yield proxy
+        finally:
+            process.kill()

@@ -34,10 +34,31 @@ class DataError(EarwiseError):
     code = "bad_data"
 
 
+class TooLargeError(EarwiseError):
+    """The input is past a stated limit."""
+
+    code = "too_large"
+
+
 class ProfileError(EarwiseError):
-    """Stored speaker data is damaged or was written by a later release."""
+    """Stored speaker data cannot be used."""
 
     code = "bad_profile"
+
+
+class LaterFormatError(ProfileError):
+    """It is not damaged, but was written by a later release."""
+
+
+class FrozenError(EarwiseError):
+    code = "frozen"
+
+    def __init__(self) -> None:
+        super().__init__("the profile is frozen; unfreeze it to teach it")
+
+
+class UnknownSegmentError(EarwiseError):
+    code = "unknown_segment"
 
 
 class MismatchError(EarwiseError):

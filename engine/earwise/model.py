@@ -15,10 +15,10 @@ from earwise.errors import ModelError, explain
 from earwise.features.frontend import FrontEnd
 from earwise.features.projection import ProjectedFrontEnd, Projection
 from earwise.finals.config import ProposerConfig
-from earwise.language import sphinx
 from earwise.language.mixing import Bigram
 from earwise.language.ngram import Automaton
 from earwise.language.pronouncer import Pronouncer
+from earwise.language.sources import Sources
 from earwise.language.vocabulary import Vocabulary
 from earwise.proposer.network import Whisper
 from earwise.search.compiled import compiled_search
@@ -96,7 +96,7 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
             f"{folder / _ACOUSTICS} is damaged or lacks a file: it does not match its id"
         )
     config, proposer = description.config, description.config.final.proposer
-    acoustics = AcousticModel.from_arrays(arrays)
+    acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(own_folder)
     return Model(
         own_folder.name,
         description.id,
@@ -105,18 +105,21 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
         acoustics,
         Scorer(acoustics, config.scoring),
         Estimator(acoustics, config.adaptation),
-        *compiled_search(acoustics.tying, bigram, config.language),
-        Pronouncer.of_dictionary(sphinx.dictionary_path()),
+        *compiled_search(acoustics.tying, sources, bigram, config.language),
+        Pronouncer.of(sources),
         Proposer(proposer, Whisper(proposer.size, weights)) if proposer else None,
     )
 
 
-def save_model(folder: Path, config: ModelConfig, acoustics: Arrays, bigram: Bigram) -> str:
+def save_model(
+    folder: Path, config: ModelConfig, acoustics: Arrays, bigram: Bigram, sources: Sources
+) -> str:
     for name, arrays in ((_ACOUSTICS, acoustics), (_BIGRAM, bigram._asdict())):
         (folder / name).mkdir(parents=True, exist_ok=True)
         for stale in (folder / name).glob("*.npy"):
             stale.unlink()
         save_arrays(folder / name, arrays)
+    sources.copy_to(folder)
     description = Description(id=_identify(acoustics), config=config)
     (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
     return description.id

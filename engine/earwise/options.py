@@ -32,6 +32,10 @@ class StreamOptions:
     style: Style = Style()
     phrases: tuple[str, ...] = ()
     """If there are any, each final is one of them or empty, and there are no partials."""
+    any_order: bool = False
+    """Whether a final may string any number of the phrases together."""
+    prompt: str = ""
+    """Text for the proposer to read before it listens."""
     one_voice: bool = True
     """Whether to refuse to learn a voice that is clearly not the one learnt so far."""
 

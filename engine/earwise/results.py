@@ -56,6 +56,8 @@ class Final:
     """What was learnt from the segment, for the caller to store."""
     frames: Floats | None = None
     """Its features, from which a correction can be learnt."""
+    goes_on: bool = False
+    """Whether it was cut for its length, in the middle of speech."""
 
 
 Result = Partial | Final

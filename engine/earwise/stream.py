@@ -183,7 +183,7 @@ class Stream:
     def _finalise(self, cut: Cut) -> Work:
         take, options, scorer = self._take(cut), self._options, self._learner.scorer
         if options.phrases:
-            verdict = yield from match_phrase(self._model, take, options.phrases, scorer)
+            verdict = yield from match_phrase(self._model, take, options, scorer)
         else:
             verdict = yield from judge(self._model, take, options.passes, scorer, self.too_late)
         if self._observer:
@@ -198,7 +198,9 @@ class Stream:
             segment = replace(segment, other_voice=delta is None)
         self._context = " ".join(f"{self._context} {text}".split()[-_CONTEXT_WORDS:])
         self._finals, self._shown = self._finals + 1, ""
-        yield Final(segment, delta, take.frames if options.adapt else None)
+        yield Final(
+            segment, delta, take.frames if options.adapt else None, not take.closes_sentence
+        )
 
     def _learn(self, verdict: Verdict, alignment: Alignment, text: str) -> Delta | None:
         frames, trust = verdict.take.frames, verdict.confidences.astype(np.float32)
@@ -226,6 +228,7 @@ class Stream:
             glossary=self._glossary,
             cache=self._cache,
             remarks=self._learner.evidence.remarks,
+            prompt=self._options.prompt,
         )
 
     def _show(self, words: Sequence[PathWord]) -> Iterator[Partial]:

@@ -1,25 +1,22 @@
-"""The command line. The engine is imported only by the command that needs it."""
+"""The command line. The engine is imported only by the command that needs it.
+
+A command's parameters declare its flags. Most reach it by name, through its context.
+"""
 
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from earwise.errors import EarwiseError
 from earwise.options import Adaptation
-from earwise_service.commands import speakers
-from earwise_service.commands.flags import (
-    KeepWordingFlag,
-    ModelFlag,
-    StoreFlag,
-    WeightsFlag,
-    WorkersFlag,
-)
-from earwise_service.logs import start_logging
-from earwise_service.transcripts import Format
+from earwise.transcripts import Format
+from earwise_service.commands import flags, speakers
+from earwise_service.commands.flags import options_of, settings_of
+from earwise_service.logs import LogFormat, start_logging
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(speakers.app, name="speakers")
@@ -29,6 +26,14 @@ def _print_version(asked: bool) -> None:
     if asked:
         print(f"earwise {version('earwise')}")
         raise typer.Exit
+
+
+def _access(text: str) -> Any:
+    return Option(help=text, rich_help_panel="Access")
+
+
+def _limit(text: str) -> Any:
+    return Option(help=text, rich_help_panel="Limits")
 
 
 @app.callback()
@@ -43,86 +48,128 @@ def earwise(
 
 @app.command()
 def serve(
+    context: Context,
     host: Annotated[str | None, Option(help="Default: 127.0.0.1.")] = None,
     port: Annotated[int | None, Option(help="Default: 8000.")] = None,
-    workers: WorkersFlag = None,
-    model: ModelFlag = None,
-    weights: WeightsFlag = None,
-    store: StoreFlag = None,
-    api_key: Annotated[str | None, Option(help="Require this bearer key.")] = None,
+    workers: flags.Workers = None,
+    model: flags.Model = None,
+    weights: flags.Weights = None,
+    store: flags.Store = None,
+    keep_wording: flags.KeepWording = None,
+    log_format: Annotated[LogFormat | None, Option(help="Default: text.")] = None,
+    api_key: Annotated[str | None, _access("Require this key.")] = None,
+    keys_file: Annotated[Path | None, _access("Require one of these: lines of TENANT KEY.")] = None,
+    tenant: Annotated[str | None, _access("Of all but the keys file. Default: default.")] = None,
+    allow_origin: Annotated[
+        list[str] | None, _access("Let this site's pages call. Repeatable.")
+    ] = None,
+    tls_cert: Annotated[Path | None, _access("Serve TLS with this PEM certificate.")] = None,
+    tls_key: Annotated[Path | None, _access("Its private key, if in another file.")] = None,
+    wyoming_port: Annotated[int | None, _access("Serve Wyoming here, with no key or TLS.")] = None,
+    wyoming_speaker: Annotated[str | None, _access("For clients that name none.")] = None,
+    max_streams: Annotated[int | None, _limit("With uploads. Default: 16 a worker.")] = None,
+    max_upload_mb: Annotated[float | None, _limit("Default: 4096.")] = None,
+    max_upload_hours: Annotated[float | None, _limit("Default: 24.")] = None,
+    idle_seconds: Annotated[float | None, _limit("With no message at all. Default: 600.")] = None,
     max_lag: Annotated[
-        float | None,
-        Option(help="Seconds behind a live stream at which its finals degrade. Default: 8."),
+        float | None, _limit("Seconds behind a live stream at which finals degrade. Default: 8.")
     ] = None,
     keep_features: Annotated[
-        float | None,
-        Option(help="Seconds for which a segment can be corrected; 0 for never. Default: 3600."),
+        float | None, _limit("Seconds for which a segment can be corrected. Default: 3600.")
     ] = None,
-    keep_wording: KeepWordingFlag = None,
 ) -> None:
     """Run the service. Every flag is also the variable EARWISE_<FLAG>."""
     from earwise_service.commands.serve import serve
-    from earwise_service.settings import read_settings
 
-    shared = {"workers": workers, "model": model, "weights": weights, "store": store}
-    limits = {"max_lag": max_lag, "keep_features": keep_features, "keep_wording": keep_wording}
-    serve(read_settings(host=host, port=port, api_key=api_key, **limits, **shared))
+    serve(settings_of(context))
 
 
 @app.command()
 def transcribe(
-    files: Annotated[list[Path], Argument(help="Audio or video files.")],
-    speaker: Annotated[str | None, Option(help="The profile to use and to update.")] = None,
-    adapt: Annotated[bool, Option(help="Learn from these files.")] = True,
+    context: Context,
+    files: Annotated[list[Path], Argument(help="Audio or video files, or folders of them.")],
     format_: Annotated[Format, Option("--format")] = Format.TEXT,
-    passes: Annotated[int, Option(help="1 keeps the live pass's words, for less work.")] = 2,
+    output: Annotated[Path | None, Option(help="Write a file for each into this folder.")] = None,
+    speaker: flags.Speaker = None,
+    adapt: flags.Adapt = True,
+    passes: flags.Passes = 2,
     alternatives: Annotated[int, Option(help="How many N-best texts to add to JSON.")] = 0,
-    boost: Annotated[list[str] | None, Option(help="A word to favour. Repeatable.")] = None,
-    phrase: Annotated[list[str] | None, Option(help="Allow only these. Repeatable.")] = None,
-    punctuate: Annotated[bool, Option(help="Write punctuation.")] = True,
-    capitalize: Annotated[bool, Option(help="Write capitals.")] = True,
-    digits: Annotated[bool, Option(help="Write numbers in digits.")] = True,
-    model: ModelFlag = None,
-    weights: WeightsFlag = None,
-    store: StoreFlag = None,
-    keep_wording: KeepWordingFlag = None,
+    boost: flags.Boost = None,
+    phrase: flags.Phrase = None,
+    prompt: flags.Prompt = None,
+    endpoint_ms: flags.EndpointMs = None,
+    punctuate: flags.Punctuate = True,
+    capitalize: flags.Capitalize = True,
+    digits: flags.Digits = True,
+    model: flags.Model = None,
+    weights: flags.Weights = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
+    keep_wording: flags.KeepWording = None,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Transcribe files, with no server running."""
     from earwise_service.commands.transcribe import transcribe
-    from earwise_service.options import RequestOptions
-    from earwise_service.settings import read_settings
 
-    asked = {"speaker": speaker, "adapt": adapt, "passes": passes, "alternatives": alternatives}
-    style = {"punctuate": punctuate, "capitalize": capitalize, "digits": digits}
-    words = [*(("boost", text) for text in boost or ()), *(("phrase", t) for t in phrase or ())]
-    options = RequestOptions.parse([*asked.items(), *style.items(), *words])
-    settings = read_settings(model=model, weights=weights, store=store, keep_wording=keep_wording)
-    if not transcribe(files, options, format_, settings):
+    if not transcribe(files, options_of(context), format_, output, settings_of(context)):
         raise typer.Exit(1)
 
 
 @app.command()
+def listen(
+    context: Context,
+    device: Annotated[str | None, Option(help="A microphone's name or number.")] = None,
+    format_: Annotated[Literal["text", "json"], Option("--format")] = "text",
+    speaker: flags.Speaker = None,
+    adapt: flags.Adapt = True,
+    encoding: Annotated[
+        str | None, Option(help="Of standard input: s16le (default), f32le, mulaw, alaw or auto.")
+    ] = None,
+    sample_rate: Annotated[int | None, Option(help="Default: 16000, or the device's.")] = None,
+    channels: Annotated[int | None, Option(help="Default: 1.")] = None,
+    passes: flags.Passes = 2,
+    boost: flags.Boost = None,
+    phrase: flags.Phrase = None,
+    prompt: flags.Prompt = None,
+    endpoint_ms: flags.EndpointMs = None,
+    punctuate: flags.Punctuate = True,
+    capitalize: flags.Capitalize = True,
+    digits: flags.Digits = True,
+    model: flags.Model = None,
+    weights: flags.Weights = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
+    keep_wording: flags.KeepWording = None,
+) -> None:
+    """Transcribe the microphone, or audio that is piped in, with no server running."""
+    from earwise_service.commands.listen import listen
+
+    listen(options_of(context), device, format_ == "json", settings_of(context))
+
+
+@app.command()
 def evaluate(
+    context: Context,
     manifest: Annotated[Path, Argument(help="JSON lines with audio, speaker and text.")],
     adapt: Annotated[Adaptation, Option(help="What each speaker learns from.")] = Adaptation.NONE,
     wording: Annotated[
         bool, Option(help="Learn their words too, and not only their voice.")
     ] = True,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
-    workers: WorkersFlag = None,
-    model: ModelFlag = None,
-    weights: WeightsFlag = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    model: flags.Model = None,
+    weights: flags.Weights = None,
 ) -> None:
     """Measure word errors by speaker. Each starts cold, and no profile is stored."""
     from earwise_service.commands.evaluate import evaluate
-    from earwise_service.settings import read_settings
 
-    settings = read_settings(workers=workers, model=model, weights=weights)
-    evaluate(manifest, adapt, wording, as_json, settings)
+    evaluate(manifest, adapt, wording, as_json, settings_of(context))
 
 
 @app.command()
 def train(
+    context: Context,
     recipe: Annotated[
         str, Argument(help="A TOML file, or default or classic for a shipped recipe.")
     ],
@@ -133,14 +180,14 @@ def train(
     work: Annotated[
         Path | None, Option(help="Keeps finished stages. Default: in the cache.")
     ] = None,
-    workers: WorkersFlag = None,
-    weights: WeightsFlag = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    weights: flags.Weights = None,
 ) -> None:
     """Train a model. A run that was stopped goes on where it was."""
     from earwise_service.commands.train import train
-    from earwise_service.settings import read_settings
 
-    train(recipe, data, output, work, read_settings(workers=workers, weights=weights))
+    train(recipe, data, output, work, settings_of(context))
 
 
 def main() -> None:

@@ -1,14 +1,17 @@
-"""The service's own errors, and the HTTP status of every error code."""
+"""The service's own errors, and the statuses and close codes of all errors."""
 
 from http import HTTPStatus
 
 from earwise.errors import (
     AudioError,
     EarwiseError,
+    FrozenError,
     MismatchError,
     OptionError,
     ProfileError,
     StoreError,
+    TooLargeError,
+    UnknownSegmentError,
 )
 
 
@@ -20,53 +23,68 @@ class RequestError(EarwiseError):
     code = "bad_request"
 
 
+class LanguageError(OptionError):
+    code = "unsupported_language"
+
+
 class BadImportError(EarwiseError):
     code = "bad_import"
-
-
-class FrozenError(EarwiseError):
-    code = "frozen"
-
-    def __init__(self) -> None:
-        super().__init__("the profile is frozen; unfreeze it to teach it")
-
-
-class UnknownSegmentError(EarwiseError):
-    code = "unknown_segment"
 
 
 class UnauthorizedError(EarwiseError):
     code = "unauthorized"
 
 
+class OriginError(EarwiseError):
+    code = "forbidden_origin"
+
+
 class UnknownSpeakerError(EarwiseError):
     code = "unknown_speaker"
+
+
+class IdleError(EarwiseError):
+    code = "idle"
 
 
 class NotReadyError(EarwiseError):
     code = "not_ready"
 
 
+class OverloadedError(NotReadyError):
+    code = "overloaded"
+
+
+class StoppingError(NotReadyError):
+    code = "stopping"
+
+
 class EngineError(EarwiseError):
     code = "engine_failed"
 
 
-_STATUS: dict[type[EarwiseError], HTTPStatus] = {
-    AudioError: HTTPStatus.BAD_REQUEST,
-    OptionError: HTTPStatus.BAD_REQUEST,
-    MessageError: HTTPStatus.BAD_REQUEST,
-    RequestError: HTTPStatus.BAD_REQUEST,
-    BadImportError: HTTPStatus.BAD_REQUEST,
-    MismatchError: HTTPStatus.UNPROCESSABLE_ENTITY,
-    FrozenError: HTTPStatus.CONFLICT,
-    UnknownSegmentError: HTTPStatus.NOT_FOUND,
-    UnauthorizedError: HTTPStatus.UNAUTHORIZED,
-    UnknownSpeakerError: HTTPStatus.NOT_FOUND,
-    ProfileError: HTTPStatus.CONFLICT,
-    NotReadyError: HTTPStatus.SERVICE_UNAVAILABLE,
-    StoreError: HTTPStatus.SERVICE_UNAVAILABLE,
+RETRY_SECONDS = 2
+
+_STATUSES = {
+    HTTPStatus.BAD_REQUEST: (AudioError, OptionError, MessageError, RequestError, BadImportError),
+    HTTPStatus.UNAUTHORIZED: (UnauthorizedError,),
+    HTTPStatus.FORBIDDEN: (OriginError,),
+    HTTPStatus.NOT_FOUND: (UnknownSegmentError, UnknownSpeakerError),
+    HTTPStatus.REQUEST_TIMEOUT: (IdleError,),
+    HTTPStatus.CONFLICT: (FrozenError, ProfileError),
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: (TooLargeError,),
+    HTTPStatus.UNPROCESSABLE_ENTITY: (MismatchError,),
+    HTTPStatus.SERVICE_UNAVAILABLE: (NotReadyError, StoreError),
 }
 
 
 def status_of(error: EarwiseError) -> HTTPStatus:
-    return _STATUS.get(type(error), HTTPStatus.INTERNAL_SERVER_ERROR)
+    fitting = (status for status, kinds in _STATUSES.items() if isinstance(error, kinds))
+    return next(fitting, HTTPStatus.INTERNAL_SERVER_ERROR)
+
+
+def close_code(error: EarwiseError) -> int:
+    """A WebSocket's: try again later, the service's fault, or the client's."""
+    if (status := status_of(error)) == HTTPStatus.SERVICE_UNAVAILABLE:
+        return 1013
+    return 1011 if status >= HTTPStatus.INTERNAL_SERVER_ERROR else 1008

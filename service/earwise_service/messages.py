@@ -6,7 +6,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter,
 
 from earwise.adaptation.voice import Lesson
 from earwise.errors import EarwiseError, explain
-from earwise.results import Alternative, Final, Result, Word
+from earwise.results import Alternative, Final, Result, Segment, Word
+from earwise.transcripts import Transcript
 from earwise.words.terms import MOST_LISTED, Entry, Unused
 from earwise_service.errors import MessageError
 
@@ -91,6 +92,40 @@ class Acknowledgement(BaseModel):
     type: Literal["flushed", "done"]
 
 
+class Progress(BaseModel):
+    type: Literal["progress"] = "progress"
+    seconds: float
+    duration: float
+
+
+class Transcribed(BaseModel):
+    type: Literal["done"] = "done"
+    duration: float
+    warnings: list[str]
+
+
+class _TimedWord(BaseModel):
+    word: str = Field(pattern=r"^[^\x00-\x1f]+$", max_length=1000)
+    start: float = Field(ge=0, le=1e9)
+    end: float = Field(ge=0, le=1e9)
+
+
+class _TimedWords(BaseModel):
+    words: list[_TimedWord] = Field(max_length=2000)
+
+
+class Subtitling(BaseModel):
+    """Takes a reply of `/v1/transcribe` as it is."""
+
+    segments: list[_TimedWords]
+    duration: float = Field(0, ge=0, le=1e9)
+
+    def transcript(self) -> Transcript:
+        words = ([Word(**vars(word), confidence=1) for word in s.words] for s in self.segments)
+        segments = [Segment("", "", "", 0, 0, 1, tuple(some)) for some in words]
+        return Transcript(self.duration, segments)
+
+
 class Taught(BaseModel):
     id: str
     speech_seconds: float
@@ -115,10 +150,16 @@ class Problem(BaseModel):
 
 class ErrorMessage(Problem):
     type: Literal["error"] = "error"
+    id: str | None = None
+    """Of the segment, if it is a correction that is refused."""
 
     @classmethod
-    def of(cls, error: EarwiseError) -> "ErrorMessage":
-        return cls(code=error.code, message=str(error))
+    def of(cls, error: EarwiseError, id: str | None = None) -> "ErrorMessage":
+        return cls(code=error.code, message=str(error), id=id)
+
+
+class WarningMessage(Problem):
+    type: Literal["warning"] = "warning"
 
 
 class ErrorBody(BaseModel):
@@ -151,6 +192,8 @@ class SpeakerDetails(Learnt, Speaker):
     frozen: bool
     words: int
     models: dict[str, Learnt]
+    damaged: list[str]
+    """The parts that were set aside."""
 
 
 class SpeakerChange(_FromClient):

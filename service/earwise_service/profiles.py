@@ -1,34 +1,29 @@
 """Managing speakers' profiles in a store. Every call blocks; the service makes them in threads."""
 
-from collections.abc import Collection, Sequence
+import contextlib
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from earwise.adaptation.encoding import (
     SpeakerRecord,
     decode_export,
     decode_speaker,
-    decode_voice,
-    decode_words,
     encode_export,
     encode_speaker,
     encode_voice,
     encode_words,
 )
+from earwise.adaptation.parts import DAMAGED_PREFIX, SPEAKER_PART, VOICE_PREFIX, WORDS_PART, Parts
 from earwise.adaptation.voice import Voice
 from earwise.errors import ProfileError
 from earwise.units import Seconds
 from earwise.words.terms import Term, Words
+from earwise_service.damage import despite_damage
 from earwise_service.errors import BadImportError, UnknownSpeakerError
 from earwise_service.messages import Learnt, SpeakerDetails
-from earwise_service.speakers import (
-    SPEAKER_PART,
-    VOICE_PREFIX,
-    WORDS_PART,
-    StoredSpeaker,
-    stored_voice,
-    stored_words,
-)
+from earwise_service.settings import Settings
+from earwise_service.speakers import StoredSpeaker, stored_voice, stored_words
+from earwise_service.stores import open_store
 from earwise_service.stores.base import ProfileKey, Store
 
 
@@ -52,23 +47,19 @@ class Profiles:
 
     def details(self, speaker: str, model_id: str) -> SpeakerDetails:
         parts = self._read(speaker)
-        record, words = decode_speaker(parts[SPEAKER_PART]), stored_words(parts.get(WORDS_PART))
-        models = {
-            part.removeprefix(VOICE_PREFIX): _learnt(decode_voice(stored))
-            for part, stored in parts.items()
-            if part.startswith(VOICE_PREFIX)
-        }
+        models = {model: _learnt(voice) for model, voice in parts.voices.items()}
         return SpeakerDetails(
             id=speaker,
-            created=record.created.isoformat(),
-            frozen=record.frozen,
-            words=len(words.listed) + len(words.learnt),
+            created=parts.record.created.isoformat(),
+            frozen=parts.record.frozen,
+            words=len(parts.words.listed) + len(parts.words.learnt),
             models=models,
+            damaged=sorted(parts.damaged),
             **vars(models.get(model_id, _learnt(Voice()))),
         )
 
     def words(self, speaker: str) -> Words:
-        return stored_words(self.store.read(self._find(speaker), WORDS_PART))
+        return self._read(speaker).words
 
     def list_words(self, speaker: str, terms: Sequence[Term], kept: Collection[str] | None) -> None:
         """Replace the list. Of the learnt words, only those in `kept` stay, if it is given."""
@@ -78,20 +69,20 @@ class Profiles:
             staying = ((by, term) for by, term in learnt if kept is None or term.entry.text in kept)
             return encode_words(Words(tuple(terms), tuple(staying)))
 
-        self.store.update(self._create(speaker), WORDS_PART, change)
+        self._update(self._create(speaker), WORDS_PART, change)
 
     def freeze(self, speaker: str, frozen: bool) -> None:
         def change(stored: bytes | None) -> bytes:
             record = decode_speaker(stored or b"")
             return encode_speaker(record.model_copy(update={"frozen": frozen}))
 
-        self.store.update(self._find(speaker), SPEAKER_PART, change)
+        self._update(self._find(speaker), SPEAKER_PART, change)
 
     def reset(self, speaker: str) -> None:
-        """Forget the voice under every model, and keep the words."""
+        """Forget the voice under every model, even one that was set aside. Keep the words."""
         key = self._find(speaker)
         for part in self.store.parts(key):
-            if part.startswith(VOICE_PREFIX):
+            if part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
                 self.store.update(key, part, lambda _: encode_voice(Voice()))
         self.store.forget(key)
 
@@ -99,18 +90,16 @@ class Profiles:
         def change(stored: bytes | None) -> bytes:
             return encode_voice(stored_voice(stored).rolled_back(segments))
 
-        self.store.update(self._find(speaker), VOICE_PREFIX + model_id, change)
+        self._update(self._find(speaker), VOICE_PREFIX + model_id, change)
 
     def export(self, speaker: str) -> bytes:
-        parts = self._read(speaker)
-        _check(parts)
-        return encode_export(parts)
+        return encode_export(self._read(speaker).encode())
 
     def import_(self, speaker: str, exported: bytes) -> None:
         """Replace the whole profile, or if the export has any fault, nothing."""
         try:
             parts = decode_export(exported)
-            _check(parts)
+            Parts.decode(parts)
         except ProfileError as error:
             raise BadImportError(f"nothing was imported: {error}") from error
         self.store.replace(self.tenant, speaker, parts)
@@ -120,7 +109,7 @@ class Profiles:
             raise _unknown(speaker)
 
     def _create(self, speaker: str) -> ProfileKey:
-        record = encode_speaker(SpeakerRecord(created=datetime.now(UTC).replace(microsecond=0)))
+        record = encode_speaker(SpeakerRecord.new())
         return self.store.create(self.tenant, speaker, SPEAKER_PART, record)
 
     def _find(self, speaker: str) -> ProfileKey:
@@ -128,21 +117,24 @@ class Profiles:
             raise _unknown(speaker)
         return key
 
-    def _read(self, speaker: str) -> dict[str, bytes]:
-        if not (parts := self.store.parts(self._find(speaker))):
-            raise _unknown(speaker)
-        return parts
+    def _read(self, speaker: str) -> Parts:
+        key = self._find(speaker)
+
+        def read() -> Parts:
+            if not (stored := self.store.parts(key)):
+                raise _unknown(speaker)
+            return Parts.decode(stored)
+
+        return despite_damage(self.store, key, read)[0]
+
+    def _update(self, key: ProfileKey, part: str, change: Callable[[bytes | None], bytes]) -> None:
+        despite_damage(self.store, key, lambda: self.store.update(key, part, change))
 
 
-def _check(parts: dict[str, bytes]) -> None:
-    decode_speaker(parts.get(SPEAKER_PART, b""))
-    for part, stored in parts.items():
-        if part.startswith(VOICE_PREFIX):
-            decode_voice(stored)
-        elif part == WORDS_PART:
-            decode_words(stored)
-        elif part != SPEAKER_PART:
-            raise ProfileError(f"the profile has a part {part[:40]!r}; upgrade Earwise to read it")
+@contextlib.contextmanager
+def open_profiles(settings: Settings, memo_seconds: Seconds = 0) -> Iterator[Profiles]:
+    with contextlib.closing(open_store(settings.store)) as store:
+        yield Profiles(store, settings.tenant, memo_seconds, settings.keep_wording)
 
 
 def _learnt(voice: Voice) -> Learnt:

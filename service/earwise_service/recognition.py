@@ -1,156 +1,138 @@
 """One request's recognition: audio to an engine, results to the caller, learning to the store."""
 
 import asyncio
-import logging
-import uuid
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from earwise.adaptation.voice import Lesson, Memo
-from earwise.errors import AudioError, EarwiseError, ProfileError, StoreError
-from earwise.options import Checkpoint
+from earwise.errors import AudioError, EarwiseError
+from earwise.request.options import RequestOptions
+from earwise.request.plans import Plan, entries, left_out
 from earwise.results import Final, Result
 from earwise.units import SAMPLE_RATE, Samples, Seconds, to_seconds
-from earwise_service import teaching
+from earwise.words.terms import weighted
+from earwise_service import metrics, teaching
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.protocol import Open, Pronounce
+from earwise_service.engines.protocol import Pronounce
 from earwise_service.engines.remote import RemoteStream
-from earwise_service.options import RequestOptions
-from earwise_service.plans import Plan, Pronounced, check_phrases, entries, make_plan
-from earwise_service.profiles import Profiles
-from earwise_service.speakers import PassingSpeaker, Speaker
+from earwise_service.errors import IdleError, StoppingError
+from earwise_service.keeping import Keeper
 
 _NO_AUDIO = np.zeros(0, np.float32)
-_MOST_UNSTORED = 256
 
-logger = logging.getLogger(__name__)
+Results = AsyncIterator[Result]
 
 
 class Recognition:
-    def __init__(
-        self, pool: EnginePool, stream: RemoteStream, speaker: Speaker, plan: Plan
-    ) -> None:
-        self._pool, self._stream, self._speaker, self._plan = pool, stream, speaker, plan
-        self._samples = 0
-        self._unstored: list[Memo] = []
-        self._whole_recording: str | None = None
-        self._storing: asyncio.Task[None] | None = None
-        self._store_error: EarwiseError | None = None
+    """What every protocol drives. Each `Results` must be exhausted before the next call."""
 
-    @property
-    def warnings(self) -> list[str]:
-        return self._plan.warnings
+    def __init__(
+        self,
+        pool: EnginePool,
+        stream: RemoteStream,
+        keeper: Keeper,
+        options: RequestOptions,
+        plan: Plan,
+    ) -> None:
+        self._pool, self._stream, self._keeper, self._plan = pool, stream, keeper, plan
+        self._decoder = options.open_decoder()
+        self._samples = self.finals = 0
+        self.warnings = plan.warnings
 
     @property
     def duration(self) -> Seconds:
         return to_seconds(self._samples)
 
-    async def feed(self, audio: Iterator[Samples]) -> AsyncIterator[Result]:
-        """Drain `audio` in a thread, and no faster than the engine takes it."""
-        while True:
-            samples, fault = await asyncio.to_thread(_take_a_second, audio)
-            self._samples += len(samples)
-            async for result in self._stream.feed(samples):
-                yield self._noted(result)
-            if fault:
-                raise fault
-            if len(samples) < SAMPLE_RATE:
-                return
+    @property
+    def store_problem(self) -> EarwiseError | None:
+        return self._keeper.problem
 
-    async def flush(self) -> AsyncIterator[Result]:
-        async for result in self._stream.feed(_NO_AUDIO, flush=True):
-            yield self._noted(result)
+    def push(self, data: bytes) -> Results:
+        """Take a piece of live audio, in the request's encoding."""
+        return self._drain(self._decoder.push(data))
+
+    def flush(self) -> Results:
+        return self._drain(self._decoder.flush(), flush=True)
+
+    def finish(self) -> Results:
+        return self._drain(self._decoder.finish(), flush=True)
+
+    async def feed(self, samples: Samples, *, flush: bool = False) -> Results:
+        self._samples += len(samples)
+        metrics.AUDIO.inc(len(samples) / SAMPLE_RATE)
+        async for result in self._stream.feed(samples, flush=flush):
+            if isinstance(result, Final):
+                self._note(result)
+            yield result
+
+    @asynccontextmanager
+    async def saving_last_words(
+        self, relay: Callable[[Results], Awaitable[None]]
+    ) -> AsyncIterator[None]:
+        """If the stream is broken off, its open segment is still finished and relayed."""
+        try:
+            yield
+        except AudioError:
+            await relay(self.feed(_NO_AUDIO, flush=True))
+            raise
+        except (IdleError, StoppingError) as error:
+            await relay(self.flush())
+            await self.store()
+            raise type(error)(f"{error}. The first {self.duration} s were heard") from None
 
     async def correct(self, segment_id: str, text: str) -> Lesson:
         """The stream goes on from the profile as it is stored after the correction."""
-        if error := await self.store():
-            raise error
-        lesson = await teaching.correct(self._pool, self._speaker, segment_id, text)
-        known = await asyncio.to_thread(self._speaker.load)
+        await self.store()
+        speaker = await self._keeper.speaker()
+        lesson = await teaching.correct(self._pool, speaker, segment_id, text)
+        known = await asyncio.to_thread(speaker.load)
         evidence = await asyncio.to_thread(known.voice.total)
         await self._stream.update_speaker(evidence, self._plan.terms(known.words))
         return lesson
 
+    async def boost(self, texts: list[str]) -> list[str]:
+        """Replace the boosted words. Return a warning for each that cannot be used."""
+        boosts = await self._pool.call(Pronounce(entries(texts)))
+        self._plan = replace(self._plan, boosted=weighted(boosts[0]))
+        known = await self._keeper.load()
+        await self._stream.update_speaker(None, self._plan.terms(known.words))
+        return left_out("boost", boosts)
+
     async def store(self, whole_recording: str | None = None) -> EarwiseError | None:
         """Wait until all that was learnt is stored; return the reason if it could not be."""
-        if self._plan.options.adapt:
-            self._whole_recording = whole_recording
-        self._start_storing()
-        if self._storing is not None:
-            await asyncio.shield(self._storing)
-        return self._store_error
+        if not self._plan.options.adapt:
+            return None
+        return await self._keeper.settle(whole_recording)
 
-    def _noted(self, result: Result) -> Result:
-        if isinstance(result, Final) and result.frames is not None:
-            self._unstored.append(Memo(result.segment.id, result.frames, result.delta))
-            self._start_storing()
-        return result
+    async def conclude(self, whole_recording: str | None = None) -> list[str]:
+        """Store, and return all that the caller should be told."""
+        problem = await self.store(whole_recording)
+        return [*self.warnings, *([str(problem)] if problem else [])]
 
-    def _start_storing(self) -> None:
-        if self._storing is None or self._storing.done():
-            self._storing = asyncio.create_task(self._commit())
+    def close(self) -> None:
+        self._decoder.close()
+        self._stream.close()
 
-    async def _commit(self) -> None:
-        """Runs beside recognition. What fails to be stored is tried again after the next final."""
-        while self._unstored or self._whole_recording:
-            memos, recording = self._unstored.copy(), self._whole_recording
-            try:
-                await asyncio.to_thread(self._speaker.commit, memos, recording)
-            except (StoreError, ProfileError) as error:
-                logger.warning("A profile was not stored: %s", error)
-                self._store_error = type(error)(f"what was learnt is not stored: {error}")
-                del self._unstored[:-_MOST_UNSTORED]
-                return
-            del self._unstored[: len(memos)]
-            if recording:
-                self._whole_recording = None
-            self._store_error = None
+    async def _drain(self, audio: Iterator[Samples], *, flush: bool = False) -> Results:
+        """Decode in a thread, and no faster than the engine takes it."""
+        more = True
+        while more:
+            samples, fault = await asyncio.to_thread(_take_a_second, audio)
+            more = len(samples) >= SAMPLE_RATE
+            async for result in self.feed(samples, flush=flush and not more):
+                yield result
+            if fault:
+                raise fault
 
-
-@dataclass(frozen=True)
-class Recogniser:
-    """What all requests share."""
-
-    pool: EnginePool
-    profiles: Profiles
-    max_lag: Seconds
-
-    @asynccontextmanager
-    async def open(
-        self, options: RequestOptions, *, live: bool, recording: str | None = None
-    ) -> AsyncIterator[Recognition]:
-        """`recording` identifies an uploaded file, and then begins its segments' ids."""
-        model_id = self.pool.info.id
-        boosts, phrases = (
-            await self._pronounce(options.boost),
-            await self._pronounce(options.phrase),
-        )
-        check_phrases(phrases)
-        speaker: Speaker = PassingSpeaker()
-        if options.speaker is not None:
-            speaker = await asyncio.to_thread(self.profiles.open, options.speaker, model_id)
-        known = await asyncio.to_thread(speaker.load)
-        plan = make_plan(options, known, recording, boosts, phrases)
-        opening = Open(
-            uuid.uuid4().hex,
-            plan.options,
-            await asyncio.to_thread(known.voice.total),
-            Checkpoint(recording) if recording else Checkpoint(),
-            plan.terms(known.words),
-        )
-        stream = RemoteStream(self.pool, opening, self.max_lag if live else None)
-        recognition = Recognition(self.pool, stream, speaker, plan)
-        try:
-            yield recognition
-        finally:
-            stream.close()
-            await recognition.store()
-
-    async def _pronounce(self, texts: list[str]) -> Pronounced:
-        return await self.pool.call(Pronounce(entries(texts))) if texts else ((), ())
+    def _note(self, final: Final) -> None:
+        self.finals += 1
+        metrics.FINALS.inc()
+        metrics.DEGRADED.inc(final.segment.degraded)
+        if final.frames is not None:
+            self._keeper.add(Memo(final.segment.id, final.frames, final.delta))
 
 
 def _take_a_second(audio: Iterator[Samples]) -> tuple[Samples, AudioError | None]:

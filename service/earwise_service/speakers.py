@@ -1,8 +1,7 @@
-"""What a request knows of its speaker, and where what it learns goes. Every call may block."""
+"""A speaker whose profile is in the store."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 from earwise.adaptation.encoding import (
     decode_memo,
@@ -13,39 +12,14 @@ from earwise.adaptation.encoding import (
     encode_voice,
     encode_words,
 )
+from earwise.adaptation.parts import SPEAKER_PART, WORDS_PART
 from earwise.adaptation.voice import Delta, Lesson, Memo, Voice
+from earwise.errors import FrozenError
+from earwise.request.speakers import Knowledge
 from earwise.units import Seconds
 from earwise.words.terms import Words
-from earwise_service.errors import FrozenError
+from earwise_service.damage import despite_damage
 from earwise_service.stores.base import ProfileKey, Store
-
-SPEAKER_PART, WORDS_PART, VOICE_PREFIX = "speaker", "words", "voice:"
-_PASSING_MEMOS = 8
-
-
-@dataclass(frozen=True)
-class Knowledge:
-    voice: Voice = field(default_factory=Voice)
-    words: Words = field(default_factory=Words)
-    frozen: bool = False
-
-    def refusal(self, recording: str | None) -> str | None:
-        """Why nothing will be learnt from this audio, if so."""
-        if self.frozen:
-            return "the profile is frozen"
-        return "this recording was learnt before" if recording in self.voice.recordings else None
-
-
-class Speaker(Protocol):
-    def load(self) -> Knowledge: ...
-
-    def commit(self, memos: Sequence[Memo], recording: str | None = None) -> None:
-        """Learn from segments. `recording` names a file that they bring to its end."""
-
-    def recall(self, segment_id: str) -> Memo | None: ...
-
-    def teach(self, memo: Memo, lesson: Lesson) -> None:
-        """Put the lesson in the place of what was learnt from the memo's segment."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +33,12 @@ class StoredSpeaker:
     keeps_wording: bool
 
     def load(self) -> Knowledge:
-        voice, words = (self.store.read(self.key, part) for part in (self.part, WORDS_PART))
-        return Knowledge(stored_voice(voice), stored_words(words), self._is_frozen())
+        def read() -> Knowledge:
+            voice, words = (self.store.read(self.key, part) for part in (self.part, WORDS_PART))
+            return Knowledge(stored_voice(voice), stored_words(words), self._is_frozen())
+
+        known, reports = despite_damage(self.store, self.key, read)
+        return replace(known, warnings=reports)
 
     def commit(self, memos: Sequence[Memo], recording: str | None = None) -> None:
         memos = [
@@ -70,15 +48,16 @@ class StoredSpeaker:
 
         def change(stored: bytes | None) -> bytes:
             voice = stored_voice(stored)
-            new[:] = [memo for memo in memos if memo.id not in voice.learnt_ids]
-            for delta in filter(None, (memo.delta for memo in new)):
-                voice = voice.with_delta(delta)
-            return encode_voice(voice.with_recording(recording) if recording else voice)
+            new[:] = voice.unlearnt(memos)
+            return encode_voice(voice.after(new, recording))
 
-        if not self._is_frozen():
-            self.store.update(self.key, self.part, change)
-            for memo in new:
-                self._keep(memo)
+        def update() -> None:
+            if not self._is_frozen():
+                self.store.update(self.key, self.part, change)
+
+        despite_damage(self.store, self.key, update)
+        for memo in new:
+            self._keep(memo)
 
     def recall(self, segment_id: str) -> Memo | None:
         stored = self.store.recall(self.key, f"{self.part} {segment_id}")
@@ -110,31 +89,6 @@ class StoredSpeaker:
     def _is_frozen(self) -> bool:
         record = self.store.read(self.key, SPEAKER_PART)
         return record is not None and decode_speaker(record).frozen
-
-
-class PassingSpeaker:
-    """A stream's caller who gave no name. It is all forgotten with the stream."""
-
-    def __init__(self) -> None:
-        self._voice, self._words = Voice(), Words()
-        self._memos: dict[str, Memo] = {}
-
-    def load(self) -> Knowledge:
-        return Knowledge(self._voice, self._words)
-
-    def commit(self, memos: Sequence[Memo], recording: str | None = None) -> None:
-        for memo in memos:
-            self._voice = self._voice.with_delta(memo.delta) if memo.delta else self._voice
-            self._memos[memo.id] = memo
-        self._memos = dict(list(self._memos.items())[-_PASSING_MEMOS:])
-
-    def recall(self, segment_id: str) -> Memo | None:
-        return self._memos.get(segment_id)
-
-    def teach(self, memo: Memo, lesson: Lesson) -> None:
-        self._voice = self._voice.corrected(lesson.delta, memo.delta)
-        self._words = self._words.taught(memo.id, lesson.terms)
-        self._memos[memo.id] = Memo(memo.id, memo.frames, lesson.delta)
 
 
 def stored_voice(stored: bytes | None) -> Voice:

@@ -70,8 +70,8 @@ def test_a_correction_leaves_nothing_of_the_delta_that_it_replaces(rng, place):
 
 def test_a_roll_back_gives_the_voice_as_it_was_and_frees_its_recording(rng):
     learnt = list(deltas(rng, 5))
-    earlier = reduce(Voice.with_delta, learnt[:3], Voice()).with_recording("d0")
-    later = reduce(Voice.with_delta, learnt[3:], earlier).with_recording("d4")
+    earlier = reduce(Voice.with_delta, learnt[:3], Voice()).after([], "d0")
+    later = reduce(Voice.with_delta, learnt[3:], earlier).after([], "d4")
     assert encode_voice(later.rolled_back(2)) == encode_voice(earlier)
 
 

@@ -7,12 +7,12 @@ import soxr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from earwise.audio.containers import decode_container, read_file
+from earwise.audio.containers import decode_container
 from earwise.audio.live import ContainerDecoder
 from earwise.audio.raw import RawDecoder
 from earwise.errors import AudioError
 from earwise.training.augmentation import narrow_band
-from support import CLIPS, clip, encode, pcm, pieces, wait_until
+from support import clip, encode, pcm, pieces, wait_until
 
 SPEECH = clip("kitchen")
 
@@ -31,39 +31,11 @@ def assert_is_the_speech(samples):
 
 
 @pytest.mark.parametrize(
-    "kind",
-    [
-        ("wav", "pcm_u8"),
-        ("wav", "pcm_s24le", 44_100, "stereo"),
-        ("wav", "pcm_f32le", 96_000),
-        ("wav", "pcm_mulaw", 8000),
-        ("flac", "flac", 22_050, "stereo"),
-        ("mp3", "mp3", 44_100),
-        ("mp4", "aac", 48_000, "stereo"),
-        ("ogg", "libopus", 48_000),
-        ("webm", "libopus", 48_000),
-    ],
-    ids=str,
-)
-def test_files_are_decoded_by_their_content(kind, tmp_path):
-    path = tmp_path / "misnamed.txt"
-    path.write_bytes(encode(SPEECH, *kind))
-    assert_is_the_speech(read_file(path))
-
-
-@pytest.mark.parametrize(
     "data", [b"", b"just some text\n" * 99, np.random.default_rng(0).bytes(9999)]
 )
 def test_what_is_not_audio_is_refused(data):
     with pytest.raises(AudioError, match="not audio"):
         list(decode_container(io.BytesIO(data)))
-
-
-def test_a_playlist_is_not_followed(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "other.flac").write_bytes((CLIPS / "kitchen.flac").read_bytes())
-    with pytest.raises(AudioError, match="not audio"):
-        list(decode_container(io.BytesIO(b"ffconcat version 1.0\nfile other.flac\n")))
 
 
 @given(st.integers(3, 9000), st.sampled_from([8000, 16_000, 44_100]), st.integers(1, 2))

@@ -10,7 +10,7 @@ from earwise.training.hmm import Sentence, Trainer, tied_states
 from earwise.training.lda import estimate_lda
 from earwise.training.mixtures import gather, reestimate, split, unit_mixtures
 from earwise.training.trees import monophone_tying
-from earwise.training.workers import Workers
+from earwise.workers import Workers
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 
 from benchmarks.pronunciation import score_held_out
-from earwise.language import sphinx
 from earwise.language.phones import PHONES
+from earwise.language.sources import Sources
 
 
 def spelt(pronunciations):
@@ -10,7 +10,7 @@ def spelt(pronunciations):
 
 
 def test_spelling_is_learnt_from_a_dictionary_and_carries_over_to_unseen_words():
-    tenth = dict(sorted(sphinx.dictionary().items())[::10])
+    tenth = dict(sorted(Sources().lexicon().items())[::10])
     score = score_held_out(tenth)
     assert score["words"] > 500
     assert score["phone errors, %"] < 14

@@ -22,6 +22,8 @@ RECIPE = """
 [data]
 manifests = ["train.jsonl"]
 noises = "noises"
+dictionary = "own.dict"
+arpa = "own.arpa"
 copies = [{ speed = 0.3, noise = 0.1, telephone = 0.1, reverberation = 0.1, colouring = 0.1 }]
 flat_start_tapes = 60
 
@@ -54,6 +56,15 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
     for noise in sorted((speech / "noise-train").iterdir())[::40]:
         (tmp_path / "noises" / noise.name).symlink_to(noise)
 
+    # The model's whole language is these words, and one of them is in no other dictionary.
+    texts = [json.loads(line)["text"].lower() for line in lines]
+    words = sorted({word for text in texts for word in text.split()} | {"earwyze", "<s>", "</s>"})
+    unigrams = "".join(f"-2 {word} 0\n" for word in words)
+    counts = f"\\data\\\nngram 1={len(words)}\nngram 2=1\n"
+    arpa = f"{counts}\\1-grams:\n{unigrams}\\2-grams:\n-2 <s> a\n\\end\\\n"
+    (tmp_path / "own.arpa").write_text(arpa)
+    (tmp_path / "own.dict").write_text("EARWYZE  IY1 R W AY2 Z\n")
+
     def train(recipe):
         (tmp_path / "recipe.toml").write_text(recipe)
         caplog.clear()
@@ -69,7 +80,9 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
 
     gaussian, started = train(RECIPE)
     assert started == ["flat-start", "triphones", "mixtures"]
-    assert percent_wrong(gaussian) < 60  # spelt letters, against a general vocabulary of 72,000
+    assert percent_wrong(gaussian) < 60
+    assert list(gaussian.vocabulary) == words
+    assert gaussian.pronouncer.listed("earwyze")
     assert gaussian.acoustics.eigenvoices.shape == (3, 40 * 3 * 24)
 
     again, started = train(RECIPE)
@@ -174,7 +187,7 @@ def test_manifests_are_read_as_editors_save_them(encoding, tmp_path):
         (b"", "lists no audio"),
         (b"\n{", "line 2: not JSON"),
         (b'{"audio": "a"}', '"text"'),
-        (b"\xe9", "UTF-8"),
+        (b"\xc3\xa9 \xe9", "UTF-8"),
     ],
 )
 def test_a_bad_manifest_names_its_fault(data, complaint, tmp_path):

@@ -1,4 +1,5 @@
 import io
+import json
 from urllib.parse import quote
 
 import av
@@ -36,10 +37,21 @@ def test_text_and_subtitles(service):
             assert cue.duration * cue.time_base == pytest.approx(2.1, abs=0.4)
 
 
+def test_progress_is_reported_and_its_segments_can_become_subtitles(service):
+    reply = service.upload(KITCHEN, progress="true")
+    *steps, done = map(json.loads, reply.text.splitlines())
+    seconds = [step["seconds"] for step in steps if step["type"] == "progress"]
+    assert 0 < seconds[0] < seconds[-1] == done["duration"]
+    given = {"segments": [step for step in steps if step["type"] == "final"], **done}
+    subtitles = service.http.post("/v1/subtitles?format=vtt", json=given)
+    assert subtitles.text == service.upload(KITCHEN, format="vtt").text
+
+
 @pytest.mark.parametrize(
     ("request_", "code", "named"),
     [
         ({"content": b""}, "bad_audio", "empty"),
+        ({"content": KITCHEN[:20_000]}, "bad_audio", "cut short"),
         ({"content": b"<html>not speech</html>"}, "bad_audio", "not audio"),
         ({"content": KITCHEN, "params": {"encoding": "s16le"}}, "bad_audio", "FLAC header"),
         ({"content": KITCHEN, "params": {"format": "docx"}}, "bad_option", "format"),

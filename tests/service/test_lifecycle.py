@@ -1,10 +1,9 @@
 """Starting, stopping and failing, with real processes."""
 
 import psutil
-import redis
 
 from running import running, spoken, without_ids
-from support import CLIPS, TEXTS, clip, conversation, pcm, wait_until
+from support import TEXTS, clip, conversation, pcm, wait_until
 
 
 def test_a_profile_outlives_a_restart(store_url):
@@ -50,6 +49,7 @@ def test_engines_are_warm_before_ready_are_replaced_and_end_with_the_service(tmp
         assert spoken(finals) == list(TEXTS.values())
         assert finals[1]["id"] == open_id
         assert service.http.get("/v1/speakers/ada").json()["segments"] == 3
+        assert service.metric("engine_restarts_total") == 2
         replacements = wait_until(lambda: len(service.engines()) == 2 and service.engines())
     assert wait_until(lambda: not any(map(is_running, replacements)), seconds=60)
 
@@ -59,24 +59,3 @@ def is_running(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-def test_a_key_guards_everything_but_the_probes_and_a_lost_store_is_reported(redis_url):
-    with running("--model", "classic", "--store", redis_url, "--api-key", "sesame") as service:
-        for headers in ({}, {"Authorization": "Bearer wrong"}):
-            assert service.http.get("/v1/speakers", headers=headers).status_code == 401
-            assert service.http.post("/v1/transcribe", headers=headers).status_code == 401
-            with service.connect(headers) as client:
-                assert client.greeting["code"] == "unauthorized"
-
-        key = {"Authorization": "Bearer sesame"}
-        service.http.headers.update(key)
-        with service.connect(key, speaker="ada") as client, redis.from_url(redis_url) as server:
-            server.shutdown(nosave=True)
-            client.send_audio(pcm(clip("kitchen")))
-            client.send("end")
-            assert client.until("error")["code"] == "store_unavailable"
-            assert len(client.finals) == 1
-        kitchen = (CLIPS / "kitchen.flac").read_bytes()
-        assert service.upload(kitchen, speaker="ada").status_code == 503
-        assert service.upload(kitchen).status_code == 200

@@ -41,5 +41,6 @@ def test_a_live_stream_that_cannot_wait_is_degraded_and_an_upload_never(tmp_path
     with running("--max-lag", "1e-6", "--store", f"sqlite:///{tmp_path}/profiles.db") as service:
         (live,) = service.stream(clip("kitchen"))
         (uploaded,) = service.upload(pcm(clip("kitchen")), encoding="s16le").json()["segments"]
+        assert service.metric("degraded_finals_total") == 1
     assert (live["text"], live["degraded"]) == (WRITTEN["kitchen"], True)
     assert (uploaded["text"], uploaded["degraded"]) == (WRITTEN["kitchen"], False)

@@ -94,13 +94,26 @@ def test_erasing_leaves_nothing_even_with_a_stream_still_open(profiles, store_ur
     assert returned.load().voice.segments == 0
 
 
-def test_a_damaged_profile_is_reported_and_not_overwritten(profiles):
+@pytest.mark.parametrize("part", ["speaker", "words", "voice:model"])
+def test_a_damaged_part_is_set_aside_whatever_meets_it(profiles, part):
     voice = profiles.open("ada", "model")
-    profiles.store.update(voice.key, voice.part, lambda _: b"damaged")
+    profiles.store.update(voice.key, part, lambda _: b"torn")
+    voice.commit([segment("a")])
+    shown = profiles.details("ada", "model")
+    assert [profiles.store.read(voice.key, name) for name in shown.damaged] == [b"torn"]
+    assert (shown.frozen, shown.segments) == ((True, 0) if part == "speaker" else (False, 1))
+    profiles.import_("grace", profiles.export("ada"))
+    assert profiles.details("grace", "model").damaged == shown.damaged
+
+
+def test_a_later_releases_part_is_refused_and_left_where_it_is(profiles):
+    voice = profiles.open("ada", "model")
+    later = b"EARWISE\0\x09" + bytes(99)
+    profiles.store.update(voice.key, voice.part, lambda _: later)
     for action in (voice.load, lambda: voice.commit([segment("a")])):
-        with pytest.raises(ProfileError, match="damaged"):
+        with pytest.raises(ProfileError, match="upgrade"):
             action()
-    assert profiles.store.read(voice.key, voice.part) == b"damaged"
+    assert profiles.store.read(voice.key, voice.part) == later
 
 
 def test_only_the_last_features_are_kept_for_their_time_and_only_if_asked(profiles, store_url):

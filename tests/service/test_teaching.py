@@ -57,8 +57,11 @@ def test_a_word_list_acts_at_once_for_its_speaker_alone(service, call, name):
     untyped = call("PUT", "/words", 400, data={"words": "a"})
     assert "Content-Type" in untyped["error"]["message"]
     as_json = {"headers": {"content-type": "application/json"}}
-    legacy = call("PUT", "/words", 400, content='{"words": ["Zoë"]}'.encode("cp1252"), **as_json)
-    assert "UTF-8" in legacy["error"]["message"]
+    legacy = call("PUT", "/words", content='{"words": ["Zoë"]}'.encode("cp1252"), **as_json)
+    assert legacy["words"][0]["text"] == "Zoë"
+    as_text = {"headers": {"content-type": "text/plain"}}
+    lines = call("PUT", "/words", content="Zoë\tzo ee\r\n\r\nAda".encode("utf-16"), **as_text)
+    assert [entry["sounds_like"] for entry in lines["words"]] == [["zo ee"], []]
     halved = call("PUT", "/words", content=rb'{"words": ["\ud800"]}', **as_json)
     assert [entry["text"] for entry in halved["unused"]] == ["?"]
     assert call("PUT", "/words", json=taken)["words"] == taken["words"]

@@ -3,7 +3,7 @@
 import struct
 import zlib
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 from earwise.adaptation.voice import Delta, Evidence, Memo, Voice
 from earwise.adaptation.wording import Remark
 from earwise.cache import Arrays
-from earwise.errors import ProfileError, explain
+from earwise.errors import LaterFormatError, ProfileError, explain
 from earwise.language.phones import PHONES, read_phones, spell_phones
 from earwise.words.terms import (
     LONGEST_TEXT,
@@ -41,6 +41,10 @@ class SpeakerRecord(BaseModel):
 
     created: datetime
     frozen: bool = False
+
+    @classmethod
+    def new(cls, *, frozen: bool = False) -> "SpeakerRecord":
+        return cls(created=datetime.now(UTC).replace(microsecond=0), frozen=frozen)
 
 
 class _Notes(BaseModel):
@@ -198,7 +202,7 @@ def _unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
         raise ProfileError("the profile is damaged: it is not in Earwise's format")
     _, version, checksum, text_bytes = _PREAMBLE.unpack_from(data)
     if version != FORMAT_VERSION:
-        raise ProfileError(
+        raise LaterFormatError(
             f"the profile has format {version}, which this release cannot read; upgrade Earwise"
         )
     body = data[_PREAMBLE.size :]

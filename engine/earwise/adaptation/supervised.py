@@ -18,10 +18,11 @@ from earwise.search.alignment import Alignment
 from earwise.search.decoder import Decoder
 from earwise.steps import Steps
 from earwise.text.restyling import is_bare, restyled
+from earwise.text.tidying import tidy
 from earwise.units import Floats, to_samples, to_seconds
 from earwise.words.glossary import Glossary, open_glossary
 from earwise.words.learning import new_terms
-from earwise.words.pronouncing import spoken_form, tidy
+from earwise.words.pronouncing import spoken_form
 
 _PIECE_SECONDS = 15.0
 _STRETCH_SECONDS = 1.0

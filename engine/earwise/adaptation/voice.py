@@ -112,6 +112,11 @@ class Memo:
     frames: Floats
     delta: Delta | None
 
+    @property
+    def shown(self) -> str:
+        """The segment's text, if wording is kept."""
+        return " ".join(remark.text for remark in self.delta.evidence.remarks) if self.delta else ""
+
 
 @dataclass(frozen=True, eq=False)
 class Voice:
@@ -142,9 +147,14 @@ class Voice:
             speech_seconds=self.speech_seconds + delta.speech_seconds,
         )._within_bounds()
 
-    def with_recording(self, recording: str) -> "Voice":
-        recordings = dict.fromkeys([*self.recordings, recording])
-        return replace(self, recordings=tuple(recordings)[-_REMEMBERED_IDS:])
+    def unlearnt(self, memos: Iterable[Memo]) -> list[Memo]:
+        return [memo for memo in memos if memo.id not in self.learnt_ids]
+
+    def after(self, memos: Iterable[Memo], recording: str | None = None) -> "Voice":
+        """`recording` names a file that these segments bring to its end."""
+        voice = reduce(Voice.with_delta, filter(None, (memo.delta for memo in memos)), self)
+        recordings = dict.fromkeys(filter(None, [*self.recordings, recording]))
+        return replace(voice, recordings=tuple(recordings)[-_REMEMBERED_IDS:])
 
     def corrected(self, new: Delta, old: Delta | None) -> "Voice":
         """Put `new` in the place of the delta with its id. If that is settled, it must be `old`."""

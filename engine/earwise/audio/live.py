@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import IO, Protocol, cast
 
 from earwise.audio.containers import decode_container
+from earwise.audio.raw import header_kind
 from earwise.units import Samples
 
 
@@ -24,6 +25,28 @@ class LiveDecoder(Protocol):
         """The audio has ended: give up everything."""
 
     def close(self) -> None: ...
+
+
+class HeaderOrRaw:
+    """For clients that declare raw audio and then send a whole file, header and all."""
+
+    def __init__(self, raw: LiveDecoder) -> None:
+        self._decoder, self._started = raw, False
+
+    def push(self, data: bytes) -> Iterator[Samples]:
+        if not self._started and header_kind(data):
+            self._decoder = ContainerDecoder()
+        self._started |= bool(data)
+        return self._decoder.push(data)
+
+    def flush(self) -> Iterator[Samples]:
+        return self._decoder.flush()
+
+    def finish(self) -> Iterator[Samples]:
+        return self._decoder.finish()
+
+    def close(self) -> None:
+        self._decoder.close()
 
 
 class _Report(Enum):

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterator
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import av
 import numpy as np
+from numpy.typing import NDArray
 
-from earwise.audio.resampling import Resampler
+from earwise.audio.channels import Mixer
+from earwise.audio.resampling import Resampler, check_samples
 from earwise.errors import AudioError
 from earwise.units import Floats, Samples
 
 RawEncoding = Literal["s16le", "f32le", "mulaw", "alaw"]
+Audio = bytes | bytearray | memoryview | NDArray[Any]
 
 _SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}
 _HEADER_BYTES = 12
@@ -28,10 +31,29 @@ _HEADERS = {
 }
 
 
+def header_kind(start: bytes) -> str | None:
+    """The container that these first bytes begin, if any."""
+    return next((k for k, pattern in _HEADERS.items() if re.match(pattern, start, re.DOTALL)), None)
+
+
+def as_bytes(audio: Audio, encoding: str) -> bytes:
+    """An array has int16 samples, or floats from -1 to 1, with any channels along its rows."""
+    if not isinstance(audio, np.ndarray):
+        return bytes(audio)
+    is_float = audio.dtype.kind == "f"
+    if encoding not in ("s16le", "f32le") or not (is_float or audio.dtype == np.int16):
+        raise AudioError(f"an array of {audio.dtype} cannot be sent as {encoding}; send bytes")
+    samples = (audio if is_float else audio / 2**15).astype(np.float32)
+    check_samples(samples)
+    if encoding == "f32le":
+        return samples.astype("<f4").tobytes()
+    return np.clip(np.round(samples * 2**15), -(2**15), 2**15 - 1).astype("<i2").tobytes()
+
+
 class RawDecoder:
     def __init__(self, encoding: RawEncoding, sample_rate: int, channels: int) -> None:
         self._encoding, self._channels = encoding, channels
-        self._resampler = Resampler(sample_rate)
+        self._mixer, self._resampler = Mixer(), Resampler(sample_rate)
         self._spare = b""
         self._header_checked = False
 
@@ -53,12 +75,11 @@ class RawDecoder:
         self._spare = b""
 
     def _refuse_header(self) -> None:
-        for name, pattern in _HEADERS.items():
-            if re.match(pattern, self._spare, re.DOTALL):
-                raise AudioError(
-                    f"the audio was declared as raw {self._encoding} but starts with a {name} "
-                    "header; send it with encoding=auto"
-                )
+        if kind := header_kind(self._spare):
+            raise AudioError(
+                f"the audio was declared as raw {self._encoding} but starts with a {kind} "
+                "header; send it with encoding=auto"
+            )
 
     def _convert(self) -> Samples:
         whole = len(self._spare) - len(self._spare) % (
@@ -73,7 +94,7 @@ class RawDecoder:
         else:
             samples = _g711_values(self._encoding)[np.frombuffer(data, np.uint8)]
         with np.errstate(all="ignore"):  # misread floats overflow; the resampler refuses them
-            mono = samples.reshape(-1, self._channels).mean(axis=1, dtype=np.float32)
+            mono = self._mixer.mix(samples.reshape(-1, self._channels).T)
         return self._resampler.push(mono)
 
 

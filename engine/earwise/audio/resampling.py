@@ -8,6 +8,7 @@ from earwise.units import SAMPLE_RATE, Samples
 
 # Lossy codecs overshoot 1 a little. This, like NaN, only comes of bytes that are misread.
 _ABSURD_SAMPLE = 100.0
+LOWEST_RATE, _HIGHEST_RATE = 4000, 768_000
 
 
 def check_samples(samples: Samples) -> None:
@@ -19,6 +20,8 @@ class Resampler:
     """Streams mono audio to `SAMPLE_RATE`. The output does not depend on how the input is cut."""
 
     def __init__(self, rate: int) -> None:
+        if not LOWEST_RATE <= rate <= _HIGHEST_RATE:
+            raise AudioError(f"the sample rate is {rate} Hz, not {LOWEST_RATE} to {_HIGHEST_RATE}")
         self.rate = rate
         self._soxr = soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
 

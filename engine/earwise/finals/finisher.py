@@ -1,6 +1,6 @@
 """Turns a closed segment into a final: its words, their times and confidences, and its text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,10 +85,10 @@ def judge(
 
 
 def match_phrase(
-    model: Model, take: Take, phrases: Sequence[str], scorer: Scorer
+    model: Model, take: Take, options: StreamOptions, scorer: Scorer
 ) -> Steps[Verdict]:
     """The sentence is empty if none of the phrases was said."""
-    match = yield from nearest_phrase(model, take, phrases, scorer)
+    match = yield from nearest_phrase(model, take, options.phrases, options.any_order, scorer)
     if match and match.misfit <= model.config.final.most_phrase_misfit:
         (sentence,) = match.contest.best_paths(1)
         if aligned := align(model, take.frames, sentence, scorer):

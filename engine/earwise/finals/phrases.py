@@ -21,9 +21,11 @@ class Match(NamedTuple):
 
 
 def nearest_phrase(
-    model: Model, take: Take, phrases: Sequence[str], scorer: Scorer
+    model: Model, take: Take, phrases: Sequence[str], any_order: bool, scorer: Scorer
 ) -> Steps[Match | None]:
     script = Script(take.glossary, phrases)
+    if any_order:
+        script.repeat()
     if not (found := (yield from script.search(model, take.frames, scorer))):
         return None
     decoder, meaning = found
@@ -36,4 +38,5 @@ def nearest_phrase(
     # One wrong word can make another command, however well the rest fits.
     losses = deficits(model, take.frames, aligned[1], take.heard, scorer)
     _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
-    return Match(script.text_of(sentence[0]), contest, misfit)
+    said = sentence if any_order else sentence[:1]
+    return Match(" ".join(map(script.text_of, said)), contest, misfit)

@@ -18,6 +18,8 @@ from earwise.words.glossary import Glossary
 from earwise.words.terms import Term
 
 _FRAMES_PER_STEP = 250
+# Without a price for each word, short ones would fill every pause.
+_REPEAT_SCORE = -5.0
 _WIDE = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
 
 Meaning = Callable[[int, int], Said]
@@ -81,6 +83,10 @@ class Script(Readings):
                 before, node = node, self.graph.add_node()
                 self.add_written(before, node, word[0])
             self.graph.add_jump(node, 1)
+
+    def repeat(self) -> None:
+        """Let a path go on with any of the texts."""
+        self.graph.add_jump(1, 0, _REPEAT_SCORE)
 
     def text_of(self, said: Said) -> str:
         return self._texts[bisect(self._firsts, said.source.number if said.source else 0) - 1]

@@ -44,6 +44,7 @@ class Take:
     glossary: Glossary
     cache: CacheModel = NO_CACHE
     remarks: Sequence[Remark] = ()
+    prompt: str = ""
 
     @property
     def live_text(self) -> str:
@@ -80,7 +81,7 @@ def _propose_and_decode(
     heard = [said.spoken for said in take.heard]
     words = max(len(heard), round(_LEAST_WORDS_PER_SECOND * to_seconds(len(take.samples))))
     audio = yield from network.listen(take.samples)
-    recalled = reminder(model, take.remarks, heard, take.context)
+    recalled = f"{reminder(model, take.remarks, heard, take.context)} {take.prompt}".strip()
     # A loop that the prompt set off may not come without it.
     for texts in dict.fromkeys([(recalled, take.context), ("", "")]):
         hearing = Hearing(network, audio, network.vocabulary.prompt(*texts, config.context_tokens))

@@ -1,36 +1,57 @@
 """Pronunciation dictionaries in CMUdict's format."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from earwise.errors import DataError
-from earwise.language.phones import PHONE_IDS, Pronunciation
+from earwise.language.phones import PHONE_IDS, SILENCE, Pronunciation
 from earwise.textfiles import read_lines
 
 Lexicon = Mapping[str, Sequence[Pronunciation]]
 
-_VARIANT_MARK = re.compile(r"\(\d+\)$")
+_PHONES = {name + stress: n for name, n in PHONE_IDS.items() for stress in ("", "0", "1", "2")}
+_NOT_SPEECH = ("SIL", "SPN", "NSN", "LAU")
+_MOST_PHONES = 60
+_COMMENT = re.compile(r"^(;;|#(\s|$)).*|\s#.*")
+_PROBABILITY = re.compile(r"[01](\.\d*)?")
+_VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 _WORD = re.compile(r"'?\w+(?:'\w*)*")
 
 
 def read_lexicon(path: Path) -> Lexicon:
-    """Read lines of a word and its phones; `word(2)` is a further way to say `word`."""
+    """Read lines of a word and its phones; `word(2)` is a further way to say `word`.
+
+    Stress marks, comments, and Kaldi's probabilities and entries for noises are passed over.
+    """
     lexicon: dict[str, list[Pronunciation]] = {}
     for number, line in read_lines(path):
-        word, *phones = line.split()
-        if not phones or not all(phone in PHONE_IDS for phone in phones):
+        word, *phones = _COMMENT.sub("", line).split() or [""]
+        if phones and _PROBABILITY.fullmatch(phones[0]):
+            del phones[0]
+        if not word or (phones and all(phone.upper() in _NOT_SPEECH for phone in phones)):
+            continue
+        pronunciation = tuple(_PHONES.get(phone.upper(), SILENCE) for phone in phones)
+        if not 0 < len(phones) <= _MOST_PHONES or SILENCE in pronunciation:
             raise DataError(f"{path}, line {number}: expected a word and its ARPAbet phones")
-        variants = lexicon.setdefault(_VARIANT_MARK.sub("", word).lower(), [])
-        pronunciation = tuple(PHONE_IDS[phone] for phone in phones)
+        variants = lexicon.setdefault(_spelt(_VARIANT_MARK.sub("", word)), [])
         if pronunciation not in variants:
             variants.append(pronunciation)
+    if not lexicon:
+        raise DataError(f"{path} lists no word")
     return lexicon
+
+
+def _spelt(text: str) -> str:
+    return (
+        unicodedata.normalize("NFC", text).lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    )
 
 
 def split_words(text: str) -> list[str]:
     """Split a transcript into words, spelt as the dictionary spells them."""
-    return _WORD.findall(text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    return _WORD.findall(_spelt(text))
 
 
 def pronounce(text: str, lexicon: Lexicon) -> list[Sequence[Pronunciation]]:

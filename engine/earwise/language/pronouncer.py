@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
 from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
 from earwise.language.g2p import Guesser
 from earwise.language.graphones import train_graphones
-from earwise.language.lexicon import Lexicon, read_lexicon
+from earwise.language.lexicon import Lexicon
 from earwise.language.phones import PHONE_IDS, Pronunciation
+from earwise.language.sources import Sources
 
 _LAYOUT_VERSION = 1
 _AFTER_HISS = {PHONE_IDS[name] for name in ("S", "Z", "SH", "ZH", "CH", "JH")}
@@ -29,12 +29,12 @@ class Pronouncer:
         self.pronounce = lru_cache(4096)(self._pronounce)
 
     @classmethod
-    def of_dictionary(cls, path: Path) -> "Pronouncer":
+    def of(cls, sources: Sources) -> "Pronouncer":
         def build() -> Arrays:
             logger.info("Learning to pronounce unknown words")
-            return compile_pronouncer(read_lexicon(path))
+            return compile_pronouncer(sources.lexicon())
 
-        key = fingerprint(_LAYOUT_VERSION, path.read_bytes())
+        key = fingerprint(_LAYOUT_VERSION, *sources.dictionary_bytes())
         return cls(arrays_built_once(cache_folder() / f"pronouncer-{key}", build))
 
     def listed(self, word: str) -> list[Pronunciation]:

@@ -1,7 +1,6 @@
 """CMU's dictionary and trigram, read from the files that the `pocketsphinx` wheel carries."""
 
 import struct
-from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earwise.errors import DataError
-from earwise.language.lexicon import Lexicon, read_lexicon
 from earwise.language.ngram import Ngrams
 from earwise.units import Ints
 
@@ -18,11 +16,6 @@ _MAGIC = b"Trie Language Model\x03"
 _NATS_PER_UNIT = np.float32(np.log(1.0001))
 _INDEX_BITS = 16
 _UNIGRAM = np.dtype([("logprob", "<f4"), ("backoff", "<f4"), ("first_child", "<i4")])
-
-
-@cache
-def dictionary() -> Lexicon:
-    return read_lexicon(dictionary_path())
 
 
 def dictionary_path() -> Path:

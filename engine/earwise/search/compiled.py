@@ -1,14 +1,14 @@
 """The language model and the search network, compiled once per machine and then mapped."""
 
 import logging
+from functools import cache
 
 import numpy as np
 
 from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
-from earwise.language import sphinx
-from earwise.language.lexicon import read_lexicon
 from earwise.language.mixing import Bigram, LanguageConfig, add_unigrams, mix
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Automaton, build_automaton
+from earwise.language.sources import Sources
 from earwise.language.vocabulary import Vocabulary
 from earwise.search.graft import SPARE_WORDS, with_room, with_spare_words
 from earwise.search.network import Network, build_network
@@ -20,15 +20,15 @@ logger = logging.getLogger(__name__)
 
 
 def compiled_search(
-    tying: Tying, bigram: Bigram, config: LanguageConfig
+    tying: Tying, sources: Sources, bigram: Bigram, config: LanguageConfig
 ) -> tuple[Vocabulary, Automaton, Network]:
-    """Return the vocabulary, CMU's trigram with `bigram` mixed in, and the network over them."""
+    """The vocabulary, the language model with `bigram` mixed in, and the network over them."""
+    lexicon = cache(sources.lexicon)
 
     def build_language() -> Arrays:
         logger.info("Compiling the language model")
-        vocabulary, orders = sphinx.read_trigram(sphinx.trigram_path())
-        if config.unlisted_share:
-            unlisted = sorted(read_lexicon(sphinx.dictionary_path()).keys() - set(vocabulary))
+        vocabulary, orders = sources.ngrams()
+        if config.unlisted_share and (unlisted := sorted(lexicon().keys() - set(vocabulary))):
             orders = add_unigrams(orders, len(unlisted), config.unlisted_share)
             vocabulary += unlisted
         if config.transcript_weight:
@@ -38,13 +38,12 @@ def compiled_search(
 
     def build_search() -> Arrays:
         logger.info("Compiling the search network")
-        lexicon = read_lexicon(sphinx.dictionary_path())
         marks = vocabulary.index(SENTENCE_START), vocabulary.index(SENTENCE_END)
-        pronunciations = [lexicon.get(spelling, ()) for spelling in vocabulary]
+        pronunciations = [lexicon().get(spelling, ()) for spelling in vocabulary]
         pronunciations += [()] * SPARE_WORDS
         return with_room(build_network(pronunciations, language, marks, tying))._asdict()
 
-    files = (path.read_bytes() for path in (sphinx.dictionary_path(), sphinx.trigram_path()))
+    files = (*sources.dictionary_bytes(), sources.ngram_bytes())
     key = fingerprint(
         _LAYOUT_VERSION, *files, config, *(bigram if config.transcript_weight else ())
     )

@@ -19,7 +19,7 @@ IMPOSSIBLE = -1e6
 
 
 class WordGraph:
-    """It has no cycles. Paths run from node 0 to the last of the nodes that it starts with."""
+    """Paths run from node 0 to the last of the nodes that it starts with. A cycle needs a word."""
 
     def __init__(self, nodes: int) -> None:
         self._nodes, self._last = nodes, nodes - 1

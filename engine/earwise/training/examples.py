@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from earwise.cache import Arrays, arrays_built_once
 from earwise.training.tapes import Recording, Tape
-from earwise.training.workers import Workers
 from earwise.units import Floats, Ints, Samples
+from earwise.workers import Workers
 
 _TAPES_PER_SHARD = 32
 

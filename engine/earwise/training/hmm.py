@@ -12,8 +12,8 @@ from earwise.language.phones import SILENCE, Position, Pronunciation
 from earwise.search.alignment import UNKNOWN, Transcript
 from earwise.training.mixtures import gather, reestimate, split, unit_mixtures
 from earwise.training.trees import grow_trees, monophone_tying
-from earwise.training.workers import Workers
 from earwise.units import Floats, Ints, Tying
+from earwise.workers import Workers
 
 _FLAT_START_ROUNDS = 16
 _STEPS_PER_SPLIT = 3

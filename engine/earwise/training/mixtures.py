@@ -1,11 +1,13 @@
 """Maximum likelihood estimation of Gaussian mixtures, grown by splitting."""
 
+from functools import partial
+
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.statistics import Statistics
-from earwise.training.workers import Workers
 from earwise.units import Doubles, Floats, Ints
+from earwise.workers import Workers
 
 _FRAMES_PER_JOB = 100_000
 _FRAMES_PER_GAUSSIAN = 60
@@ -25,20 +27,19 @@ def gather(
     mixtures: Mixtures, frames: Floats, states: Ints, workers: Workers
 ) -> tuple[Statistics, float]:
     """Return the statistics of labelled frames, and their mean log likelihood."""
-
-    def part(start: int) -> tuple[Statistics, float]:
-        span = slice(start, start + _FRAMES_PER_JOB)
-        statistics = Statistics.zeros(*mixtures.means.shape)
-        weights = np.ones(len(states[span]), np.float32)
-        return statistics, mixtures.accumulate(frames[span], states[span], weights, statistics)
-
+    starts = range(0, len(frames), _FRAMES_PER_JOB)
+    parts = [(frames[s : s + _FRAMES_PER_JOB], states[s : s + _FRAMES_PER_JOB]) for s in starts]
     total, log_likelihood = Statistics.zeros(*mixtures.means.shape), 0.0
-    for statistics, score in workers.map(
-        part, range(0, len(frames), _FRAMES_PER_JOB), "statistics"
-    ):
+    for statistics, score in workers.spread(partial(_accumulate, mixtures), parts, "statistics"):
         total.add(statistics)
         log_likelihood += score
     return total, log_likelihood / total.counts.sum()
+
+
+def _accumulate(mixtures: Mixtures, part: tuple[Floats, Ints]) -> tuple[Statistics, float]:
+    frames, states = part
+    statistics, weights = Statistics.zeros(*mixtures.means.shape), np.ones(len(states), np.float32)
+    return statistics, mixtures.accumulate(frames, states, weights, statistics)
 
 
 def reestimate(mixtures: Mixtures, statistics: Statistics) -> Mixtures:

@@ -24,9 +24,9 @@ from earwise.features.encoder import EncoderFrontEnd
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.projection import Projection
-from earwise.language import sphinx
 from earwise.language.lexicon import pronounce, split_words
 from earwise.language.mixing import Bigram
+from earwise.language.sources import Sources
 from earwise.training.adaptive import with_eigenvoices
 from earwise.training.bigrams import estimate_bigram
 from earwise.training.examples import Example, extract_examples
@@ -35,8 +35,8 @@ from earwise.training.lda import estimate_lda
 from earwise.training.recipe import NetworkConfig, Recipe
 from earwise.training.tapes import Recording, plan_tapes
 from earwise.training.trees import monophone_tying
-from earwise.training.workers import Workers
 from earwise.units import Floats, Ints
+from earwise.workers import Workers
 
 _MONOPHONE_GAUSSIANS = 600
 
@@ -48,6 +48,9 @@ class Pipeline:
         self, recipe: Recipe, data: Path, work: Path, workers: Workers, weights: Path | None = None
     ) -> None:
         self._recipe, self._hmm, self._work, self._workers = recipe, recipe.hmm, work, workers
+        own = (recipe.data.dictionary, recipe.data.arpa)
+        self.language = Sources(*(data / path if path else None for path in own))
+        self._lexicon = self.language.lexicon()
         self._front_end = recipe.model.open_front_end(weights)
         utterances = [u for name in recipe.data.manifests for u in read_manifest(data / name)]
         self._texts = [utterance.text for utterance in utterances]
@@ -58,10 +61,22 @@ class Pipeline:
         ]
         files = [*noise_files, *(utterance.audio for utterance in utterances)]
         self._sources = fingerprint([(u.speaker, u.text) for u in utterances], *map(_stamp, files))
-        self._lineage = fingerprint(self._sources, recipe.data.copies[0], recipe.model.front_end)
+        self._lineage = fingerprint(
+            self._sources,
+            recipe.data.copies[0],
+            recipe.model.front_end,
+            *self.language.dictionary_bytes(),
+        )
 
     def bigram(self) -> Bigram:
-        vocabulary, _ = sphinx.read_trigram(sphinx.trigram_path())
+        vocabulary, _ = self.language.ngrams()
+        unsayable = [w for w in vocabulary if w not in self._lexicon and not w.startswith("<")]
+        if unsayable and self.language.arpa:
+            logger.warning(
+                "No dictionary has %d of the language model's words, such as %r",
+                len(unsayable),
+                unsayable[0],
+            )
         return estimate_bigram(map(split_words, self._texts), set(vocabulary))
 
     def acoustics(self) -> Arrays:
@@ -198,7 +213,7 @@ class Pipeline:
         for example in examples:
             bounds = [offset, *(offset + example.ends).tolist()]
             for index, text in enumerate(example.texts):
-                words = pronounce(text, sphinx.dictionary())
+                words = pronounce(text, self._lexicon)
                 sentences.append(Sentence(slice(*bounds[index : index + 2]), words))
             offset = bounds[-1]
         return Trainer(np.concatenate(frames, dtype=np.float32), sentences, self._workers)

@@ -40,6 +40,8 @@ class DataConfig(_Section):
     manifests: tuple[Path, ...] = Field(min_length=1)
     noises: Path | None = None
     """A folder of sounds with no speech."""
+    dictionary: Path | None = None
+    arpa: Path | None = None
     copies: tuple[Augmentation, ...] = Field((Augmentation(),), min_length=1)
     flat_start_tapes: PositiveInt = 400
 

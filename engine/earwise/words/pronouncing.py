@@ -1,6 +1,5 @@
 """From the entries of a word list to terms, with a reason for each entry that cannot be one."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, product
@@ -9,6 +8,7 @@ from earwise.language.phones import Pronunciation, joined, unmarked
 from earwise.language.pronouncer import Pronouncer
 from earwise.steps import Steps
 from earwise.text.spoken import read_aloud, split_written, unaccented, usual_words
+from earwise.text.tidying import tidy
 from earwise.words.terms import LONGEST_TEXT, MOST_SOUNDS_LIKE, Entry, Term, Unused
 
 _MOST_WAYS = 4
@@ -44,13 +44,6 @@ def make_terms(
         if count % _ENTRIES_PER_STEP == 0:
             yield
     return list(terms.values()), unused
-
-
-def tidy(text: str) -> str:
-    """Undo what editors and keyboards add: odd spaces, invisible marks and curly apostrophes."""
-    text = unicodedata.normalize("NFC", " ".join(text.split()))
-    visible = "".join(c for c in text if unicodedata.category(c) not in ("Cc", "Cf", "Cs"))
-    return " ".join(visible.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'").split())
 
 
 def spoken_form(text: str) -> str:

@@ -1,19 +1,17 @@
 """`earwise evaluate`."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from earwise.corpus import Utterance, by_speaker, read_manifest
 from earwise.errors import DataError
 from earwise.evaluation.scoring import Tally, total
-from earwise.evaluation.speakers import Outcome, evaluate_speaker
-from earwise.model import load_model
+from earwise.evaluation.speakers import evaluate_speaker
 from earwise.options import Adaptation
+from earwise_service.commands.cluster import open_workers, portable, shared_model
 from earwise_service.settings import Settings
 
 
@@ -23,21 +21,13 @@ def evaluate(
     utterances = read_manifest(manifest)
     if missing := [utterance.audio for utterance in utterances if not utterance.audio.is_file()]:
         raise DataError(f"{manifest} lists {len(missing)} missing file(s), such as {missing[0]}")
-    model = load_model(settings.model, settings.weights)
-    speakers = by_speaker(utterances)
-    progress = tqdm(total=len(utterances), unit="file", leave=False, disable=None)
-
-    def score(files: list[Utterance]) -> list[Outcome]:
-        outcomes = []
-        for outcome in evaluate_speaker(model, files, adaptation, wording=wording):
-            outcomes.append(outcome)
-            progress.update()
-        return outcomes
-
-    with threadpool_limits(1), progress, ThreadPoolExecutor(settings.workers) as pool:
-        outcomes = dict(zip(speakers, pool.map(score, speakers.values()), strict=True))
-    rows = {speaker: _Row.of(theirs) for speaker, theirs in outcomes.items()}
-    whole = _Row.of([outcome for theirs in outcomes.values() for outcome in theirs])
+    placed = (replace(utterance, audio=utterance.audio.absolute()) for utterance in utterances)
+    speakers = by_speaker(placed)
+    score = partial(_score, portable(settings), adaptation, wording)
+    with open_workers(settings) as workers:
+        scored = workers.spread(score, list(speakers.values()), "speakers")
+        rows = dict(zip(speakers, scored, strict=True))
+    whole = _Row(*map(total, zip(*rows.values(), strict=True)))
     print(_json(rows, whole) if as_json else _table(rows, whole))
 
 
@@ -45,9 +35,12 @@ class _Row(NamedTuple):
     live: Tally
     final: Tally
 
-    @classmethod
-    def of(cls, outcomes: list[Outcome]) -> "_Row":
-        return cls(total(o.live_tally for o in outcomes), total(o.tally for o in outcomes))
+
+def _score(
+    model: tuple[str, Path | None], adaptation: Adaptation, wording: bool, files: list[Utterance]
+) -> _Row:
+    outcomes = list(evaluate_speaker(shared_model(*model), files, adaptation, wording=wording))
+    return _Row(total(o.live_tally for o in outcomes), total(o.tally for o in outcomes))
 
 
 def _json(rows: dict[str, _Row], whole: _Row) -> str:

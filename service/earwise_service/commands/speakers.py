@@ -10,16 +10,17 @@ import typer
 from typer import Argument, Option
 
 from earwise.errors import OptionError
-from earwise_service.commands.flags import ModelFlag, StoreFlag
+from earwise_service.commands import flags
 
 if TYPE_CHECKING:
+    from earwise.words.terms import Term
     from earwise_service.profiles import Profiles
 
 app = typer.Typer(no_args_is_help=True, help="Manage speakers' profiles.")
 
 
 def _checked(speaker: str) -> str:
-    from earwise_service.options import speaker_id
+    from earwise.request.options import speaker_id
 
     try:
         return speaker_id(speaker)
@@ -31,31 +32,55 @@ SpeakerArgument = Annotated[str, Argument(callback=_checked, help="The speaker's
 
 
 @app.command("list")
-def list_(store: StoreFlag = None) -> None:
+def list_(store: flags.Store = None, tenant: flags.Tenant = None) -> None:
     """Print each speaker's id."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         for speaker in profiles.speakers():
             print(speaker)
 
 
 @app.command()
-def show(speaker: SpeakerArgument, model: ModelFlag = None, store: StoreFlag = None) -> None:
+def show(
+    speaker: SpeakerArgument,
+    model: flags.Model = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
+) -> None:
     """Print what has been learnt, as JSON."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         print(profiles.details(speaker, _model_id(model)).model_dump_json(indent=2))
 
 
 @app.command()
-def freeze(speaker: SpeakerArgument, store: StoreFlag = None) -> None:
+def words(
+    speaker: SpeakerArgument,
+    file: Annotated[Path | None, Argument(help="A new list, with one entry a line.")] = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
+) -> None:
+    """Print the word list, after replacing it if a file is given."""
+    with _profiles(store, tenant) as profiles:
+        if file:
+            profiles.list_words(speaker, _read_terms(file), None)
+        for term in profiles.words(speaker).listed:
+            print(term.entry.text, *term.entry.sounds_like, sep="\t")
+
+
+@app.command()
+def freeze(
+    speaker: SpeakerArgument, store: flags.Store = None, tenant: flags.Tenant = None
+) -> None:
     """Go on using the profile, and stop learning."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         profiles.freeze(speaker, True)
 
 
 @app.command()
-def unfreeze(speaker: SpeakerArgument, store: StoreFlag = None) -> None:
+def unfreeze(
+    speaker: SpeakerArgument, store: flags.Store = None, tenant: flags.Tenant = None
+) -> None:
     """Learn again."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         profiles.freeze(speaker, False)
 
 
@@ -63,11 +88,12 @@ def unfreeze(speaker: SpeakerArgument, store: StoreFlag = None) -> None:
 def reset(
     speaker: SpeakerArgument,
     segments: Annotated[int | None, Option(min=1, help="Forget only the last so many.")] = None,
-    model: ModelFlag = None,
-    store: StoreFlag = None,
+    model: flags.Model = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
 ) -> None:
     """Forget the voice, and keep the words."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         if segments:
             profiles.roll_back(speaker, _model_id(model), segments)
         else:
@@ -78,10 +104,11 @@ def reset(
 def export(
     speaker: SpeakerArgument,
     file: Annotated[Path, Argument(help="Where to write it; - is standard output.")] = Path("-"),
-    store: StoreFlag = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
 ) -> None:
     """Write the whole profile to a file."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         exported = profiles.export(speaker)
     if file != Path("-"):
         with _reported(file):
@@ -97,32 +124,34 @@ def export(
 def import_(
     speaker: SpeakerArgument,
     file: Annotated[Path, Argument(help="An exported profile; - is standard input.")],
-    store: StoreFlag = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
 ) -> None:
     """Replace the speaker's profile by an exported one."""
     from earwise.adaptation.encoding import MOST_BYTES
 
     with _reported(file), sys.stdin.buffer if file == Path("-") else file.open("rb") as source:
         exported = source.read(MOST_BYTES + 1)
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         profiles.import_(speaker, exported)
 
 
 @app.command()
-def delete(speaker: SpeakerArgument, store: StoreFlag = None) -> None:
+def delete(
+    speaker: SpeakerArgument, store: flags.Store = None, tenant: flags.Tenant = None
+) -> None:
     """Erase everything of this speaker."""
-    with _profiles(store) as profiles:
+    with _profiles(store, tenant) as profiles:
         profiles.erase(speaker)
 
 
-@contextlib.contextmanager
-def _profiles(url: str | None) -> Iterator["Profiles"]:
-    from earwise_service.profiles import Profiles
+def _profiles(
+    store: str | None, tenant: str | None
+) -> contextlib.AbstractContextManager["Profiles"]:
+    from earwise_service.profiles import open_profiles
     from earwise_service.settings import read_settings
-    from earwise_service.stores import open_store
 
-    with contextlib.closing(open_store(read_settings(store=url).store)) as store:
-        yield Profiles(store)
+    return open_profiles(read_settings(store=store, tenant=tenant))
 
 
 @contextlib.contextmanager
@@ -131,6 +160,21 @@ def _reported(file: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise OptionError(f"{file}: {error.strerror}") from error
+
+
+def _read_terms(file: Path) -> list["Term"]:
+    from earwise.language.pronouncer import Pronouncer
+    from earwise.language.sources import Sources
+    from earwise.steps import finish
+    from earwise.textfiles import read_text
+    from earwise.words.lists import parse_word_list
+    from earwise.words.pronouncing import make_terms
+
+    entries = parse_word_list(read_text(file))
+    terms, unused = finish(make_terms(Pronouncer.of(Sources()), entries))
+    for entry in unused:
+        print(f"earwise: {entry.text!r} is unused, as {entry.reason}", file=sys.stderr)
+    return terms
 
 
 def _model_id(name: str | None) -> str:

@@ -2,92 +2,116 @@
 
 import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from earwise.adaptation.voice import Memo
-from earwise.audio.containers import decode_file
+from earwise.audio.recordings import open_recording
 from earwise.errors import AudioError, OptionError
-from earwise.model import Model, load_model
-from earwise.options import Checkpoint
-from earwise.results import Final, Result, Segment
-from earwise.steps import finish
-from earwise.stream import Stream
-from earwise.units import to_seconds
-from earwise.words.pronouncing import make_terms
-from earwise_service.options import RequestOptions
-from earwise_service.plans import check_phrases, entries, make_plan, recording_id
-from earwise_service.profiles import Profiles
+from earwise.library.stream import transcribe as transcribe_recording
+from earwise.model import find_model, read_description
+from earwise.request.options import RequestOptions
+from earwise.request.speakers import HeldSpeaker, Knowledge, Speaker
+from earwise.transcripts import Format, Transcript
+from earwise.workers import Workers
+from earwise_service.commands.cluster import open_workers, portable, shared_model
+from earwise_service.commands.files import Printer, find_files
+from earwise_service.profiles import open_profiles
 from earwise_service.settings import Settings
-from earwise_service.speakers import PassingSpeaker, Speaker
-from earwise_service.stores import open_store
-from earwise_service.transcripts import Format, Transcript
+
+_BAR = "{percentage:3.0f}%|{bar}| {n:.1f} of {total} files, {remaining} left"
+
+
+class _Borrowed(HeldSpeaker):
+    """A speaker on a cluster's worker, which need not reach the store: commits are sent back."""
+
+    def __init__(self, known: Knowledge) -> None:
+        super().__init__()
+        self._known = known
+        self.commits: list[tuple[Sequence[Memo], str | None]] = []
+
+    def load(self) -> Knowledge:
+        return self._known
+
+    def commit(self, memos: Sequence[Memo], recording: str | None = None) -> None:
+        self.commits.append((memos, recording))
+
+
+Outcome = tuple[Transcript | AudioError, list[tuple[Sequence[Memo], str | None]]]
+
+
+@dataclass(frozen=True)
+class _Job:
+    model: tuple[str, Path | None]
+    options: RequestOptions
+    speaker: Speaker | Knowledge | None
+    progress: Callable[[float], object] | None
+    """Is told each further share of the file."""
+
+    def __call__(self, path: Path) -> Outcome:
+        model = shared_model(*self.model)
+        speaker = _Borrowed(self.speaker) if isinstance(self.speaker, Knowledge) else self.speaker
+        try:
+            with open_recording(path) as recording:
+                transcript = transcribe_recording(
+                    model, recording, self.options, speaker, self.progress
+                )
+        except AudioError as error:
+            return error, []
+        return transcript, speaker.commits if isinstance(speaker, _Borrowed) else []
 
 
 def transcribe(
-    files: Sequence[Path], options: RequestOptions, format_: Format, settings: Settings
+    paths: Sequence[Path],
+    options: RequestOptions,
+    format_: Format,
+    output: Path | None,
+    settings: Settings,
 ) -> bool:
-    """Print each file's transcript. Return whether every file could be read."""
-    if len(files) > 1 and format_ in (Format.SRT, Format.VTT):
-        raise OptionError(f"format: {format_} takes one file at a time")
+    """Return whether every file could be read and written."""
     if options.alternatives and format_ is not Format.JSON:
         raise OptionError("alternatives: only the format json has a place for them")
-    all_read = True
+    files = find_files(paths)
+    printer, failures = Printer(files, format_, output), 0
     with contextlib.ExitStack() as stack:
-        model = load_model(settings.model, settings.weights)
-        speaker = None
-        stack.enter_context(threadpool_limits(1))
+        workers, speaker = stack.enter_context(open_workers(settings)), None
         if options.speaker is not None:
-            store = stack.enter_context(contextlib.closing(open_store(settings.store)))
-            speaker = Profiles(store, keeps_wording=settings.keep_wording).open(
-                options.speaker, model.id
-            )
-        for path in files:
-            try:
-                transcript = _transcribe_file(path, model, options, speaker or PassingSpeaker())
-                print(transcript.render(format_), end="", flush=True)
-                for warning in transcript.warnings:
-                    print(f"earwise: {path}: {warning}", file=sys.stderr)
-            except AudioError as error:
-                print(f"earwise: {error}", file=sys.stderr)
-                all_read = False
-    return all_read
+            model_id = read_description(find_model(settings.model)).id
+            speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model_id)
+        bar = stack.enter_context(
+            tqdm(total=len(files), bar_format=_BAR, leave=False, disable=None)
+        )
+
+        def advance(share: float) -> None:
+            bar.update(min(share, len(files) - bar.n))
+
+        job = _Job(portable(settings), options, speaker, None if workers.cluster else advance)
+        sources = [file.path.absolute() if workers.cluster else file.path for file in files]
+        for file, outcome in zip(files, _run(job, sources, speaker, workers), strict=True):
+            with tqdm.external_write_mode():
+                failures += not printer.report(file, outcome)
+            if workers.cluster or isinstance(outcome, AudioError):
+                advance(1)
+    if failures and len(files) > 1:
+        print(f"earwise: {failures} of {len(files)} files failed", file=sys.stderr)
+    return not failures
 
 
-def _transcribe_file(
-    path: Path, model: Model, options: RequestOptions, speaker: Speaker
-) -> Transcript:
-    known, recording = speaker.load(), _identify(path) if options.speaker else None
-    boosts, phrases = (
-        finish(make_terms(model.pronouncer, entries(texts)))
-        for texts in (options.boost, options.phrase)
-    )
-    check_phrases(phrases)
-    plan = make_plan(options, known, recording, boosts, phrases)
-    start = Checkpoint(recording) if recording else Checkpoint()
-    stream = Stream(model, plan.options, known.voice.total(), start, terms=plan.terms(known.words))
-    segments: list[Segment] = []
-
-    def keep(results: list[Result]) -> None:
-        for final in (result for result in results if isinstance(result, Final)):
-            segments.append(final.segment)
-            if final.frames is not None:
-                speaker.commit([Memo(final.segment.id, final.frames, final.delta)])
-
-    for block in decode_file(path):
-        keep(stream.feed(block))
-    keep(stream.flush())
-    if plan.options.adapt:
-        speaker.commit([], recording)
-    return Transcript(to_seconds(stream.checkpoint.sample), segments, plan.warnings)
-
-
-def _identify(path: Path) -> str | None:
-    """A pipe cannot be read twice, and decoding will say what is wrong with an unreadable file."""
-    with contextlib.suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return recording_id(file)
-    return None
+def _run(
+    job: _Job, paths: Sequence[Path], speaker: Speaker | None, workers: Workers
+) -> Iterator[Transcript | AudioError]:
+    """A file is heard with what the last one taught, so a learning speaker's files take turns."""
+    if workers.cluster is None:
+        yield from (job(path)[0] for path in paths)
+        return
+    batches = [[path] for path in paths] if speaker and job.options.adapt else [paths]
+    for batch in batches:
+        informed = replace(job, speaker=speaker.load() if speaker else None)
+        for outcome, commits in workers.spread(informed, batch, None):
+            if speaker:
+                for memos, recording in commits:
+                    speaker.commit(memos, recording)
+            yield outcome

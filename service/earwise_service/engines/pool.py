@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
-from pathlib import Path
 from typing import Any
 
 from earwise.errors import EarwiseError, ModelError
+from earwise_service import metrics
 from earwise_service.engines.process import EngineProcess
 from earwise_service.engines.protocol import Errand, ModelInfo
 from earwise_service.errors import NotReadyError
+from earwise_service.settings import Settings
 
 _RESTART_PAUSE_SECONDS = 1.0
 _REPLACEMENT_SECONDS = 60.0
@@ -17,12 +18,14 @@ logger = logging.getLogger(__name__)
 
 
 class EnginePool:
-    def __init__(self, size: int, model: str, weights: Path | None) -> None:
-        self._size, self._model, self._weights = size, model, weights
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._size = settings, settings.workers
         self._warm: list[EngineProcess] = []
         self._changed = asyncio.Condition()
         self._info: ModelInfo | None = None
         self._started = False
+        metrics.ENGINES.set_function(lambda: len(self._warm))
+        metrics.QUEUE.set_function(lambda: sum(engine.queue for engine in self._warm))
 
     @property
     def info(self) -> ModelInfo:
@@ -69,7 +72,7 @@ class EnginePool:
 
     async def _supervise(self) -> None:
         while True:
-            engine = await EngineProcess.spawn(self._model, self._weights)
+            engine = await EngineProcess.spawn(self._settings)
             try:
                 await self._admit(engine)
                 await engine.relay_answers()
@@ -77,6 +80,7 @@ class EnginePool:
                 if self._info is None:
                     raise
                 logger.error("Replacing an engine: %s", error)
+                metrics.RESTARTS.inc()
             finally:
                 if engine in self._warm:
                     self._warm.remove(engine)
@@ -86,7 +90,7 @@ class EnginePool:
     async def _admit(self, engine: EngineProcess) -> None:
         info = await engine.until_warm()
         if self._info not in (None, info):
-            raise ModelError(f"the model {self._model} has changed on disk; restart the service")
+            raise ModelError("the model has changed on disk; restart the service")
         self._info = info
         async with self._changed:
             self._warm.append(engine)

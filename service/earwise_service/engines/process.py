@@ -6,12 +6,12 @@ import itertools
 import pickle
 import socket
 import sys
-from pathlib import Path
 from typing import Any
 
 from earwise.errors import EarwiseError
 from earwise_service.engines.protocol import LENGTH, ModelInfo, Request, frame
 from earwise_service.errors import EngineError
+from earwise_service.settings import Settings
 
 
 class EngineLostError(EngineError):
@@ -31,13 +31,18 @@ class EngineProcess:
         self.pid = process.pid
         self.streams = 0
 
+    @property
+    def queue(self) -> int:
+        return len(self._waiting)
+
     @classmethod
-    async def spawn(cls, model: str, weights: Path | None) -> "EngineProcess":
+    async def spawn(cls, settings: Settings) -> "EngineProcess":
         ours, theirs = socket.socketpair()
         with theirs:
             process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "earwise_service.engines.worker"),
-                *(str(theirs.fileno()), model, *([str(weights)] if weights else [])),
+                *(str(theirs.fileno()), settings.log_format, settings.model),
+                *([str(settings.weights)] if settings.weights else []),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,  # Ctrl-C is for the service, which then stops its engines

@@ -24,6 +24,7 @@ class ModelInfo:
     name: str
     id: str
     block_samples: int
+    proposes: bool
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from earwise.adaptation.voice import Evidence
 from earwise.results import Final, Result
 from earwise.units import Samples, Seconds, to_samples, to_seconds
 from earwise.words.terms import Term
+from earwise_service import metrics
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.process import EngineLostError, EngineProcess
 from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
@@ -59,7 +60,9 @@ class RemoteStream:
             for result in results:
                 yield result
 
-    async def update_speaker(self, evidence: Evidence, terms: tuple[Term, ...]) -> None:
+    async def update_speaker(self, evidence: Evidence | None, terms: tuple[Term, ...]) -> None:
+        """With no evidence, the stream keeps what it has."""
+        evidence = evidence or self._opening.evidence
         self._opening = replace(self._opening, evidence=evidence, terms=terms)
         if self._engine is not None:
             with contextlib.suppress(EngineLostError):  # the next audio finds another engine
@@ -81,14 +84,19 @@ class RemoteStream:
         patience = None if self._max_lag is None else self._max_lag - self._lag
         asked = time.monotonic()
         progress: Progress = await self._engine.call(Feed(stream_id, samples, flush, patience))
+        waited, finals = (
+            time.monotonic() - asked,
+            [r for r in progress.results if isinstance(r, Final)],
+        )
         # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
-        self._lag = max(self._lag + time.monotonic() - asked - to_seconds(count), 0)
+        self._lag = max(self._lag + waited - to_seconds(count), 0)
+        if self._max_lag is not None:
+            (metrics.FINAL_DELAY if finals else metrics.PARTIAL_DELAY).observe(waited)
 
         settled = progress.checkpoint.sample - self._opening.checkpoint.sample
         self._unsettled, self._sent = self._unsettled[settled:], self._sent + count - settled
         if settled:
             self._losses = 0
-        deltas = (result.delta for result in progress.results if isinstance(result, Final))
-        evidence = self._opening.evidence.after(deltas)
+        evidence = self._opening.evidence.after(final.delta for final in finals)
         self._opening = replace(self._opening, evidence=evidence, checkpoint=progress.checkpoint)
         return progress.results

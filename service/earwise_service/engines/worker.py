@@ -1,9 +1,9 @@
-"""An engine process: `python -m earwise_service.engines.worker SOCKET_FD MODEL [WEIGHTS]`."""
+"""An engine process: this module, run with SOCKET_FD LOG_FORMAT MODEL [WEIGHTS]."""
 
 import contextlib
 import pickle
-import resource
 import selectors
+import signal
 import socket
 import sys
 from pathlib import Path
@@ -26,7 +26,8 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
         connection.sendall(frame(error))
         return
     warm_up(model)
-    connection.sendall(frame(ModelInfo(model.name, model.id, model.front_end.block_samples)))
+    info = ModelInfo(model.name, model.id, model.front_end.block_samples, bool(model.proposer))
+    connection.sendall(frame(info))
 
     scheduler = Scheduler(model, lambda *answer: connection.sendall(frame(answer)))
     with selectors.DefaultSelector() as requests:
@@ -50,11 +51,9 @@ def _receive(connection: socket.socket, size: int) -> bytearray:
 
 
 if __name__ == "__main__":
-    start_logging()
-    # Each word list in use holds a few mapped files open.
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    descriptor, name, *folder = sys.argv[1:]
+    descriptor, log_format, name, *folder = sys.argv[1:]
+    start_logging(log_format)
+    # A supervisor may signal every process at once, and the service needs this one to finish.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with threadpool_limits(1), contextlib.suppress(ConnectionError):
         run(socket.socket(fileno=int(descriptor)), name, Path(folder[0]) if folder else None)

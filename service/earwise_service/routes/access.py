@@ -1,29 +1,61 @@
-"""What every route asks of a connection first."""
+"""What every route asks of a connection first: where it comes from, and its key."""
 
-import secrets
+import ipaddress
+from collections.abc import Collection
 from typing import Annotated
+from urllib.parse import unquote, urlsplit
 
 from fastapi import Depends
 from starlette.requests import HTTPConnection
 
-from earwise_service.errors import UnauthorizedError
-from earwise_service.recognition import Recogniser
+from earwise_service.errors import OriginError
+from earwise_service.keys import Keys
+from earwise_service.recogniser import Recogniser
+
+TOKEN_SUBPROTOCOL = "token"
 
 
 async def admit(connection: HTTPConnection) -> Recogniser:
-    """Check the key, if the service has one, and hand over the recogniser."""
-    state = connection.app.state
-    if state.api_key is not None:
-        scheme, _, key = connection.headers.get("authorization", "").partition(" ")
-        right = secrets.compare_digest(
-            key.encode("latin-1"), state.api_key.get_secret_value().encode()
-        )
-        if scheme.lower() != "bearer" or not right:
-            raise UnauthorizedError(
-                "send this service's key in the header 'Authorization: Bearer KEY'"
-            )
-    recogniser: Recogniser = state.recogniser
-    return recogniser
+    """Hand over the recogniser, with the speakers of the key's tenant."""
+    return admit_with(connection, carried_key(connection))
+
+
+def admit_with(connection: HTTPConnection, key: str) -> Recogniser:
+    recogniser: Recogniser = connection.app.state.recogniser
+    keys: Keys = connection.app.state.keys
+    allowed, host = recogniser.settings.allow_origin, connection.headers.get("host", "").lower()
+    if "*" not in allowed:
+        _check_origin(connection.headers.get("origin"), host, allowed)
+        if not keys.required and recogniser.settings.is_loopback:
+            _check_host(host, allowed)
+    return recogniser.for_tenant(keys.tenant(key))
+
+
+def carried_key(connection: HTTPConnection) -> str:
+    """A browser can set no header on a socket, so it offers `token` and the key as protocols."""
+    scheme, _, key = connection.headers.get("authorization", "").partition(" ")
+    if scheme.lower() in ("bearer", "token"):
+        return key.strip().encode("latin-1").decode(errors="replace")
+    offered = connection.scope.get("subprotocols", [])
+    return unquote(offered[1]) if len(offered) > 1 and offered[0] == TOKEN_SUBPROTOCOL else ""
+
+
+def _check_origin(origin: str | None, host: str, allowed: Collection[str]) -> None:
+    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}", *allowed):
+        raise OriginError(f"pages from {origin[:100]!r} need --allow-origin")
+
+
+def _check_host(host: str, allowed: Collection[str]) -> None:
+    """Any site can point its own name at 127.0.0.1, and so pass for this service's own page."""
+    try:
+        name = urlsplit(f"//{host}").hostname or "localhost"
+        known = ("localhost", *(urlsplit(origin).hostname for origin in allowed))
+        if name not in known and not name.endswith(".localhost"):
+            ipaddress.ip_address(name)
+    except ValueError:
+        raise OriginError(
+            f"the host name {host[:100]!r} needs --allow-origin, or else a key"
+        ) from None
 
 
 Admitted = Annotated[Recogniser, Depends(admit)]

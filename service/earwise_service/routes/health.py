@@ -1,6 +1,7 @@
-"""Probes for an orchestrator. They need no key."""
+"""Probes for an orchestrator, and metrics. They need no key."""
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from earwise_service.errors import NotReadyError
 
@@ -15,7 +16,13 @@ async def alive() -> dict[str, str]:
 @router.get("/readyz")
 async def ready(request: Request) -> dict[str, str]:
     """Succeeds once the engines have loaded the model and run every kernel."""
-    pool = request.app.state.recogniser.pool
-    if not pool.ready:
+    recogniser = request.app.state.recogniser
+    recogniser.door.check_open()
+    if not (pool := recogniser.pool).ready:
         raise NotReadyError("the engines are warming up")
     return {"status": "ready", "model": pool.info.name, "model_id": pool.info.id}
+
+
+@router.get("/metrics", response_class=Response)
+async def metrics() -> Response:
+    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)

@@ -1,24 +1,37 @@
 """A speaker's id as a part of a path."""
 
+import re
 from typing import Annotated
 from urllib.parse import unquote
 
 from pydantic import AfterValidator
+from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from earwise_service.options import speaker_id
+from earwise.request.options import speaker_id
 
 SPEAKERS = "/v1/speakers"
+_NAMED = "earwise.speaker"
 
 SpeakerInPath = Annotated[str, AfterValidator(lambda escaped: speaker_id(unquote(escaped)))]
 
 
-def routing_on_escaped_ids(app: ASGIApp) -> ASGIApp:
-    """Keeps the speaker `team%2Fwords` apart from the words of the speaker `team`."""
+def routing_on_ids(app: ASGIApp) -> ASGIApp:
+    """Takes off a leading `/s/ID`, and tells the speaker `team%2Fwords` from `team`'s words."""
 
     async def route(scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and scope["raw_path"].startswith(f"{SPEAKERS}/".encode()):
-            scope = {**scope, "path": scope["raw_path"].decode(errors="replace")}
+        path = scope.get("raw_path", b"").decode(errors="replace")
+        if named := re.fullmatch("/s/([^/]+)(.*)", path):
+            path = named[2] or "/"
+            scope = {**scope, "path": unquote(path), _NAMED: unquote(named[1])}
+        if path.startswith(f"{SPEAKERS}/"):
+            scope = {**scope, "path": path}
         await app(scope, receive, send)
 
     return route
+
+
+def query_of(connection: HTTPConnection) -> list[tuple[str, str]]:
+    """The query's pairs, and the speaker if the path began with one."""
+    named = [("speaker", connection.scope[_NAMED])] if _NAMED in connection.scope else []
+    return [*connection.query_params.multi_items(), *named]

@@ -67,6 +67,14 @@ def show_speaker(speaker: SpeakerInPath, recogniser: Admitted) -> SpeakerDetails
     return recogniser.profiles.details(speaker, recogniser.pool.info.id)
 
 
+@router.put("/{speaker:path}")
+def create_speaker(speaker: SpeakerInPath, recogniser: Admitted) -> SpeakerDetails:
+    """Make an empty profile, unless the speaker has one."""
+    model_id = recogniser.pool.info.id
+    recogniser.profiles.open(speaker, model_id)
+    return recogniser.profiles.details(speaker, model_id)
+
+
 @router.patch("/{speaker:path}")
 def change_speaker(
     speaker: SpeakerInPath, change: SpeakerChange, recogniser: Admitted

@@ -1,16 +1,13 @@
 """`WS /v1/stream`."""
 
 import contextlib
-from collections.abc import AsyncIterator
-from http import HTTPStatus
 
-from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel
 
-from earwise.audio.live import LiveDecoder
-from earwise.errors import AudioError, EarwiseError
-from earwise.results import Result
-from earwise_service.errors import MessageError, status_of
+from earwise.errors import EarwiseError
+from earwise.request.options import RequestOptions
+from earwise_service.errors import MessageError, close_code
 from earwise_service.messages import (
     Acknowledgement,
     Correct,
@@ -19,84 +16,77 @@ from earwise_service.messages import (
     ErrorMessage,
     Flush,
     Ready,
+    WarningMessage,
     parse_control,
     result_message,
 )
-from earwise_service.options import RequestOptions
-from earwise_service.recognition import Recognition
+from earwise_service.recognition import Recognition, Results
 from earwise_service.routes.access import admit
+from earwise_service.routes.line import Line
+from earwise_service.routes.paths import query_of
 
 router = APIRouter()
 
 
 @router.websocket("/v1/stream")
 async def stream(socket: WebSocket) -> None:
+    line = Line(socket)
     # Accept first: browsers cannot read the reason for a refused handshake.
-    await socket.accept()
+    await line.accept()
     with contextlib.suppress(WebSocketDisconnect):
         try:
-            await _serve(socket)
+            await _serve(socket, line)
         except EarwiseError as error:
-            await socket.send_text(ErrorMessage.of(error).model_dump_json())
-            await socket.close(_close_code(status_of(error)))
+            await line.send(ErrorMessage.of(error).model_dump_json())
+            await line.close(close_code(error))
         else:
-            await socket.close()
+            await line.close()
 
 
-async def _serve(socket: WebSocket) -> None:
+async def _serve(socket: WebSocket, line: Line) -> None:
     recogniser = await admit(socket)
-    options = RequestOptions.parse(socket.query_params.multi_items())
+    options = RequestOptions.parse(query_of(socket))
     raw = options.encoding != "auto"
-    async with recogniser.open(options, live=True) as recognition:
-        ready = Ready(
-            model=recogniser.pool.info.name,
-            model_id=recogniser.pool.info.id,
-            encoding=options.encoding,
-            sample_rate=options.sample_rate if raw else None,
-            channels=options.channels if raw else None,
-            speaker=options.speaker,
-            passes=options.passes,
-            warnings=recognition.warnings,
-        )
-        with contextlib.closing(options.open_decoder()) as decoder:
-            await _Conversation(socket, decoder, recognition).run(ready)
+    with recogniser.door.place("native"):
+        async with recogniser.open(options) as recognition:
+            ready = Ready(
+                model=recogniser.pool.info.name,
+                model_id=recogniser.pool.info.id,
+                encoding=options.encoding,
+                sample_rate=options.sample_rate if raw else None,
+                channels=options.channels if raw else None,
+                speaker=options.speaker,
+                passes=options.passes,
+                warnings=recognition.warnings,
+            )
+            await _Conversation(line, recognition).run(ready)
 
 
 class _Conversation:
-    """Takes one message at a time, so a fast sender is held back by TCP and nothing queues here."""
-
-    def __init__(self, socket: WebSocket, decoder: LiveDecoder, recognition: Recognition) -> None:
-        self._socket, self._decoder, self._recognition = socket, decoder, recognition
+    def __init__(self, line: Line, recognition: Recognition) -> None:
+        self._line, self._recognition = line, recognition
+        self._has_warned = False
 
     async def run(self, ready: Ready) -> None:
         await self._send(ready)
-        try:
-            while await self._take_message():
-                pass
-            await self._relay(self._recognition.feed(self._decoder.finish()))
-        except AudioError:
-            # The words before the fault are not lost.
-            await self._relay(self._recognition.flush())
-            raise
-        await self._relay(self._recognition.flush())
+        async with self._recognition.saving_last_words(self._relay):
+            while await self._take(await self._line.receive()):
+                await self._warn_of_store()
+            await self._relay(self._recognition.finish())
         if error := await self._recognition.store():
             raise error
         await self._send(Acknowledgement(type="done"))
 
-    async def _take_message(self) -> bool:
+    async def _take(self, message: bytes | str) -> bool:
         """Return False once the client has ended its audio."""
-        message = await self._socket.receive()
-        if message["type"] == "websocket.disconnect":
-            raise WebSocketDisconnect
-        if (audio := message.get("bytes")) is not None:
-            await self._relay(self._recognition.feed(self._decoder.push(audio)))
+        if isinstance(message, bytes):
+            await self._relay(self._recognition.push(message))
             return True
         try:
-            match parse_control(message["text"]):
+            match parse_control(message):
                 case End():
                     return False
                 case Flush():
-                    await self._relay(self._recognition.feed(self._decoder.flush()))
                     await self._relay(self._recognition.flush())
                     await self._send(Acknowledgement(type="flushed"))
                 case Correct() as truth:
@@ -110,21 +100,19 @@ class _Conversation:
         try:
             lesson = await self._recognition.correct(truth.id, truth.text)
         except EarwiseError as error:
-            await self._send(ErrorMessage.of(error))
+            await self._send(ErrorMessage.of(error, id=truth.id))
         else:
             await self._send(Corrected.of(lesson))
 
-    async def _relay(self, results: AsyncIterator[Result]) -> None:
+    async def _warn_of_store(self) -> None:
+        problem = self._recognition.store_problem
+        if problem and not self._has_warned:
+            await self._send(WarningMessage(code=problem.code, message=str(problem)))
+        self._has_warned = problem is not None
+
+    async def _relay(self, results: Results) -> None:
         async for result in results:
             await self._send(result_message(result))
 
     async def _send(self, message: BaseModel) -> None:
-        await self._socket.send_text(message.model_dump_json())
-
-
-def _close_code(http_status: HTTPStatus) -> int:
-    if http_status == HTTPStatus.SERVICE_UNAVAILABLE:
-        return status.WS_1013_TRY_AGAIN_LATER
-    if http_status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-        return status.WS_1011_INTERNAL_ERROR
-    return status.WS_1008_POLICY_VIOLATION
+        await self._line.send(message.model_dump_json())

@@ -2,18 +2,22 @@
 
 import asyncio
 import contextlib
-from typing import IO, Annotated
+import json
+from email.message import Message
+from typing import Annotated
 
-import numpy as np
-from fastapi import APIRouter, Form, UploadFile
+from fastapi import APIRouter, Form, Request, UploadFile
+from pydantic import ValidationError
 
-from earwise.audio.containers import decode_container
-from earwise.errors import AudioError
-from earwise.units import Samples, to_samples
+from earwise.audio.recordings import Recording
+from earwise.errors import DataError, UnknownSegmentError, explain
+from earwise.request.plans import LONGEST_ENROLMENT
+from earwise.textfiles import decode_text
+from earwise.words.lists import parse_word_list
 from earwise.words.terms import Words
 from earwise_service import teaching
 from earwise_service.engines.protocol import Pronounce
-from earwise_service.errors import UnknownSegmentError
+from earwise_service.errors import RequestError
 from earwise_service.messages import (
     LONGEST_TRUE_TEXT,
     Correction,
@@ -25,9 +29,14 @@ from earwise_service.messages import (
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import SPEAKERS, SpeakerInPath
 
-_LONGEST_ENROLMENT_MINUTES = 5
 # A final is sent before its segment is stored, so a prompt correction can overtake that.
 _PATIENCE_SECONDS = (0.1, 0.3, 0.6)
+_LIST_EXAMPLES = {
+    "application/json": {
+        "example": {"words": ["Redis", {"text": "Zoë", "sounds_like": ["zo ee"]}]}
+    },
+    "text/plain": {"example": "Redis\nZoë\tzo ee\n"},
+}
 
 router = APIRouter(prefix=SPEAKERS)
 
@@ -37,11 +46,14 @@ def show_words(speaker: SpeakerInPath, recogniser: Admitted) -> WordList:
     return _word_list(recogniser.profiles.words(speaker))
 
 
-@router.put("/{speaker:path}/words")
+@router.put("/{speaker:path}/words", openapi_extra={"requestBody": {"content": _LIST_EXAMPLES}})
 async def list_words(
-    speaker: SpeakerInPath, new: NewWordList, recogniser: Admitted
+    speaker: SpeakerInPath, request: Request, recogniser: Admitted
 ) -> TakenWordList:
     """Replace the speaker's word list."""
+    new = await asyncio.to_thread(
+        _read_list, await request.body(), request.headers.get("content-type", "")
+    )
     terms, unused = await recogniser.pool.call(Pronounce(new.words))
     await asyncio.to_thread(recogniser.profiles.list_words, speaker, terms, new.learnt)
     words = await asyncio.to_thread(recogniser.profiles.words, speaker)
@@ -68,20 +80,30 @@ async def enrol(
     recogniser: Admitted,
 ) -> Taught:
     """Learn from a reading of a known text."""
-    samples = await asyncio.to_thread(_read, file.file)
-    stored = await asyncio.to_thread(recogniser.profiles.open, speaker, recogniser.pool.info.id)
-    return Taught.of(await teaching.enrol(recogniser.pool, stored, samples, text))
+    pool = recogniser.pool
+    with recogniser.door.place("native"):
+        recording = await asyncio.to_thread(Recording, file.file, longest=LONGEST_ENROLMENT)
+        samples = await asyncio.to_thread(recording.samples)
+        stored = await asyncio.to_thread(recogniser.profiles.open, speaker, pool.info.id)
+        return Taught.of(await teaching.enrol(pool, stored, samples, text))
 
 
-def _read(file: IO[bytes]) -> Samples:
-    blocks, length = [np.zeros(0, np.float32)], 0
-    for block in decode_container(file):
-        blocks.append(block)
-        if (length := length + len(block)) > to_samples(60 * _LONGEST_ENROLMENT_MINUTES):
-            raise AudioError(
-                f"an enrolment lasts at most {_LONGEST_ENROLMENT_MINUTES} minutes; send it in parts"
-            )
-    return np.concatenate(blocks)
+def _read_list(body: bytes, content_type: str) -> NewWordList:
+    header = Message()
+    header["content-type"] = content_type or "application/json"
+    try:
+        text = decode_text(body, "the word list", header.get_content_charset())
+        if header.get_content_maintype() == "text" and not text.lstrip().startswith("{"):
+            return NewWordList(words=parse_word_list(text), learnt=None)
+        return NewWordList.model_validate(json.loads(text))
+    except DataError as error:
+        raise RequestError(str(error)) from error
+    except ValidationError as error:
+        raise RequestError(explain(error)) from error
+    except (ValueError, RecursionError) as error:
+        raise RequestError(
+            f"the body is not JSON ({error}); send lines of words with 'Content-Type: text/plain'"
+        ) from error
 
 
 def _word_list(words: Words) -> WordList:

@@ -1,27 +1,41 @@
-"""`POST /v1/transcribe`."""
+"""`POST /v1/transcribe`, and subtitles for segments that a caller already has."""
 
 import asyncio
-import itertools
-import json
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import AsyncIterator
+from typing import Any, Literal
 
 from fastapi import APIRouter, Request, Response
-from starlette.requests import ClientDisconnect
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
 
-from earwise.audio.containers import decode_container
-from earwise.errors import AudioError
-from earwise.results import Final
-from earwise.units import Samples
-from earwise_service.options import UploadOptions
-from earwise_service.plans import recording_id
+from earwise.errors import EarwiseError, OptionError
+from earwise.request.options import RequestOptions
+from earwise.transcripts import MEDIA_TYPES, Format, Transcript
+from earwise_service.messages import (
+    ErrorMessage,
+    FinalMessage,
+    Progress,
+    Subtitling,
+    Transcribed,
+)
 from earwise_service.routes.access import Admitted
-from earwise_service.routes.uploads import uploaded_file
-from earwise_service.transcripts import MEDIA_TYPES, Transcript
-
-_READ_BYTES = 2**16
+from earwise_service.routes.paths import query_of
+from earwise_service.routes.replies import warning_headers
+from earwise_service.routes.uploads import UNBUFFERED, Lifetime, uploaded_file
+from earwise_service.transcription import Transcription, transcribing
 
 router = APIRouter()
+
+
+class UploadOptions(RequestOptions):
+    format: Format = Format.JSON
+    progress: bool = Field(False, description="Reply with a line of JSON for each step.")
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.alternatives and self.format is not Format.JSON:
+            return [*super().warnings, "alternatives: only the format json has a place for them"]
+        return super().warnings
 
 
 def _openapi() -> dict[str, Any]:
@@ -46,41 +60,40 @@ def _openapi() -> dict[str, Any]:
 
 
 @router.post("/v1/transcribe", openapi_extra=_openapi())
-async def transcribe(request: Request, recogniser: Admitted) -> Response:
+async def transcribe(request: Request, recogniser: Admitted, lifetime: Lifetime) -> Response:
     """Transcribe a file, sent as the body or as the multipart field `file`."""
-    options = UploadOptions.parse(request.query_params.multi_items())
-    async with uploaded_file(request) as file:
-        recording = await asyncio.to_thread(recording_id, file) if options.speaker else None
-        audio = _decode(file, options)
-        # What is not audio is refused here, before a profile is created for it.
-        first = await asyncio.to_thread(list, itertools.islice(audio, 1))
-        async with recogniser.open(options, live=False, recording=recording) as recognition:
-            segments = []
-            for results in (recognition.feed(itertools.chain(first, audio)), recognition.flush()):
-                async for result in results:
-                    if isinstance(result, Final):
-                        segments.append(result.segment)
-                        if await request.is_disconnected():
-                            raise ClientDisconnect
-            unstored = await recognition.store(recording)
-
-    warnings = [*recognition.warnings, *([str(unstored)] if unstored else [])]
-    transcript = Transcript(recognition.duration, segments, warnings)
-    body = await asyncio.to_thread(transcript.render, options.format)
-    # Text and subtitles have no other place for warnings.
-    headers = {"Earwise-Warnings": json.dumps(warnings)} if warnings else None
-    return Response(body, media_type=MEDIA_TYPES[options.format], headers=headers)
+    options = UploadOptions.parse(query_of(request))
+    if options.progress and options.format is not Format.JSON:
+        raise OptionError("progress: only the format json has a place for it")
+    lifetime.enter_context(recogniser.door.place("native"))
+    file = await lifetime.enter_async_context(uploaded_file(request))
+    transcription = await lifetime.enter_async_context(transcribing(recogniser, file, options))
+    if options.progress:
+        lines = (f"{message.model_dump_json()}\n" async for message in _report(transcription))
+        return StreamingResponse(lines, headers=UNBUFFERED, media_type="application/x-ndjson")
+    return await rendered(await transcription.complete(request.is_disconnected), options.format)
 
 
-def _decode(file: IO[bytes], options: UploadOptions) -> Iterator[Samples]:
-    file.seek(0)
-    if not file.read(1):
-        raise AudioError("the upload is empty")
-    file.seek(0)
-    if options.is_raw:
-        decoder = options.open_decoder()
-        while piece := file.read(_READ_BYTES):
-            yield from decoder.push(piece)
-        yield from decoder.finish()
+@router.post("/v1/subtitles")
+async def subtitles(given: Subtitling, _: Admitted, format: Literal["srt", "vtt"]) -> Response:
+    """Cut segments into cues, such as those of a stream."""
+    return await rendered(given.transcript(), Format(format))
+
+
+async def rendered(transcript: Transcript, format_: Format) -> Response:
+    body = await asyncio.to_thread(transcript.render, format_)
+    headers = warning_headers(transcript.warnings)
+    return Response(body, media_type=MEDIA_TYPES[format_], headers=headers)
+
+
+async def _report(transcription: Transcription) -> AsyncIterator[BaseModel]:
+    duration = transcription.recording.seconds
+    try:
+        async for segments in transcription.steps():
+            for segment in segments:
+                yield FinalMessage(**vars(segment))
+            yield Progress(seconds=transcription.recognition.duration, duration=duration)
+    except EarwiseError as error:
+        yield ErrorMessage.of(error)
     else:
-        yield from decode_container(file)
+        yield Transcribed(duration=duration, warnings=list(transcription.transcript.warnings))

@@ -1,15 +1,27 @@
-"""Taking a file out of a request."""
+"""Taking a file out of a request, and holding it until the reply has been sent."""
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from tempfile import TemporaryFile
-from typing import IO
+from typing import IO, Annotated
 
-from fastapi import Request
-from starlette.datastructures import UploadFile
+from fastapi import Depends, Request
+from starlette.datastructures import FormData, UploadFile
 
 from earwise_service.errors import RequestError
+
+# A reply that is sent piece by piece must not be held back by a proxy.
+UNBUFFERED = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+
+
+async def _lifetime() -> AsyncIterator[AsyncExitStack]:
+    async with AsyncExitStack() as stack:
+        yield stack
+
+
+Lifetime = Annotated[AsyncExitStack, Depends(_lifetime)]
+"""Lasts until the end of the reply, even of a streamed one."""
 
 
 @asynccontextmanager
@@ -17,17 +29,21 @@ async def uploaded_file(request: Request) -> AsyncIterator[IO[bytes]]:
     """The body, or its form's field `file`. On disk, as some containers must be read backwards."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         async with request.form(max_files=1) as form:
-            upload = form.get("file")
-            if not isinstance(upload, UploadFile):
-                raise RequestError("the form has no file in a field named 'file'")
+            file = file_of(form)
             if others := sorted(set(form) - {"file"}):
                 raise RequestError(
                     f"options go in the query string, not the form: {', '.join(others)}"
                 )
-            yield upload.file
+            yield file
     else:
         with TemporaryFile() as file:
             async for piece in request.stream():
                 await asyncio.to_thread(file.write, piece)
             file.seek(0)
             yield file
+
+
+def file_of(form: FormData) -> IO[bytes]:
+    if not isinstance(upload := form.get("file"), UploadFile):
+        raise RequestError("the form has no file in a field named 'file'")
+    return upload.file

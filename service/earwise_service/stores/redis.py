@@ -15,9 +15,12 @@ from typing import Any
 from urllib.parse import quote
 
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from earwise.cache import fingerprint
 from earwise.errors import OptionError, StoreError
+from earwise_service import metrics
 from earwise_service.stores.base import MOST_MEMOS, Change, ProfileKey
 
 _TIMEOUT_SECONDS = 5
@@ -27,7 +30,11 @@ class RedisStore:
     def __init__(self, url: str) -> None:
         try:
             self._redis: Any = redis.Redis.from_url(
-                url, socket_timeout=_TIMEOUT_SECONDS, socket_connect_timeout=_TIMEOUT_SECONDS
+                url,
+                socket_timeout=_TIMEOUT_SECONDS,
+                socket_connect_timeout=_TIMEOUT_SECONDS,
+                # Once, for a connection from before a restart. Longer waits are the caller's.
+                retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
             )
         except ValueError as error:
             raise OptionError(f"store: {error}") from error
@@ -175,4 +182,5 @@ def _reported() -> Iterator[None]:
     try:
         yield
     except redis.RedisError as error:
+        metrics.STORE_ERRORS.inc()
         raise StoreError(f"Redis cannot be used: {error}") from error

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from earwise.errors import StoreError
+from earwise_service import metrics
 from earwise_service.stores.base import MOST_MEMOS, Change, ProfileKey
 
 _BUSY_SECONDS = 30
@@ -120,6 +121,7 @@ class SqliteStore:
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield database
         except sqlite3.Error as error:
+            metrics.STORE_ERRORS.inc()
             raise StoreError(f"{self._path} cannot be used: {error}") from error
 
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earwise.results import Segment, Word
-from earwise_service.subtitles import cues
-from earwise_service.transcripts import Format, Transcript
+from earwise.subtitles import cues
+from earwise.transcripts import Format, Transcript
 
 
 def segment(texts, start=0.0, pace=0.3):

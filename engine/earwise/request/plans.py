@@ -1,19 +1,20 @@
 """What a request's stream starts from, given its options and its speaker."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import IO
 
+from earwise.cache import fingerprint
 from earwise.errors import OptionError
 from earwise.options import StreamOptions, Style
+from earwise.request.options import RequestOptions
+from earwise.request.speakers import Knowledge
+from earwise.text.tidying import tidy
+from earwise.units import Samples
 from earwise.words.terms import Entry, Term, Unused, Words, weighted
-from earwise_service.options import RequestOptions
-from earwise_service.speakers import Knowledge
 
 Pronounced = tuple[Sequence[Term], Sequence[Unused]]
 
-_READ_BYTES = 2**20
+LONGEST_ENROLMENT = 300.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ def check_phrases(phrases: Pronounced) -> None:
         raise OptionError(f"no phrase can be used: not {first.text!r}, as {first.reason}")
 
 
+def left_out(option: str, pronounced: Pronounced) -> list[str]:
+    return [f"{option}: {entry.text!r} is unused, as {entry.reason}" for entry in pronounced[1]]
+
+
 def entries(texts: Sequence[str]) -> list[Entry]:
     return [Entry(text) for text in texts]
 
@@ -43,12 +48,14 @@ def make_plan(
     recording: str | None,
     boosts: Pronounced,
     phrases: Pronounced,
+    *,
+    proposes: bool,
 ) -> Plan:
-    warnings = asked.warnings + [
-        f"{name}: {entry.text!r} is unused, as {entry.reason}"
-        for name, (_, unused) in (("boost", boosts), ("phrase", phrases))
-        for entry in unused
-    ]
+    """`proposes` is whether the model has a proposer."""
+    warnings = [*asked.warnings, *known.warnings]
+    warnings += left_out("boost", boosts) + left_out("phrase", phrases)
+    if asked.prompt.strip() and (asked.passes == 1 or asked.phrase or not proposes):
+        warnings.append("prompt: unused, as only the proposer of a second pass reads it")
     if asked.adapt and (refusal := known.refusal(recording)):
         warnings.append(f"adapt: nothing is learnt, as {refusal}")
     options = StreamOptions(
@@ -58,15 +65,13 @@ def make_plan(
         asked.alternatives,
         Style(asked.punctuate, asked.capitalize, asked.digits),
         tuple(term.entry.text for term in phrases[0]),
+        asked.phrases_in_any_order,
+        tidy(asked.prompt),
         one_voice=asked.speaker is not None,
     )
     return Plan(options, weighted(boosts[0]), warnings)
 
 
-def recording_id(file: IO[bytes]) -> str:
-    """The same for the same bytes, so that a file that is sent twice is learnt once."""
-    digest = hashlib.sha256()
-    file.seek(0)
-    while piece := file.read(_READ_BYTES):
-        digest.update(piece)
-    return digest.hexdigest()[:32]
+def enrolment_id(samples: Samples) -> str:
+    """The same recording again is a correction of the first."""
+    return f"enrolment-{fingerprint(samples)}"

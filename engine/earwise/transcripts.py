@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from earwise_service.subtitles import cues, subrip, web_vtt
+from earwise.errors import OptionError
+from earwise.subtitles import cues, subrip, web_vtt
 
 if TYPE_CHECKING:
     from earwise.results import Segment
@@ -37,7 +38,8 @@ class Transcript:
     def text(self) -> str:
         return " ".join(segment.text for segment in self.segments if segment.text)
 
-    def render(self, format_: Format) -> str:
+    def render(self, format_: str) -> str:
+        """As `text`, `json`, `srt` or `vtt`."""
         match format_:
             case Format.TEXT:
                 return self.text + "\n"
@@ -50,3 +52,4 @@ class Transcript:
                 return subrip(cues(self.segments, self.duration))
             case Format.VTT:
                 return web_vtt(cues(self.segments, self.duration))
+        raise OptionError(f"format: expected one of {', '.join(Format)}")

@@ -1,19 +1,21 @@
-"""The options of a request: query parameters, the same on the socket and on uploads."""
+"""The options of a request: the same in a query string, on the command line and in Python."""
 
 import unicodedata
-from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, TypedDict
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from earwise.audio.live import ContainerDecoder, LiveDecoder
 from earwise.audio.raw import RawDecoder
+from earwise.audio.recordings import RawOpener
+from earwise.audio.resampling import LOWEST_RATE
 from earwise.errors import OptionError, explain
 from earwise.words.terms import MOST_BOOSTED
-from earwise_service.transcripts import Format
 
 _LONGEST_SPEAKER_ID = 128
 _MOST_PHRASES = 200
+_LONGEST_PROMPT = 10_000
 _REPEATABLE = ("boost", "phrase")
 
 
@@ -29,22 +31,43 @@ def speaker_id(text: str) -> str:
 
 
 SpeakerId = Annotated[str, AfterValidator(speaker_id)]
+Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that stand for `RequestOptions` in Python."""
+
+    adapt: bool
+    passes: int
+    sample_rate: int
+    channels: int
+    encoding: Encoding
+    endpoint_ms: int
+    boost: Sequence[str]
+    phrase: Sequence[str]
+    prompt: str
+    alternatives: int
+    punctuate: bool
+    capitalize: bool
+    digits: bool
 
 
 class RequestOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+    phrases_in_any_order: ClassVar[bool] = False
 
     speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
     adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
     passes: int = Field(2, ge=1, le=2, description="1 makes the live pass's result the final.")
-    sample_rate: int = Field(16_000, ge=4000, le=192_000, description="Of raw audio.")
+    sample_rate: int = Field(16_000, ge=LOWEST_RATE, le=192_000, description="Of raw audio.")
     channels: int = Field(1, ge=1, le=16, description="Of raw audio.")
-    encoding: Literal["s16le", "f32le", "mulaw", "alaw", "auto"] = "s16le"
+    encoding: Encoding = "s16le"
     endpoint_ms: int | None = Field(
         None, ge=100, le=20_000, description="The pause that ends a segment."
     )
     boost: list[str] = Field([], max_length=MOST_BOOSTED, description="A word to favour.")
     phrase: list[str] = Field([], max_length=_MOST_PHRASES, description="Allows only these.")
+    prompt: str = Field("", max_length=_LONGEST_PROMPT, description="Text that came before.")
     alternatives: int = Field(0, ge=0, le=50, description="How many N-best texts to add.")
     punctuate: bool = Field(True, description="false leaves punctuation out of the text.")
     capitalize: bool = Field(True, description="false writes the text in lower case.")
@@ -58,6 +81,10 @@ class RequestOptions(BaseModel):
                 values.setdefault(name, []).append(value)
             elif values.setdefault(name, value) != value:
                 raise OptionError(f"{name}: given twice, with different values")
+        return cls.of(values)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -79,23 +106,13 @@ class RequestOptions(BaseModel):
             warnings.append("boost: it cannot add to what phrase allows")
         return warnings
 
+    @property
+    def raw_decoder(self) -> RawOpener:
+        """A whole file has a header, unless the caller describes raw audio."""
+        described = self.model_fields_set & {"encoding", "sample_rate", "channels"}
+        return self.open_decoder if described and self.encoding != "auto" else None
+
     def open_decoder(self) -> LiveDecoder:
         if self.encoding == "auto":
             return ContainerDecoder()
         return RawDecoder(self.encoding, self.sample_rate, self.channels)
-
-
-class UploadOptions(RequestOptions):
-    format: Format = Format.JSON
-
-    @property
-    def warnings(self) -> list[str]:
-        if self.alternatives and self.format is not Format.JSON:
-            return [*super().warnings, "alternatives: only the format json has a place for them"]
-        return super().warnings
-
-    @property
-    def is_raw(self) -> bool:
-        """An upload is a file, unless the caller describes raw audio."""
-        described = self.model_fields_set & {"encoding", "sample_rate", "channels"}
-        return bool(described) and self.encoding != "auto"

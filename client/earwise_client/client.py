@@ -1,0 +1,182 @@
+"""The service's native routes."""
+
+import contextlib
+import ssl
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from types import TracebackType
+from typing import IO, Any, Self, Unpack
+from urllib.parse import quote
+
+import httpx
+from websockets import WebSocketException
+from websockets.sync.client import connect
+
+from earwise.audio.recordings import Source, open_source
+from earwise.errors import AudioError, OptionError
+from earwise.request.options import Options, speaker_id
+from earwise.transcripts import Transcript
+from earwise.words.terms import Entry
+from earwise_client.replies import (
+    UNREACHABLE,
+    ServiceError,
+    SpeakerSummary,
+    read_entry,
+    read_segment,
+    read_summary,
+)
+from earwise_client.stream import ClientStream
+
+_CONNECT_SECONDS = 10
+
+
+class Client:
+    """Threads can share one. A refusal raises `ServiceError`.
+
+    Args:
+        ssl_context: For a service whose certificate the system does not trust.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        key: str | None = None,
+        ssl_context: ssl.SSLContext | None = None,
+    ) -> None:
+        if not url.startswith(("http://", "https://")):
+            raise OptionError("url: expected http://host:port or https://host:port")
+        self._url, self._ssl = url.rstrip("/"), ssl_context
+        self._headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http = httpx.Client(
+            base_url=self._url,
+            headers=self._headers,
+            verify=ssl_context or True,
+            timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS),  # a long file takes long
+        )
+
+    def transcribe(
+        self, source: Source, speaker: str | None = None, **options: Unpack[Options]
+    ) -> Transcript:
+        """Recognise a whole file, given as a path, as bytes or as an open binary file."""
+        with _opened(source) as file:
+            query = _query(speaker, options)
+            reply = self._call("POST", "/v1/transcribe", params=query, content=file).json()
+        segments = list(map(read_segment, reply["segments"]))
+        return Transcript(reply["duration"], segments, reply.get("warnings", []))
+
+    def stream(self, speaker: str | None = None, **options: Unpack[Options]) -> ClientStream:
+        url = f"ws{self._url.removeprefix('http')}/v1/stream?{_query(speaker, options)}"
+        try:
+            # No limit on unread results and no pings, as a fast sender is held back for long.
+            socket = connect(
+                url,
+                ssl=self._ssl if url.startswith("wss") else None,
+                additional_headers=self._headers,
+                open_timeout=_CONNECT_SECONDS,
+                ping_timeout=None,
+                max_queue=None,
+            ).__enter__()
+        except (OSError, WebSocketException) as error:
+            raise ServiceError(f"{self._url} cannot be reached: {error}") from error
+        try:
+            return ClientStream(socket, options.get("encoding", "s16le"))
+        except ServiceError:
+            socket.close()
+            raise
+
+    def correct(self, speaker: str, segment_id: str, text: str) -> list[str]:
+        """Say what a recent segment really said, and return the new words."""
+        truth = {"id": segment_id, "text": text}
+        return list(self._about(speaker, "POST", "/corrections", json=truth)["learnt"])
+
+    def enrol(self, speaker: str, source: Source, text: str) -> list[str]:
+        """Teach a reading of a known text, and return the new words."""
+        with _opened(source) as file:
+            form = {"files": {"file": ("audio", file)}, "data": {"text": text}}
+            return list(self._about(speaker, "POST", "/enrolments", **form)["learnt"])
+
+    def words(self, speaker: str) -> list[Entry]:
+        """The word list, without the words that corrections taught."""
+        return list(map(read_entry, self._about(speaker, "GET", "/words")["words"]))
+
+    def set_words(self, speaker: str, words: Iterable[str | Entry]) -> dict[str, str]:
+        """Replace the word list. Return the reason for each entry that is left out."""
+        if isinstance(words, str):
+            raise OptionError("words: expected a list")
+        body = {"words": [word if isinstance(word, str) else asdict(word) for word in words]}
+        unused = self._about(speaker, "PUT", "/words", json=body)["unused"]
+        return {entry["text"]: entry["reason"] for entry in unused}
+
+    def speakers(self) -> list[str]:
+        return [speaker["id"] for speaker in self._call("GET", "/v1/speakers").json()["speakers"]]
+
+    def speaker(self, speaker: str) -> SpeakerSummary:
+        return read_summary(self._about(speaker, "GET"))
+
+    def freeze(self, speaker: str, frozen: bool = True) -> None:
+        self._about(speaker, "PATCH", json={"frozen": frozen})
+
+    def reset(self, speaker: str, segments: int | None = None) -> None:
+        """Forget the voice, or only its last `segments`. The words stay."""
+        self._about(speaker, "POST", "/reset", json={"segments": segments})
+
+    def export_profile(self, speaker: str) -> bytes:
+        """`earwise.Profile.from_bytes` reads these."""
+        return self._call("GET", f"{_path(speaker)}/profile").content
+
+    def import_profile(self, speaker: str, data: bytes) -> None:
+        self._about(speaker, "PUT", "/profile", content=data)
+
+    def delete(self, speaker: str) -> None:
+        self._call("DELETE", _path(speaker))
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def _about(self, speaker: str, method: str, part: str = "", **request: Any) -> Any:
+        return self._call(method, _path(speaker) + part, **request).json()
+
+    def _call(self, method: str, path: str, **request: Any) -> httpx.Response:
+        try:
+            reply = self._http.request(method, path, **request)
+        except httpx.TransportError as error:
+            raise ServiceError(f"{self._url} cannot be reached: {error}") from error
+        if reply.is_success:
+            return reply
+        problem = {"code": UNREACHABLE, "message": f"{self._url} answered {reply.status_code}"}
+        with contextlib.suppress(ValueError, LookupError, TypeError):  # a proxy's own page
+            problem |= reply.json()["error"]
+        raise ServiceError(problem["message"], problem["code"])
+
+
+def _path(speaker: str) -> str:
+    try:
+        return f"/v1/speakers/{quote(speaker_id(speaker), safe='')}"
+    except ValueError as error:
+        raise OptionError(str(error)) from error
+
+
+def _query(speaker: str | None, options: Options) -> httpx.QueryParams:
+    given: dict[str, Any] = {"speaker": speaker, **options}
+    return httpx.QueryParams({name: value for name, value in given.items() if value is not None})
+
+
+@contextlib.contextmanager
+def _opened(source: Source) -> Iterator[IO[bytes]]:
+    try:
+        opening = open_source(source)
+    except OSError as error:
+        raise AudioError(f"{error.filename}: {error.strerror}") from error
+    with opening as file:
+        yield file

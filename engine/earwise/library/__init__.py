@@ -1,0 +1,1 @@
+"""The public Python interface: recognition in this process, with no server."""

@@ -1,0 +1,66 @@
+"""A speaker's profile, in memory."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Self
+
+from earwise.adaptation.encoding import decode_export, encode_export
+from earwise.adaptation.parts import Parts
+from earwise.request.speakers import HeldSpeaker
+from earwise.words.terms import Entry
+
+_MOST_MEMOS = 32
+
+
+class Profile:
+    """What has been learnt of one speaker. Its bytes are what the service exports and imports."""
+
+    def __init__(self) -> None:
+        self._parts = Parts()
+        self._speakers: dict[str, HeldSpeaker] = {}
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Raises `EarwiseError` if they are damaged, or from a later release."""
+        profile = cls()
+        profile._parts = Parts.decode(decode_export(data))
+        return profile
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        return cls.from_bytes(Path(path).read_bytes())
+
+    def to_bytes(self) -> bytes:
+        return encode_export(self._parts.encode())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Replace the file whole or not at all. Only its owner can read it."""
+        path = Path(path).resolve()
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder) / path.name
+            draft.touch(mode=0o600)
+            draft.write_bytes(self.to_bytes())
+            draft.replace(path)
+
+    @property
+    def speech_seconds(self) -> float:
+        """How much speech has been learnt from, under all models."""
+        return sum(voice.speech_seconds for voice in self._parts.voices.values())
+
+    @property
+    def words(self) -> list[Entry]:
+        """The word list, then the words that corrections taught."""
+        return [term.entry for term in self._parts.words.terms()]
+
+    @property
+    def frozen(self) -> bool:
+        """A frozen profile is used, and learns nothing."""
+        return self._parts.record.frozen
+
+    @frozen.setter
+    def frozen(self, frozen: bool) -> None:
+        self._parts.record = self._parts.record.model_copy(update={"frozen": frozen})
+
+    def _under(self, model_id: str) -> HeldSpeaker:
+        return self._speakers.setdefault(model_id, HeldSpeaker(self._parts, model_id, _MOST_MEMOS))

@@ -1,0 +1,79 @@
+"""A loaded model, and all that can be done with it."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+from earwise.adaptation.voice import Memo
+from earwise.audio.recordings import Source, open_recording
+from earwise.errors import OptionError
+from earwise.features.frontend import extract
+from earwise.library.profile import Profile
+from earwise.library.stream import Stream, teach, transcribe
+from earwise.model import load_model
+from earwise.request.options import Options, RequestOptions
+from earwise.request.plans import LONGEST_ENROLMENT, enrolment_id
+from earwise.request.speakers import correctable
+from earwise.steps import finish
+from earwise.transcripts import Transcript
+from earwise.words.pronouncing import make_terms
+from earwise.words.terms import MOST_LISTED, Entry
+
+
+class Recogniser:
+    """Make one and keep it; threads can share it. Bad input raises `EarwiseError`.
+
+    Args:
+        model: `default`, `accurate`, `classic`, or a trained model's folder.
+        weights: A folder with Whisper's files, instead of a download.
+    """
+
+    def __init__(
+        self,
+        model: str | os.PathLike[str] = "default",
+        weights: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._model = load_model(os.fspath(model), Path(weights) if weights else None)
+
+    def transcribe(
+        self, source: Source, profile: Profile | None = None, **options: Unpack[Options]
+    ) -> Transcript:
+        """Recognise a whole file, given as a path, as bytes or as an open binary file."""
+        asked = _request(profile, options)
+        with open_recording(source, asked.raw_decoder) as recording:
+            speaker = profile._under(self._model.id) if profile else None
+            return transcribe(self._model, recording, asked, speaker)
+
+    def stream(self, profile: Profile | None = None, **options: Unpack[Options]) -> Stream:
+        speaker = profile._under(self._model.id) if profile else None
+        return Stream(self._model, _request(profile, options), speaker)
+
+    def correct(self, profile: Profile, segment_id: str, text: str) -> list[str]:
+        """Learn what one of the last 32 segments really said, and return the new words."""
+        speaker = profile._under(self._model.id)
+        return teach(self._model, speaker, correctable(speaker, segment_id), text)
+
+    def enrol(self, profile: Profile, source: Source, text: str) -> list[str]:
+        """Learn from a reading of a known text, and return the new words."""
+        with open_recording(source, longest=LONGEST_ENROLMENT) as recording:
+            samples = recording.samples()
+        speaker, name = profile._under(self._model.id), enrolment_id(samples)
+        memo = speaker.recall(name) or Memo(name, extract(self._model.front_end, samples), None)
+        return teach(self._model, speaker, memo, text)
+
+    def set_words(self, profile: Profile, words: Iterable[str | Entry]) -> dict[str, str]:
+        """Replace the profile's word list. Return the reason for each entry that is left out."""
+        entries = [Entry(word) if isinstance(word, str) else word for word in words]
+        if isinstance(words, str) or len(entries) > MOST_LISTED:
+            raise OptionError(f"words: expected a list of at most {MOST_LISTED} entries")
+        terms, unused = finish(make_terms(self._model.pronouncer, entries))
+        profile._parts.words = replace(profile._parts.words, listed=tuple(terms))
+        return {entry.text: entry.reason for entry in unused}
+
+
+def _request(profile: Profile | None, options: Options) -> RequestOptions:
+    if "speaker" in options:
+        raise OptionError("speaker: pass a Profile instead")
+    return RequestOptions.of({**options, "speaker": "profile" if profile else None})

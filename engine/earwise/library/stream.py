@@ -1,0 +1,142 @@
+"""A stream in this process: a caller's audio and options in, what it learns to their speaker."""
+
+from collections.abc import Callable, Iterable
+from types import TracebackType
+from typing import Self
+
+from earwise import stream as engine
+from earwise.adaptation.learner import Learner
+from earwise.adaptation.supervised import learn_from_text
+from earwise.adaptation.voice import Memo
+from earwise.audio.raw import Audio, as_bytes
+from earwise.audio.recordings import Recording
+from earwise.errors import OptionError
+from earwise.model import Model
+from earwise.options import Checkpoint
+from earwise.request.options import RequestOptions
+from earwise.request.plans import check_phrases, entries, make_plan
+from earwise.request.speakers import HeldSpeaker, Speaker, correctable, teachable
+from earwise.results import Final, Partial, Result, Segment
+from earwise.steps import finish
+from earwise.transcripts import Transcript
+from earwise.units import SAMPLE_RATE, Samples
+from earwise.words.pronouncing import make_terms
+
+
+class Stream:
+    """One caller's audio, from `Recogniser.stream`. Use it from one thread at a time.
+
+    Leaving its `with` block frees it; call `end` before that, or the last words are not heard.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        options: RequestOptions,
+        speaker: Speaker | None,
+        recording: str | None = None,
+    ) -> None:
+        self._model, self._options, self._speaker = model, options, speaker or HeldSpeaker()
+        boosts, phrases = (
+            finish(make_terms(model.pronouncer, entries(texts)))
+            for texts in (options.boost, options.phrase)
+        )
+        check_phrases(phrases)
+        known, proposes = self._speaker.load(), model.proposer is not None
+        self._plan = make_plan(options, known, recording, boosts, phrases, proposes=proposes)
+        self._stream = engine.Stream(
+            model,
+            self._plan.options,
+            known.voice.total(),
+            Checkpoint(recording) if recording else Checkpoint(),
+            terms=self._plan.terms(known.words),
+        )
+        self._decoder = options.open_decoder()
+        self._ended = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was asked for and will have no effect."""
+        return self._plan.warnings
+
+    def feed(self, audio: Audio) -> list[Partial | Segment]:
+        """Take any amount of audio: bytes in the stream's `encoding`, or an array of samples."""
+        if self._ended:
+            raise OptionError("this stream has ended; open another")
+        return self._hear(self._decoder.push(as_bytes(audio, self._options.encoding)))
+
+    def flush(self) -> list[Segment]:
+        """Finish the open segment now. The stream can go on."""
+        return self._settle(self._decoder.flush())
+
+    def end(self) -> list[Segment]:
+        """Return the last segments."""
+        self._ended = True
+        return self._settle(self._decoder.finish())
+
+    def correct(self, segment_id: str, text: str) -> list[str]:
+        """Learn what a recent segment really said, and return the new words.
+
+        Raises:
+            EarwiseError: The audio does not say the text, or the segment is too old.
+        """
+        learnt = teach(self._model, self._speaker, correctable(self._speaker, segment_id), text)
+        known = self._speaker.load()
+        self._stream.update_speaker(known.voice.total(), self._plan.terms(known.words))
+        return learnt
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._ended = True
+        self._decoder.close()
+
+    def _hear(self, blocks: Iterable[Samples]) -> list[Partial | Segment]:
+        return [self._noted(result) for block in blocks for result in self._stream.feed(block)]
+
+    def _settle(self, blocks: Iterable[Samples]) -> list[Segment]:
+        return _segments([*self._hear(blocks), *map(self._noted, self._stream.flush())])
+
+    def _noted(self, result: Result) -> Partial | Segment:
+        if not isinstance(result, Final):
+            return result
+        if result.frames is not None:
+            self._speaker.commit([Memo(result.segment.id, result.frames, result.delta)])
+        return result.segment
+
+
+def transcribe(
+    model: Model,
+    recording: Recording,
+    options: RequestOptions,
+    speaker: Speaker | None,
+    progress: Callable[[float], object] | None = None,
+) -> Transcript:
+    """`progress` is told each further share of the recording that has been heard."""
+    name, segments = recording.id if speaker else None, []
+    with Stream(model, options, speaker, name) as stream:
+        for block in recording.blocks():
+            segments += _segments(stream._hear([block]))
+            if progress:
+                progress(len(block) / SAMPLE_RATE / max(recording.seconds, 1e-3))
+        segments += stream.end()
+        if speaker and stream._plan.options.adapt:
+            speaker.commit([], name)
+    return Transcript(recording.seconds, segments, stream.warnings)
+
+
+def teach(model: Model, speaker: Speaker, memo: Memo, text: str) -> list[str]:
+    learner = Learner(model, *teachable(speaker).without(memo))
+    lesson = finish(learn_from_text(learner, memo.frames, text, memo.id, memo.shown))
+    speaker.teach(memo, lesson)
+    return [term.entry.text for term in lesson.terms]
+
+
+def _segments(results: Iterable[Partial | Segment]) -> list[Segment]:
+    return [result for result in results if isinstance(result, Segment)]

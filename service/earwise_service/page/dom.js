@@ -1,0 +1,30 @@
+// Text only ever enters the page as text nodes and attributes, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+export function notify(text) {
+  byId("notice").textContent = text;
+  byId("notice").hidden = !text;
+}
+
+/** Wraps an event handler, so that its failure is shown. */
+export const reporting = (handler) => async (event) => {
+  try {
+    await handler(event);
+  } catch (error) {
+    notify(sentence(error.message));
+  }
+};
+
+export const sentence = (text) => text.replace(/^./, (first) => first.toUpperCase()).replace(/(?<![.?!])$/, ".");
+
+export function clock(seconds) {
+  const whole = Math.floor(seconds);
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}

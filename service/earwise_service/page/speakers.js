@@ -1,0 +1,116 @@
+// The speaker picker, what their profile has learnt, and their own words.
+
+import { byId, clock, element, reporting, sentence } from "./dom.js";
+import { call, speakerPath } from "./service.js";
+
+const picker = byId("speaker");
+let refreshes = 0;
+
+/** Empty for a guest. */
+export const currentSpeaker = () => picker.value;
+
+export async function listSpeakers(chosen = localStorage.getItem("speaker")) {
+  const ids = (await call("GET", "v1/speakers")).speakers.map(({ id }) => id);
+  picker.replaceChildren(new Option("Guest", ""), ...ids.map((id) => new Option(id, id)));
+  picker.value = ids.includes(chosen) ? chosen : "";
+  await choose();
+}
+
+export async function refreshProfile() {
+  const speaker = currentSpeaker();
+  const turn = ++refreshes;
+  byId("guest-note").hidden = Boolean(speaker);
+  if (!speaker) {
+    byId("learnt").hidden = byId("vocabulary").hidden = true;
+    return;
+  }
+  const [profile, list] = await Promise.all([ofSpeaker("GET"), ofSpeaker("GET", "/words")])
+    .catch((error) => (error.code === "unknown_speaker" ? [] : Promise.reject(error)));
+  if (turn !== refreshes) return;
+  if (!profile) return listSpeakers(""); // erased meanwhile
+  const seconds = profile.speech_seconds;
+  byId("learnt-speech").textContent = seconds < 60 ? `${Math.round(seconds)} s` : `${clock(seconds)} min`;
+  byId("learnt-segments").textContent = profile.segments;
+  byId("learnt-words").textContent = profile.words;
+  byId("learning").checked = !profile.frozen;
+  byId("learnt").hidden = byId("vocabulary").hidden = false;
+  showWords(list);
+}
+
+const ofSpeaker = (method, part = "", body) => call(method, speakerPath(currentSpeaker()) + part, body);
+
+function choose() {
+  localStorage.setItem("speaker", currentSpeaker());
+  byId("word-problem").textContent = "";
+  return refreshProfile();
+}
+
+function showWords(list) {
+  const shown = JSON.stringify([currentSpeaker(), list]);
+  if (showWords.last === shown) return; // drawing them again would take the focus away
+  showWords.last = shown;
+  byId("words").replaceChildren(
+    ...list.words.map(({ text, sounds_like }) => chip(text, sounds_like.join(", "))),
+    ...list.learnt.map((text) => chip(text, "learnt")),
+  );
+}
+
+function chip(text, remark) {
+  const remove = element("button", { type: "button", ariaLabel: `Remove ${text}` }, "×");
+  remove.onclick = reporting(async () => {
+    await changeWords(({ words, learnt }) => ({
+      words: words.filter((entry) => entry.text !== text),
+      learnt: learnt.filter((word) => word !== text),
+    }));
+    byId("new-word").elements.text.focus();
+  });
+  return element("li", {}, element("span", {}, text), element("small", {}, remark), remove);
+}
+
+/** Starts from the stored list, which another client may have changed. Returns whether all was taken. */
+async function changeWords(change) {
+  const { unused } = await ofSpeaker("PUT", "/words", change(await ofSpeaker("GET", "/words")));
+  const reasons = unused.map(({ text, reason }) => sentence(`“${text}” was not added: ${reason}`));
+  byId("word-problem").textContent = reasons.join(" ");
+  await refreshProfile();
+  return !unused.length;
+}
+
+function onSubmit(id, handler) {
+  byId(id).onsubmit = reporting((event) => {
+    event.preventDefault();
+    return handler(event.target, event.target.elements);
+  });
+}
+
+picker.append(new Option("Guest", ""));
+picker.onchange = reporting(choose);
+
+onSubmit("new-speaker", async (form, fields) => {
+  const name = fields.speaker.value.trim();
+  if (!name) return;
+  const { id } = await call("PUT", speakerPath(name));
+  form.reset();
+  await listSpeakers(id);
+});
+
+onSubmit("new-word", async (form, fields) => {
+  const entry = { text: fields.text.value, sounds_like: [fields.sound.value].filter(Boolean) };
+  if (await changeWords(({ words }) => ({ words: [...words, entry] }))) form.reset();
+});
+
+byId("learning").onchange = reporting(({ target }) =>
+  ofSpeaker("PATCH", "", { frozen: !target.checked }).finally(refreshProfile));
+
+byId("reset").onclick = reporting(async () => {
+  if (!confirm(`Forget the voice of ${currentSpeaker()}, and what they said? Their own words stay.`)) return;
+  await ofSpeaker("POST", "/reset", {});
+  await refreshProfile();
+});
+
+byId("erase").onclick = reporting(async () => {
+  if (!confirm(`Erase everything of ${currentSpeaker()}? This cannot be undone.`)) return;
+  await ofSpeaker("DELETE");
+  await listSpeakers("");
+  picker.focus();
+});

@@ -1,0 +1,136 @@
+// The lines of text, and their correction.
+
+import { byId, clock, element, sentence } from "./dom.js";
+
+const DOUBTFUL_BELOW = 0.6;
+const NEAR_END_PIXELS = 80;
+
+export class Transcript {
+  /** Of the latest recording, which is the one that can be downloaded. */
+  segments = [];
+  #onChange;
+  #next = null;
+
+  constructor(onChange) {
+    this.#onChange = onChange;
+  }
+
+  /** `teach(id, text)` resolves with a note for the user. */
+  begin(title, teach) {
+    this.#next = { title, teach, isShown: false };
+    this.showPartial("");
+  }
+
+  showPartial(text) {
+    following(() => (byId("partial").textContent = text));
+  }
+
+  add(segment) {
+    following(() => {
+      if (!this.#next.isShown) {
+        this.#next.isShown = true;
+        this.segments = [];
+        byId("lines").append(element("li", { className: "source" }, this.#next.title));
+      }
+      this.segments.push(segment);
+      byId("partial").textContent = "";
+      byId("lines").append(new Line(segment, this.#next.teach).item);
+    });
+    this.#onChange();
+  }
+
+  clear() {
+    this.segments = [];
+    this.#next.isShown = false;
+    byId("lines").replaceChildren();
+    this.showPartial("");
+    this.#onChange();
+  }
+}
+
+/** Keeps the end in view, unless the reader has scrolled away from it. */
+function following(change) {
+  const view = byId("transcript");
+  const wasAtEnd = view.scrollHeight - view.scrollTop - view.clientHeight < NEAR_END_PIXELS;
+  change();
+  if (wasAtEnd) view.scrollTop = view.scrollHeight;
+}
+
+class Line {
+  #segment;
+  #teach;
+  #button = element("button", { type: "button", className: "line", title: "Correct this line" });
+  #note = element("p", { className: "note" });
+
+  constructor(segment, teach) {
+    this.#segment = segment;
+    this.#teach = teach;
+    this.item = element("li", {}, element("time", {}, clock(segment.start)), this.#button, this.#note);
+    this.#button.onclick = ({ target }) => this.#edit([...this.#button.children].indexOf(target));
+    if (segment.other_voice) this.#note.textContent = "Not learnt: this sounds like someone else.";
+    if (segment.degraded) this.#note.textContent = "A rough result: the second pass did not finish.";
+    this.#show();
+  }
+
+  #show() {
+    const words = this.#segment.words.map(({ word, confidence }) =>
+      confidence < DOUBTFUL_BELOW
+        ? element("mark", { title: `${Math.round(100 * confidence)}% sure` }, word)
+        : element("span", {}, word));
+    this.#button.replaceChildren(...words.flatMap((word) => [" ", word]).slice(1));
+  }
+
+  #edit(clicked) {
+    const { text, words } = this.#segment;
+    const field = element("textarea", { value: text, rows: 2, required: true, ariaLabel: "What was really said" });
+    const save = element("button", { className: "primary" }, "Save");
+    const cancel = element("button", { type: "button" }, "Cancel");
+    const problem = element("p", { className: "problem", role: "alert" });
+    const form = element("form", {}, field, problem, element("div", { className: "row" }, save, cancel));
+    const close = () => {
+      form.replaceWith(this.#button);
+      this.#button.focus();
+    };
+    cancel.onclick = close;
+    form.onkeydown = (event) => {
+      if (event.key === "Escape") close();
+      if (event.key === "Enter" && event.target === field && !event.isComposing) {
+        event.preventDefault();
+        save.click();
+      }
+    };
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      save.disabled = true;
+      try {
+        await this.#correct(field.value.trim().replace(/\s+/g, " "));
+        close();
+      } catch (error) {
+        problem.textContent = `Not saved. ${sentence(error.message)}`;
+        save.disabled = false;
+      }
+    };
+    this.#button.replaceWith(form);
+    field.focus();
+    if (clicked >= 0) {
+      const start = words.slice(0, clicked).reduce((sum, { word }) => sum + word.length + 1, 0);
+      field.setSelectionRange(start, start + words[clicked].word.replace(/[.,;:?!]+$/, "").length);
+    }
+  }
+
+  async #correct(text) {
+    this.#note.textContent = await this.#teach(this.#segment.id, text);
+    Object.assign(this.#segment, { text, words: retimed(this.#segment, text.split(" ")) });
+    this.#show();
+  }
+}
+
+/** For subtitles: each new word takes the time of the old ones at its place in the line. */
+function retimed({ words }, texts) {
+  const time = (count, isEnd) => {
+    const place = (count * words.length) / texts.length;
+    const index = isEnd ? Math.ceil(place) - 1 : Math.floor(place);
+    return words[index].start + (place - index) * (words[index].end - words[index].start);
+  };
+  return texts.map((word, i) => ({ word, start: time(i, false), end: time(i + 1, true), confidence: 1 }));
+}

@@ -1,0 +1,1 @@
+"""Other services' protocols, each a translation onto `Recognition`."""

@@ -1,0 +1,184 @@
+"""`WS /v1/listen`."""
+
+import contextlib
+import hashlib
+import json
+import uuid
+from dataclasses import dataclass
+from typing import Literal
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from pydantic import BaseModel, ValidationError
+
+from earwise.errors import EarwiseError, explain
+from earwise.results import Final, Partial
+from earwise.units import Seconds
+from earwise.words.terms import MOST_BOOSTED
+from earwise_service.engines.protocol import ModelInfo
+from earwise_service.errors import close_code
+from earwise_service.protocols.asking import Asking
+from earwise_service.protocols.deepgram import shapes
+from earwise_service.protocols.deepgram.options import translate
+from earwise_service.protocols.deepgram.prerecorded import error_reply
+from earwise_service.recognition import Recognition, Results
+from earwise_service.routes.access import admit
+from earwise_service.routes.line import Line
+from earwise_service.routes.paths import query_of
+from earwise_service.routes.replies import Failure, warning_headers
+
+_CHANNEL = [0, 1]
+# About how long after a word has begun it first shows in a partial.
+_PARTIAL_LAG = 0.75
+
+router = APIRouter()
+
+
+class _Control(BaseModel):
+    type: Literal["KeepAlive", "Finalize", "CloseStream", "Configure"]
+    keyterms: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """Which of the optional messages."""
+
+    interims: bool
+    speech_starts: bool
+    utterance_end_ms: int | None
+
+
+@router.websocket("/v1/listen")
+async def listen(socket: WebSocket) -> None:
+    line, conversation = Line(socket), None
+    with contextlib.suppress(WebSocketDisconnect):
+        try:
+            recogniser, asking = await admit(socket), Asking(query_of(socket))
+            flags = asking.flag("interim_results"), asking.flag("vad_events")
+            wanted = _Wanted(*flags, asking.number("utterance_end_ms"))
+            options = translate(asking)
+            with recogniser.door.place("deepgram"):
+                async with recogniser.open(options) as recognition:
+                    conversation = _Conversation(line, recognition, recogniser.pool.info, wanted)
+                    await conversation.run()
+        except EarwiseError as error:
+            if conversation is None:
+                await socket.send_denial_response(error_reply(Failure.of(error)))
+            else:
+                await conversation.send("Error", variant=error.code, description=str(error))
+                await line.close(close_code(error), str(error))
+        else:
+            await line.close()
+
+
+class _Conversation:
+    def __init__(
+        self, line: Line, recognition: Recognition, model: ModelInfo, wanted: _Wanted
+    ) -> None:
+        self._line, self._recognition, self._wanted = line, recognition, wanted
+        self._id, self._digest = str(uuid.uuid4()), hashlib.sha256()
+        self._metadata = {
+            "request_id": self._id,
+            "model_uuid": shapes.model_uuid(model),
+            "model_info": shapes.model_info(model),
+        }
+        self._settled: Seconds = 0.0
+        self._is_speaking = False
+        self._last_word_end: Seconds | None = None
+
+    async def run(self) -> None:
+        recognition = self._recognition
+        await self._line.accept({"dg-request-id": self._id} | warning_headers(recognition.warnings))
+        async with recognition.saving_last_words(self._relay):
+            while await self._take(await self._line.receive()):
+                pass
+            await self._relay(recognition.finish())
+        warnings, sha256 = await recognition.conclude(), self._digest.hexdigest()
+        await self.send(
+            "Metadata", **shapes.summary(self._id, sha256, recognition.duration, warnings)
+        )
+
+    async def send(self, kind: str, **fields: object) -> None:
+        await self._line.send(json.dumps({"type": kind, **fields}))
+
+    async def _take(self, message: bytes | str) -> bool:
+        if isinstance(message, bytes):
+            self._digest.update(message)
+            await self._relay(self._recognition.push(message))
+            await self._end_utterance()
+            return True
+        try:
+            control = _Control.model_validate_json(message)
+        except ValidationError as error:
+            await self.send("Error", variant="SchemaError", description=explain(error))
+            return True
+        if control.type == "Finalize":
+            await self._finalize()
+        elif control.type == "Configure":
+            await self._configure(control.keyterms)
+        return control.type != "CloseStream"
+
+    async def _finalize(self) -> None:
+        """Always answered, even with no words: voice agents wait for it."""
+        finals = [final async for final in self._recognition.flush() if isinstance(final, Final)]
+        await self._settle(finals, self._recognition.duration, from_finalize=True)
+
+    async def _configure(self, keyterms: list[str] | None) -> None:
+        if keyterms and len(keyterms) > MOST_BOOSTED:
+            code, why = "CONFIGURE_KEYTERM_LIMIT_EXCEEDED", f"at most {MOST_BOOSTED} keyterms"
+            await self.send("ConfigureFailure", request_id=self._id, code=code, description=why)
+            return
+        warnings = [] if keyterms is None else await self._recognition.boost(keyterms)
+        await self.send("ConfigureSuccess", request_id=self._id, warnings=warnings)
+
+    async def _relay(self, results: Results) -> None:
+        async for result in results:
+            if isinstance(result, Final):
+                await self._start_speech(result.segment.start)
+                await self._settle([result], result.segment.end)
+            else:
+                await self._show(result)
+
+    async def _show(self, partial: Partial) -> None:
+        if not partial.text:  # it was noise, and agents wait for the end of what has started
+            await self._settle([], self._settled)
+            return
+        await self._start_speech(max(partial.end - _PARTIAL_LAG, self._settled))
+        if self._wanted.interims:
+            await self._results(shapes.alternative([]) | {"transcript": partial.text}, partial.end)
+
+    async def _start_speech(self, time: Seconds) -> None:
+        if self._wanted.speech_starts and not self._is_speaking:
+            await self.send("SpeechStarted", channel=_CHANNEL, timestamp=round(time, 3))
+        self._is_speaking = True
+
+    async def _settle(self, finals: list[Final], end: Seconds, from_finalize: bool = False) -> None:
+        self._is_speaking = bool(finals) and finals[-1].goes_on
+        await self._results(
+            shapes.alternative([final.segment for final in finals]),
+            end,
+            is_final=True,
+            speech_final=not self._is_speaking,
+            from_finalize=from_finalize,
+        )
+        self._settled = end
+        if finals:
+            self._last_word_end = finals[-1].segment.end
+
+    async def _end_utterance(self) -> None:
+        gap, last = self._wanted.utterance_end_ms, self._last_word_end
+        if gap is None or last is None or self._is_speaking:
+            return
+        if self._recognition.duration - _PARTIAL_LAG >= last + gap / 1000:
+            self._last_word_end = None
+            await self.send("UtteranceEnd", channel=_CHANNEL, last_word_end=last)
+
+    async def _results(self, alternative: shapes.Json, end: Seconds, **flags: bool) -> None:
+        await self.send(
+            "Results",
+            channel_index=_CHANNEL,
+            start=self._settled,
+            duration=round(max(end - self._settled, 0), 3),
+            channel={"alternatives": [alternative]},
+            metadata=self._metadata,
+            **{"is_final": False, "speech_final": False, "from_finalize": False, **flags},
+        )

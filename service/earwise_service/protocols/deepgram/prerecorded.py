@@ -1,0 +1,58 @@
+"""`POST /v1/listen`."""
+
+import json
+import uuid
+
+from fastapi import APIRouter, Request
+from fastapi.responses import JSONResponse
+
+from earwise_service.errors import RequestError
+from earwise_service.protocols.asking import Asking
+from earwise_service.protocols.deepgram import shapes
+from earwise_service.protocols.deepgram.options import translate
+from earwise_service.routes.access import Admitted
+from earwise_service.routes.paths import query_of
+from earwise_service.routes.replies import Failure, warning_headers
+from earwise_service.routes.uploads import uploaded_file
+from earwise_service.transcription import transcribing
+
+router = APIRouter(tags=["Deepgram"])
+
+
+@router.post("/v1/listen")
+async def listen(request: Request, recogniser: Admitted) -> JSONResponse:
+    if request.headers.get("content-type", "").lower().startswith("application/json"):
+        raise RequestError("url: nothing is downloaded; send the audio itself as the body")
+    asking = Asking(query_of(request))
+    wants_utterances, options = asking.flag("utterances"), translate(asking)
+    with recogniser.door.place("deepgram"):
+        async with uploaded_file(request) as file, transcribing(recogniser, file, options) as work:
+            transcript = await work.complete(request.is_disconnected)
+
+    request_id, model = str(uuid.uuid4()), recogniser.pool.info
+    metadata = shapes.summary(
+        request_id, work.recording.sha256, transcript.duration, transcript.warnings
+    )
+    name = shapes.model_uuid(model)
+    metadata |= {"models": [name], "model_info": {name: shapes.model_info(model)}}
+    results: shapes.Json = {
+        "channels": [{"alternatives": [shapes.alternative(transcript.segments)]}]
+    }
+    if wants_utterances:
+        results["utterances"] = [
+            {"id": s.id, "start": s.start, "end": s.end, "channel": 0, **shapes.alternative([s])}
+            for s in transcript.segments
+        ]
+    headers = {"dg-request-id": request_id, **warning_headers(transcript.warnings)}
+    return JSONResponse({"metadata": metadata, "results": results}, headers=headers)
+
+
+def error_reply(failure: Failure) -> JSONResponse:
+    request_id = str(uuid.uuid4())
+    body = {"err_code": failure.code, "err_msg": failure.message, "request_id": request_id}
+    # Escaped, as a header takes neither line breaks nor most of Unicode.
+    headers = {
+        "dg-request-id": request_id,
+        "dg-error": json.dumps(failure.message[:300])[1:-1].strip(),
+    }
+    return JSONResponse(body, failure.status, {**failure.headers, **headers})

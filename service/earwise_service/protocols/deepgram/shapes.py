@@ -1,0 +1,52 @@
+"""The parts that Deepgram's live and prerecorded replies share."""
+
+import uuid
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from earwise.results import Segment
+from earwise.text.formatting import split_marks
+from earwise.units import Seconds
+from earwise_service.engines.protocol import ModelInfo
+
+Json = dict[str, Any]
+
+_VERSION = version("earwise")
+
+
+def alternative(segments: Sequence[Segment]) -> Json:
+    words = [word for segment in segments for word in segment.words]
+    return {
+        "transcript": " ".join(segment.text for segment in segments),
+        "confidence": round(sum(word.confidence for word in words) / max(len(words), 1), 3),
+        "words": [
+            vars(word) | {"word": split_marks(word.word)[1].lower(), "punctuated_word": word.word}
+            for word in words
+        ],
+    }
+
+
+def model_uuid(model: ModelInfo) -> str:
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, f"{model.name} {model.id}"))
+
+
+def model_info(model: ModelInfo) -> Json:
+    return {"name": model.name, "version": _VERSION, "arch": "earwise"}
+
+
+def summary(request_id: str, sha256: str, duration: Seconds, warnings: Sequence[str]) -> Json:
+    told = [
+        {"parameter": warning.partition(":")[0], "type": "unsupported", "message": warning}
+        for warning in warnings
+    ]
+    return {
+        "transaction_key": "deprecated",
+        "request_id": request_id,
+        "sha256": sha256,
+        "created": datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+        "duration": duration,
+        "channels": 1,
+        **({"warnings": told} if told else {}),
+    }

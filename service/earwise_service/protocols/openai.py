@@ -1,0 +1,164 @@
+"""OpenAI's `/v1/audio/transcriptions` and `/v1/models`."""
+
+import json
+import math
+import zlib
+from collections.abc import AsyncIterator
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse, StreamingResponse
+
+from earwise.errors import EarwiseError, OptionError
+from earwise.results import Segment
+from earwise.text.formatting import split_marks
+from earwise.transcripts import Format, Transcript
+from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
+from earwise_service.routes.access import Admitted
+from earwise_service.routes.paths import query_of
+from earwise_service.routes.replies import Failure, warning_headers
+from earwise_service.routes.transcribe import rendered
+from earwise_service.routes.uploads import UNBUFFERED, Lifetime, file_of
+from earwise_service.transcription import Transcription, transcribing
+
+Json = dict[str, Any]
+
+_FORMATS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
+_STREAMABLE = ("json", "text", "diarized_json")
+_FIELDS = ("language", "response_format", "timestamp_granularities", "stream", "prompt", "speaker")
+_LEAST_CONFIDENCE = 1e-3
+
+router = APIRouter(tags=["OpenAI"])
+
+
+@router.get("/v1/models")
+async def list_models(recogniser: Admitted) -> Json:
+    return {"object": "list", "data": [await show_model(recogniser.pool.info.name, recogniser)]}
+
+
+@router.get("/v1/models/{name:path}")
+async def show_model(name: str, _: Admitted) -> Json:
+    """Any name stands for the model that is served."""
+    return {"id": name, "object": "model", "created": 0, "owned_by": "earwise"}
+
+
+@router.post("/v1/audio/transcriptions")
+async def transcribe(request: Request, recogniser: Admitted, lifetime: Lifetime) -> Response:
+    lifetime.enter_context(recogniser.door.place("openai"))
+    form = await lifetime.enter_async_context(request.form(max_files=1))
+    texts = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
+    asking = Asking([*query_of(request), *texts])
+    check_language(asking.all("language") + asking.all("languages"))
+    format_, streamed = asking.one("response_format", "json"), asking.flag("stream")
+    if format_ not in (allowed := _STREAMABLE if streamed else _FORMATS):
+        raise OptionError(f"response_format: expected one of {', '.join(allowed)}")
+    times = _granularities(asking, format_)
+    if asking.one("temperature").strip("0."):
+        asking.warnings.append("temperature: ignored, as the same audio always gives the same text")
+    if format_ == "diarized_json":
+        asking.warnings.append("response_format: voices are not told apart; all have one label")
+    boost, prompt = asking.boosts(asking.all("keywords")), asking.one("prompt")
+    options = TranslatedOptions.translate(asking, ["model"], boost=boost, prompt=prompt)
+
+    opening = transcribing(recogniser, file_of(form), options)
+    transcription = await lifetime.enter_async_context(opening)
+    label = (options.speaker or "A") if format_ == "diarized_json" else None
+    if streamed:
+        lines = (f"data: {json.dumps(event)}\n\n" async for event in _events(transcription, label))
+        headers = UNBUFFERED | warning_headers(transcription.transcript.warnings)
+        return StreamingResponse(lines, headers=headers, media_type="text/event-stream")
+    transcript = await transcription.complete(request.is_disconnected)
+    if not format_.endswith("json"):
+        return await rendered(transcript, Format(format_))
+    body = _body(transcript, times, label)
+    return JSONResponse(body, headers=warning_headers(transcript.warnings))
+
+
+def error_reply(failure: Failure) -> JSONResponse:
+    headers = dict(failure.headers)
+    if failure.status == HTTPStatus.CONFLICT:  # which the SDK would otherwise send again
+        headers["x-should-retry"] = "false"
+    return JSONResponse(_error(failure), failure.status, headers)
+
+
+def _error(failure: Failure) -> Json:
+    field = "file" if failure.code == "bad_audio" else failure.message.partition(":")[0]
+    is_ours = failure.status >= HTTPStatus.INTERNAL_SERVER_ERROR
+    return {
+        "error": {
+            "message": failure.message,
+            "type": "server_error" if is_ours else "invalid_request_error",
+            "param": field if field in (*_FIELDS, "file") else None,
+            "code": failure.code,
+        }
+    }
+
+
+def _granularities(asking: Asking, format_: str) -> set[str]:
+    """Empty unless the reply is verbose."""
+    times = set(asking.all("timestamp_granularities"))
+    if not times <= {"word", "segment"}:
+        raise OptionError("timestamp_granularities: expected word or segment")
+    if format_ == "verbose_json":
+        return times | {"segment"}
+    if times:
+        asking.warnings.append("timestamp_granularities: only verbose_json has a place for them")
+    return set()
+
+
+def _body(transcript: Transcript, times: set[str], label: str | None) -> Json:
+    usage = {"type": "duration", "seconds": transcript.duration}
+    body: Json = {"text": transcript.text, "usage": usage}
+    if times or label:
+        body |= {"task": "transcribe", "duration": transcript.duration}
+    if label:
+        body["segments"] = [_diarized(segment, label) for segment in transcript.segments]
+    if times:
+        body["language"] = "english"
+        body["segments"] = [_verbose(*numbered) for numbered in enumerate(transcript.segments)]
+    if "word" in times:
+        body["words"] = [
+            {"word": split_marks(word.word)[1], "start": word.start, "end": word.end}
+            for segment in transcript.segments
+            for word in segment.words
+        ]
+    return body
+
+
+def _verbose(number: int, segment: Segment) -> Json:
+    text = segment.text.encode()
+    return {
+        "id": number,
+        "seek": 0,
+        "start": segment.start,
+        "end": segment.end,
+        "text": f" {segment.text}",  # clients join these as they are
+        "tokens": [],
+        "temperature": 0.0,
+        "avg_logprob": round(math.log(max(segment.confidence, _LEAST_CONFIDENCE)), 3),
+        "compression_ratio": round(len(text) / len(zlib.compress(text)), 3),
+        "no_speech_prob": 0.0,  # what is not speech gives no segment
+    }
+
+
+def _diarized(segment: Segment, label: str) -> Json:
+    said = {"start": segment.start, "end": segment.end, "text": segment.text}
+    return {"type": "transcript.text.segment", "id": segment.id, "speaker": label, **said}
+
+
+async def _events(transcription: Transcription, label: str | None) -> AsyncIterator[Json]:
+    space = ""
+    try:
+        async for segments in transcription.steps():
+            for segment in segments:
+                yield {"type": "transcript.text.delta", "delta": space + segment.text}
+                if label:
+                    yield _diarized(segment, label)
+                space = " "
+    except EarwiseError as error:
+        yield _error(Failure.of(error))
+    else:
+        transcript = transcription.transcript
+        told = {"warnings": transcript.warnings} if transcript.warnings else {}
+        yield {"type": "transcript.text.done", "text": transcript.text, **told}

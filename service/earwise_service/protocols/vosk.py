@@ -1,0 +1,170 @@
+"""The Vosk server's WebSocket. Clients block on one reply to each frame, so there is just one."""
+
+import contextlib
+import json
+from typing import Any, ClassVar
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from earwise.errors import EarwiseError, explain
+from earwise.results import Final, Segment
+from earwise_service.errors import MessageError, close_code
+from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
+from earwise_service.recognition import Recognition, Results
+from earwise_service.routes.access import admit_with, carried_key
+from earwise_service.routes.line import Line
+from earwise_service.routes.paths import query_of
+
+Json = dict[str, Any]
+
+_USUAL_RATE = 8000
+_UNKNOWN = "[unk]"
+
+router = APIRouter()
+
+
+class _Config(BaseModel):
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False)
+
+    sample_rate: float | None = None
+    words: Any = True
+    max_alternatives: int = 0
+    phrase_list: list[str] | None = None
+
+
+class _Command(BaseModel):
+    config: _Config | None = None
+    eof: Any = None
+    reset: Any = None
+
+
+class _Options(TranslatedOptions):
+    phrases_in_any_order: ClassVar[bool] = True
+
+
+@router.websocket("/")
+@router.websocket("/vosk")
+async def recognise(socket: WebSocket) -> None:
+    line = Line(socket)
+    await line.accept()
+    with contextlib.suppress(WebSocketDisconnect):
+        try:
+            warnings = await _serve(socket, line)
+        except EarwiseError as error:
+            # An error object would make some clients throw, or be taken for a result.
+            await line.close(close_code(error), str(error))
+        else:
+            await line.close(reason="; ".join(warnings))
+
+
+async def _serve(socket: WebSocket, line: Line) -> list[str]:
+    # Telephony clients can be given nothing but an address.
+    recogniser = admit_with(socket, socket.query_params.get("key") or carried_key(socket))
+    with recogniser.door.place("vosk"):
+        settings: Json = {}
+        while isinstance(first := _parse(await line.receive()), _Command) and first.config:
+            settings |= first.config.model_dump(exclude_unset=True)
+        config = _Config(**settings)
+        async with recogniser.open(_options(socket, config)) as recognition:
+            await _Conversation(line, recognition, config).run(first)
+            return await recognition.conclude()
+
+
+def _parse(message: bytes | str) -> bytes | _Command:
+    if isinstance(message, bytes):
+        return message
+    try:
+        command = _Command.model_validate_json(message)
+    except ValidationError as error:
+        raise MessageError(explain(error)) from error
+    if not (command.config or command.eof or command.reset):
+        raise MessageError("expected audio, or JSON with config, reset or eof")
+    return command
+
+
+def _options(socket: WebSocket, config: _Config) -> _Options:
+    extra = (config.model_extra or {}).items()
+    asking = Asking([*query_of(socket), *((n, str(v)) for n, v in extra if v is not None)])
+    check_language(asking.all("language") + asking.all("lang"))
+    in_address = asking.number("sample_rate")
+    # Vosk takes the phrases' words in any order, and its clients count on that.
+    words = [word for text in config.phrase_list or () for word in text.split() if word != _UNKNOWN]
+    return _Options.translate(
+        asking,
+        ["key"],
+        sample_rate=round(config.sample_rate or in_address or _USUAL_RATE),
+        phrase=list(dict.fromkeys(words)),
+        alternatives=max(config.max_alternatives, 0),
+        punctuate=False,
+        capitalize=False,
+        digits=False,
+    )
+
+
+class _Conversation:
+    def __init__(self, line: Line, recognition: Recognition, config: _Config) -> None:
+        self._line, self._recognition, self._config = line, recognition, config
+        self._finals: list[Segment] = []
+        self._partial = ""
+
+    async def run(self, message: bytes | _Command) -> None:
+        async with self._recognition.saving_last_words(self._settle):
+            while await self._take(message):
+                message = _parse(await self._line.receive())
+
+    async def _take(self, message: bytes | _Command) -> bool:
+        if isinstance(message, bytes):
+            await self._gather(self._recognition.push(message))
+            await self._send(self._final() if self._finals else {"partial": self._partial})
+        elif message.eof:
+            await self._settle(self._recognition.finish())
+            return False
+        elif message.reset:
+            await self._settle(self._recognition.flush())
+        elif (late := "config: ignored after the first audio") not in self._recognition.warnings:
+            self._recognition.warnings.append(late)
+        return True
+
+    async def _settle(self, results: Results) -> None:
+        await self._gather(results)
+        await self._send(self._final())
+
+    async def _gather(self, results: Results) -> None:
+        async for result in results:
+            self._partial = "" if isinstance(result, Final) else result.text
+            if isinstance(result, Final):
+                self._finals.append(result.segment)
+
+    def _final(self) -> Json:
+        """One frame may have held several endpoints. Only the last segment's rivals are given."""
+        segments, self._finals = self._finals, []
+        unknown = _UNKNOWN if _UNKNOWN in " ".join(self._config.phrase_list or ()) else ""
+        texts = [segment.text or unknown for segment in segments]
+        words = [
+            {"word": word.word, "start": word.start, "end": word.end, "conf": word.confidence}
+            for segment in segments
+            for word in segment.words
+        ]
+        best: Json = {"text": " ".join(filter(None, texts))}
+        if words and self._config.words:
+            best["result"] = words
+        if self._config.max_alternatives <= 0:
+            return best
+        for word in words:
+            del word["conf"]
+        rivals = [
+            {
+                "text": " ".join([*filter(None, texts[:-1]), rival.text]),
+                "confidence": rival.confidence,
+            }
+            for last in segments[-1:]
+            for rival in last.alternatives[1:]
+        ]
+        confidence = segments[-1].confidence if segments else 1.0
+        return {"alternatives": [best | {"confidence": confidence}, *rivals]}
+
+    async def _send(self, reply: Json) -> None:
+        # Clients search for the original's very spacing.
+        text = json.dumps(reply, indent=2, separators=(",", " : "), sort_keys=True)
+        await self._line.send(text)

@@ -1,0 +1,124 @@
+"""Wyoming, for Home Assistant: plain TCP, with one transcript for each run of audio."""
+
+import asyncio
+import contextlib
+from importlib.metadata import version
+from typing import Any, Literal
+
+from pydantic import BaseModel
+from wyoming.asr import Transcript
+from wyoming.error import Error
+from wyoming.event import Eventable, async_write_event
+from wyoming.info import AsrModel, AsrProgram, Attribution, Info
+from wyoming.ping import Pong
+
+from earwise.errors import AudioError, EarwiseError
+from earwise.results import Final
+from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
+from earwise_service.protocols.wyoming_events import Event, read_event
+from earwise_service.recogniser import Recogniser
+
+_AUDIO = ("audio-start", "audio-chunk")
+
+
+class _Transcribe(BaseModel):
+    language: str | None = None
+    context: dict[str, Any] | None = None
+    transcript_names: list[str] | None = None
+    transcript_terms: list[str] | None = None
+
+
+class _Format(BaseModel):
+    rate: int
+    width: Literal[2]
+    channels: int
+
+
+async def serve(
+    recogniser: Recogniser, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
+    connection = _Connection(recogniser, reader, writer)
+    gone = contextlib.suppress(asyncio.IncompleteReadError, OSError, EarwiseError)
+    with contextlib.closing(writer), gone:
+        try:
+            await connection.run()
+        except EarwiseError as error:
+            # Then close: older clients ignore errors, and would wait on for a transcript.
+            await connection.send(Error(str(error), error.code))
+
+
+class _Connection:
+    def __init__(
+        self, recogniser: Recogniser, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        self._recogniser, self._reader, self._writer = recogniser, reader, writer
+
+    async def run(self) -> None:
+        asked = _Transcribe()
+        while True:
+            async with self._recogniser.door.listening():
+                event = await read_event(self._reader)
+            if event.kind == "transcribe":
+                asked = event.fields(_Transcribe)
+                check_language([asked.language or ""])
+            elif event.kind in _AUDIO:
+                with self._recogniser.door.place("wyoming"):
+                    await self.send(await self._transcribe(asked, event))
+                asked = _Transcribe()
+            elif event.kind == "audio-stop":
+                await self.send(Transcript("", language="en"))
+            else:
+                await self._answer(event)
+
+    async def send(self, message: Eventable) -> None:
+        async with self._recogniser.door.waiting():
+            await async_write_event(message.event(), self._writer)
+
+    async def _transcribe(self, asked: _Transcribe, event: Event) -> Transcript:
+        """Half a command could do harm, so a stop waits for the rest instead of cutting it off."""
+        door, format_ = self._recogniser.door, event.fields(_Format)
+        async with self._recogniser.open(self._options(asked, format_)) as recognition:
+            texts = []
+            while event.kind != "audio-stop":
+                if event.kind not in _AUDIO:
+                    await self._answer(event)
+                elif event.fields(_Format) != format_:
+                    raise AudioError("the audio's format changed before audio-stop")
+                else:
+                    results = recognition.push(event.payload)
+                    texts += [r.segment.text async for r in results if isinstance(r, Final)]
+                door.check_grace()
+                async with door.waiting():
+                    event = await read_event(self._reader)
+            texts += [r.segment.text async for r in recognition.finish() if isinstance(r, Final)]
+            warnings = await recognition.conclude()
+        context = (asked.context or {}) | ({"warnings": warnings} if warnings else {})
+        return Transcript(" ".join(texts), context or None, language="en")
+
+    def _options(self, asked: _Transcribe, format_: _Format) -> TranslatedOptions:
+        asking = Asking([])
+        return TranslatedOptions.translate(
+            asking,
+            speaker=(asked.context or {}).get("speaker", self._recogniser.settings.wyoming_speaker),
+            boost=asking.boosts([*(asked.transcript_names or ()), *(asked.transcript_terms or ())]),
+            sample_rate=format_.rate,
+            channels=format_.channels,
+        )
+
+    async def _answer(self, event: Event) -> None:
+        """Events that are not known are dropped, as the protocol asks."""
+        if event.kind == "describe":
+            await self.send(_info(self._recogniser.pool.info.name))
+        elif event.kind == "ping":
+            await self.send(Pong(event.data.get("text")))
+
+
+def _info(model_name: str) -> Info:
+    about: dict[str, Any] = {
+        "attribution": Attribution("Earwise", ""),
+        "installed": True,
+        "description": "Speech recognition that learns each speaker",
+        "version": version("earwise"),
+    }
+    model = AsrModel(model_name, **about, languages=["en"])
+    return Info(asr=[AsrProgram("earwise", **about, models=[model])])

@@ -1,0 +1,60 @@
+"""The recognition of a whole uploaded file."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import IO
+
+from starlette.requests import ClientDisconnect
+
+from earwise.audio.recordings import Recording
+from earwise.request.options import RequestOptions
+from earwise.results import Final, Segment
+from earwise.transcripts import Transcript
+from earwise_service.door import Door
+from earwise_service.recogniser import Recogniser
+from earwise_service.recognition import Recognition, Results
+
+
+class Transcription:
+    def __init__(self, recording: Recording, recognition: Recognition, door: Door) -> None:
+        self.recording, self.recognition, self._door = recording, recognition, door
+        self._segments: list[Segment] = []
+        self._warnings = recognition.warnings
+
+    @property
+    def transcript(self) -> Transcript:
+        """So far."""
+        return Transcript(self.recording.seconds, self._segments, self._warnings)
+
+    async def steps(self) -> AsyncIterator[list[Segment]]:
+        """Yield the finals, often none, of each second or so."""
+        blocks = self.recording.blocks()
+        while (block := await asyncio.to_thread(next, blocks, None)) is not None:
+            self._door.check_grace()
+            yield await self._kept(self.recognition.feed(block))
+        yield await self._kept(self.recognition.finish())
+        self._warnings = await self.recognition.conclude(self.recording.id)
+
+    async def complete(self, is_abandoned: Callable[[], Awaitable[bool]]) -> Transcript:
+        async for _ in self.steps():
+            if await is_abandoned():
+                raise ClientDisconnect
+        return self.transcript
+
+    async def _kept(self, results: Results) -> list[Segment]:
+        segments = [result.segment async for result in results if isinstance(result, Final)]
+        self._segments += segments
+        return segments
+
+
+@asynccontextmanager
+async def transcribing(
+    recogniser: Recogniser, file: IO[bytes], options: RequestOptions
+) -> AsyncIterator[Transcription]:
+    """A bad file is refused before a profile is created for it, and before any of it is learnt."""
+    longest = 3600 * recogniser.settings.max_upload_hours
+    recording = await asyncio.to_thread(Recording, file, options.raw_decoder, longest)
+    name = recording.id if options.speaker else None
+    async with recogniser.open(options, live=False, recording=name) as recognition:
+        yield Transcription(recording, recognition, recogniser.door)
