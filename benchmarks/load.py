@@ -17,7 +17,7 @@ import psutil
 import redis
 import typer
 
-from benchmarks.serving import serving
+from benchmarks.serving import own_megabytes, serving
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
@@ -82,7 +82,7 @@ def _totals(processes: list[psutil.Process], database: Any) -> Any:
 
 
 def _memory(processes: list[psutil.Process]) -> float:
-    return float(sum(process.memory_info().rss for process in processes) / _MEGABYTE)
+    return sum(map(own_megabytes, processes))
 
 
 if __name__ == "__main__":

@@ -34,6 +34,12 @@ def serving(model: str, store: str | None = None) -> Iterator[tuple[psutil.Proce
                 sys.stderr.writelines(line for line in lines if " INFO " not in line)
 
 
+def own_megabytes(process: psutil.Process) -> float:
+    """Without mapped files, which processes share, and which count once for each mapping."""
+    memory = process.memory_info()
+    return float((memory.rss - memory.shared) / 2**20)
+
+
 def _is_ready(port: int) -> bool:
     url = f"http://127.0.0.1:{port}"
     with contextlib.suppress(ServiceError), Client(url) as client, client.stream():

@@ -21,7 +21,7 @@ import psutil
 import typer
 from websockets.sync.client import connect
 
-from benchmarks.serving import serving
+from benchmarks.serving import own_megabytes, serving
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
@@ -49,8 +49,8 @@ def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = 
     with serving(model) as (process, address), Client(f"http://{address}") as client:
         print_head("Hours of one stream", _COLUMNS)
         with client.stream("soak") as stream:
-            # Each sentence is followed by a pause of its own length, as in dictation.
-            heard, sentences = 0.0, (np.pad(f, (0, len(f))) for f in itertools.cycle(files))
+            # An open microphone, which hears speech for a fifth of the time.
+            heard, sentences = 0.0, (np.pad(f, (0, 4 * len(f))) for f in itertools.cycle(files))
             for report in range(1, _REPORTS + 1):
                 while heard < 3600 * hours * report / _REPORTS:
                     stream.feed(sentence := next(sentences))
@@ -90,7 +90,7 @@ def _report(title: str, service: psutil.Process, stream: ClientStream, probe: Sa
         stream.flush()
         waits.append(time.monotonic() - asked)
     both = [service, *service.children()]
-    cells = [f"{process.memory_info().rss / 2**20:.0f}" for process in both]
+    cells = [f"{own_megabytes(process):.0f}" for process in both]
     cells += [str(sum(p.num_fds() for p in both)), str(sum(p.num_threads() for p in both))]
     print_row(title, [*cells, f"{median(waits):.2f}"])
     sys.stdout.flush()

@@ -84,7 +84,8 @@ def image(source, tmp_path):
                 copy = shutil.copytree if (source / name).is_dir() else shutil.copy
                 copy(source / name, app / destination)
         elif verb == "RUN" and rest.startswith("pip "):
-            run(*shlex.split(rest), "--quiet", "--no-compile", cwd=app, **variables)
+            wheels_only = ("--only-binary", ":all:")  # users need no compiler
+            run(*shlex.split(rest), *wheels_only, "--quiet", "--no-compile", cwd=app, **variables)
         elif verb == "ENV":
             variables |= dict(pair.split("=") for pair in rest.split())
     assert not list(target.glob("lib/*/site-packages/torch"))

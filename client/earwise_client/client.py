@@ -4,7 +4,6 @@ import contextlib
 import ssl
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from types import TracebackType
 from typing import IO, Any, Self, Unpack
 from urllib.parse import quote
 
@@ -136,12 +135,7 @@ class Client:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def _about(self, speaker: str, method: str, part: str = "", **request: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-from types import TracebackType
 from typing import Any, Self
 
 from websockets import ConnectionClosed
@@ -54,12 +53,7 @@ class ClientStream:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._socket.close()
 
     def _settle(self, command: str, answer: str) -> list[Segment]:

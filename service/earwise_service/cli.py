@@ -3,6 +3,7 @@
 A command's parameters declare its flags. Most reach it by name, through its context.
 """
 
+import io
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -150,7 +151,7 @@ def listen(
 @app.command()
 def evaluate(
     context: Context,
-    manifest: Annotated[Path, Argument(help="JSON lines with audio, speaker and text.")],
+    manifest: Annotated[Path, Argument(help="A manifest, or a LibriSpeech or Kaldi folder.")],
     adapt: Annotated[Adaptation, Option(help="What each speaker learns from.")] = Adaptation.NONE,
     wording: Annotated[
         bool, Option(help="Learn their words too, and not only their voice.")
@@ -171,11 +172,14 @@ def evaluate(
 def train(
     context: Context,
     recipe: Annotated[
-        str, Argument(help="A TOML file, or default or classic for a shipped recipe.")
+        str,
+        Argument(help="A TOML file, default or classic; or just a manifest or a folder of speech."),
     ],
     data: Annotated[
         Path | None, Option(help="Where the recipe's paths start. Default: its folder.")
     ] = None,
+    dictionary: Annotated[Path | None, Option(help="Pronunciations to add to CMU's.")] = None,
+    arpa: Annotated[Path | None, Option(help="A language model in place of CMU's.")] = None,
     output: Annotated[Path, Option(help="The folder to write the model to.")] = Path("model"),
     work: Annotated[
         Path | None, Option(help="Keeps finished stages. Default: in the cache.")
@@ -187,10 +191,14 @@ def train(
     """Train a model. A run that was stopped goes on where it was."""
     from earwise_service.commands.train import train
 
-    train(recipe, data, output, work, settings_of(context))
+    train(
+        recipe, data, {"dictionary": dictionary, "arpa": arpa}, output, work, settings_of(context)
+    )
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end a run in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="earwise")
     except EarwiseError as error:

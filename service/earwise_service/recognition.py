@@ -22,6 +22,7 @@ from earwise_service.errors import IdleError, StoppingError
 from earwise_service.keeping import Keeper
 
 _NO_AUDIO = np.zeros(0, np.float32)
+_AUDIBLE = 0.01
 
 Results = AsyncIterator[Result]
 
@@ -39,7 +40,8 @@ class Recognition:
     ) -> None:
         self._pool, self._stream, self._keeper, self._plan = pool, stream, keeper, plan
         self._decoder = options.open_decoder()
-        self._samples = self.finals = 0
+        self._samples = self._audible = self.finals = 0
+        self._is_raw = options.encoding != "auto"
         self.warnings = plan.warnings
 
     @property
@@ -49,6 +51,13 @@ class Recognition:
     @property
     def store_problem(self) -> EarwiseError | None:
         return self._keeper.problem
+
+    @property
+    def doubt(self) -> AudioError | None:
+        """Raw audio that is wrongly described is only noise, and would fail in silence."""
+        if self.finals or not self._is_raw or self._audible < SAMPLE_RATE:
+            return None
+        return AudioError("there was sound and no word; are encoding and sample_rate right?")
 
     def push(self, data: bytes) -> Results:
         """Take a piece of live audio, in the request's encoding."""
@@ -62,6 +71,7 @@ class Recognition:
 
     async def feed(self, samples: Samples, *, flush: bool = False) -> Results:
         self._samples += len(samples)
+        self._audible += int(np.count_nonzero(np.abs(samples) > _AUDIBLE))
         metrics.AUDIO.inc(len(samples) / SAMPLE_RATE)
         async for result in self._stream.feed(samples, flush=flush):
             if isinstance(result, Final):
@@ -109,8 +119,8 @@ class Recognition:
 
     async def conclude(self, whole_recording: str | None = None) -> list[str]:
         """Store, and return all that the caller should be told."""
-        problem = await self.store(whole_recording)
-        return [*self.warnings, *([str(problem)] if problem else [])]
+        problems = (self.doubt, await self.store(whole_recording))
+        return [*self.warnings, *(str(problem) for problem in problems if problem)]
 
     def close(self) -> None:
         self._decoder.close()

@@ -56,5 +56,7 @@ async def transcribing(
     longest = 3600 * recogniser.settings.max_upload_hours
     recording = await asyncio.to_thread(Recording, file, options.raw_decoder, longest)
     name = recording.id if options.speaker else None
+    if options.raw_decoder is None:
+        options = options.model_copy(update={"encoding": "auto"})
     async with recogniser.open(options, live=False, recording=name) as recognition:
         yield Transcription(recording, recognition, recogniser.door)

@@ -23,7 +23,6 @@ RECIPE = """
 manifests = ["train.jsonl"]
 noises = "noises"
 dictionary = "own.dict"
-arpa = "own.arpa"
 copies = [{ speed = 0.3, noise = 0.1, telephone = 0.1, reverberation = 0.1, colouring = 0.1 }]
 flat_start_tapes = 60
 
@@ -32,11 +31,19 @@ tied_states = 200
 gaussians = 600
 dimension = 24
 eigenvoices = 3
-adaptive_rounds = 1
 lda_offsets = [-2, 0, 2]
 
 [model.scoring]
 gaussian_weight = 0.1
+"""
+REFINEMENTS = """
+[precision]
+kind = "spam"
+matrices = 4
+
+[discriminative]
+criterion = "mpe"
+rounds = 1
 """
 NETWORK = """classifier_weight = 0.2
 
@@ -69,6 +76,7 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
         (tmp_path / "recipe.toml").write_text(recipe)
         caplog.clear()
         folders = ["--output", str(tmp_path / "model"), "--work", str(tmp_path / "work")]
+        folders += ["--arpa", str(tmp_path / "own.arpa")]
         with caplog.at_level(logging.INFO):
             app(["train", str(tmp_path / "recipe.toml"), *folders], standalone_mode=False)
         started = [line.split(":")[0] for line in caplog.messages if line.endswith("starting")]
@@ -79,7 +87,7 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
         return total(o.tally for o in evaluate_speaker(model, held_out, Adaptation.NONE)).percent
 
     gaussian, started = train(RECIPE)
-    assert started == ["flat-start", "triphones", "mixtures"]
+    assert started == ["flat-start", "triphones", "mixtures", "eigenvoices"]
     assert percent_wrong(gaussian) < 60
     assert list(gaussian.vocabulary) == words
     assert gaussian.pronouncer.listed("earwyze")
@@ -89,8 +97,13 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
     assert (again.id, started) == (gaussian.id, [])
 
     hybrid, started = train(RECIPE + NETWORK)
-    assert started == ["network", "mixtures"]
+    assert started == ["network", "mixtures", "eigenvoices"]
     assert percent_wrong(hybrid) < 60
+
+    refined, started = train(RECIPE + REFINEMENTS)
+    assert started == ["precision", "eigenvoices", "discriminative"]
+    assert refined.acoustics.mixtures.precisions.basis.shape == (4, 24, 24)
+    assert percent_wrong(refined) < 60
 
 
 def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):

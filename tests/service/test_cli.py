@@ -222,6 +222,8 @@ def test_evaluate_counts_errors_by_speaker(earwise, tmp_path):
         (["serve", "--model", "enormous"], "no model 'enormous'"),
         (["evaluate", "gone.jsonl"], "gone.jsonl"),
         (["train", "classic"], "train-books.jsonl"),
+        (["train", CLIPS], "wav.scp"),
+        (["train", CLIPS / "clips.jsonl", "--arpa", CLIPS / "README.md"], "not an ARPA"),
         (["train", "accurate"], "acoustic model of default"),
         (["transcribe", "a.wav", "--alternatives", "3"], "only the format json"),
         (["transcribe", "a.wav", "b.wav", "--format", "srt"], "--output"),

@@ -39,10 +39,10 @@ def refusal(reply):
     return reply.status_code, reply.json()["error"]["code"]
 
 
-def begin_upload(service, length):
+def begin_upload(service, length, query=""):
     connection = socket.create_connection(("127.0.0.1", service.port), 60)
-    head = f"POST /v1/transcribe HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n"
-    connection.sendall(head.encode())
+    head = [f"POST /v1/transcribe{query} HTTP/1.1", "Host: localhost", f"Content-Length: {length}"]
+    connection.sendall("\r\n".join([*head, "", ""]).encode())
     return connection
 
 
@@ -91,6 +91,16 @@ def test_a_full_service_refuses_with_a_hint_until_a_client_vanishes(limited):
         second.send_audio(pcm(clip("kitchen")))
         assert wait_until(lambda: limited.upload(KITCHEN).is_success, seconds=60)
         wait_until(lambda: second.receive()["type"] == "partial")
+
+
+@pytest.mark.parametrize("query", ["", "?progress=true"])
+def test_an_upload_whose_client_has_gone_is_given_up(limited, query):
+    heard, file = limited.metric("audio_seconds_total"), encode(silence(350), "flac", "flac")
+    with begin_upload(limited, len(file), query) as connection:
+        connection.sendall(file)
+        wait_until(lambda: limited.metric("audio_seconds_total") > heard, seconds=60)
+    wait_until(lambda: limited.metric("streams") == 0, seconds=60)
+    assert limited.metric("audio_seconds_total") < heard + 300
 
 
 def test_an_idle_client_gets_its_last_words_and_the_reason(limited):

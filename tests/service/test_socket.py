@@ -164,6 +164,13 @@ def test_bad_audio_is_explained_and_harms_no_other_stream(service, encoding, dat
         assert spoken(bystander.end()) == [TEXTS["kitchen"]]
 
 
+def test_floats_sent_as_integers_get_a_hint_instead_of_nothing(service):
+    with service.connect() as client:
+        client.send_audio((0.7 * clip("kitchen")).tobytes())
+        assert client.end() == []
+        assert "are encoding and sample_rate right" in client.received[-2]["message"]
+
+
 def test_words_before_bad_audio_are_not_lost(service):
     with service.connect(encoding="f32le") as client:
         client.send_audio(clip("kitchen").tobytes())

@@ -1,10 +1,11 @@
-"""Diagonal Gaussian mixtures, one for each tied state."""
+"""Gaussian mixtures, one for each tied state."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from earwise.acoustics.precisions import Precisions, quadratics
 from earwise.acoustics.statistics import Statistics
 from earwise.jit import inlined, kernel
 from earwise.units import Doubles, Floats, Ints
@@ -22,6 +23,8 @@ class Mixtures:
     weights: Floats
     means: Floats
     variances: Floats
+    precisions: Precisions | None = None
+    """Without them covariances are diagonal; with them, `variances` are only their diagonals."""
 
     @property
     def state_count(self) -> int:
@@ -42,37 +45,76 @@ class Mixtures:
                 np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])
             ]
         # With frames along the rows every loop vectorises, and numpy's exp is the fast one.
-        components = coefficients @ _powers(frames).T
+        components = coefficients @ self._powers(frames).T
         peaks, sums = np.zeros((2, len(first) - 1, len(frames)), np.float32)
         _subtract_peaks(components, first, peaks)
         _sum_rows(np.exp(components, out=components), first, sums)
         return np.ascontiguousarray((peaks + np.log(sums)).T)
 
+    def no_statistics(self) -> Statistics:
+        """With room for the projected statistics of every basis matrix."""
+        gaussians, dimension = self.means.shape
+        further = len(self.precisions.basis) if self.precisions else 0
+        return Statistics.zeros(gaussians, dimension, further)
+
     def accumulate(
-        self, frames: Floats, states: Ints, weights: Floats, statistics: Statistics
+        self,
+        frames: Floats,
+        states: Ints,
+        weights: Floats,
+        statistics: Statistics,
+        times: Ints | None = None,
     ) -> float:
         """Share each weighted frame among its state's Gaussians; return the total log likelihood.
 
-        Frames with a negative state are left out.
+        `times` gives the frame of each state and weight, unless each has its own. Negative states
+        are left out.
         """
-        shares = np.empty(np.diff(self.first).max(), np.float32)
+        times = np.arange(len(frames), dtype=np.int32) if times is None else times
         totals = (statistics.counts, statistics.sums, statistics.squares)
-        return _accumulate(
-            _powers(frames), states, weights, self._coefficients, self.first.copy(), shares, totals
-        )
+        return _accumulate(self._powers(frames), times, states, weights, self._tables(), totals)
+
+    def scores_at(self, frames: Floats, times: Ints, states: Ints) -> Doubles:
+        """The log likelihood of each state in its frame."""
+        return self._rate(frames, times, states)[0]
+
+    def likeliest(self, frames: Floats, states: Ints) -> Ints:
+        """Each frame's likeliest Gaussian of its state, or -1 for a negative state."""
+        return self._rate(frames, np.arange(len(frames), dtype=np.int32), states)[1]
+
+    def _rate(self, frames: Floats, times: Ints, states: Ints) -> tuple[Doubles, Ints]:
+        scores, best = np.zeros(len(times)), np.full(len(times), -1, np.int32)
+        _rate(self._powers(frames), times, states, self._tables(), scores, best)
+        return scores, best
+
+    def _tables(self) -> "_Tables":
+        shares = np.empty(np.diff(self.first).max(), np.float32)
+        return self._coefficients, self.first.copy(), shares
 
     @cached_property
     def _coefficients(self) -> Floats:
-        """A weighted Gaussian's log density is linear in (1, x, x²): scoring is one product."""
-        precisions = 1 / self.variances
-        spread = np.log(2 * np.pi * self.variances) + self.means**2 * precisions
-        constants = np.log(self.weights) - spread.sum(axis=1) / 2
-        return np.column_stack([constants, self.means * precisions, -precisions / 2]).astype("f4")
+        """A weighted Gaussian's log density is linear in `_powers`: scoring is one product."""
+        quadratic: Floats | Doubles
+        linear: Floats | Doubles
+        if self.precisions is None:
+            quadratic, logs = 1 / self.variances, -np.log(self.variances).sum(axis=1)
+            linear = quadratic * self.means
+        else:
+            quadratic, logs = self.precisions.coefficients, self.precisions.log_determinants
+            linear = self.precisions.times(self.means)
+        spread = (self.means * linear + np.log(2 * np.pi)).sum(axis=1) - logs
+        return np.column_stack([np.log(self.weights) - spread / 2, linear, -quadratic / 2]).astype(
+            "f4"
+        )
+
+    def _powers(self, frames: Floats) -> Floats:
+        frames = frames.astype(np.float32, copy=False)
+        further = [quadratics(self.precisions.basis, frames)] if self.precisions else []
+        return np.column_stack([np.ones(len(frames), np.float32), frames, frames**2, *further])
 
 
-def _powers(frames: Floats) -> Floats:
-    frames = frames.astype(np.float32, copy=False)
-    return np.column_stack([np.ones(len(frames), np.float32), frames, frames**2])
+_Tables = tuple[Floats, Ints, Floats]
+"""The coefficients, each state's first Gaussian, and room for the scores of one mixture."""
 
 
 @inlined
@@ -115,36 +157,53 @@ def _sum_rows(components: Floats, first: Ints, sums: Floats) -> None:
 @kernel
 def _accumulate(
     powers: Floats,
+    times: Ints,
     states: Ints,
     weights: Floats,
-    coefficients: Floats,
-    first: Ints,
-    shares: Floats,
+    tables: _Tables,
     totals: tuple[Doubles, Doubles, Doubles],
 ) -> float:
-    counts, sums, squares = totals
+    (_, first, shares), (counts, sums, squares) = tables, totals
     dimension = sums.shape[1]
     log_likelihood = 0.0
-    for frame in range(len(powers)):
-        if states[frame] < 0 or weights[frame] == 0:
+    for item in range(len(times)):
+        if states[item] < 0 or weights[item] == 0:
             continue
-        row, start = powers[frame], first[states[frame]]
-        size = first[states[frame] + 1] - start
-        for component in range(size):
-            shares[component] = _dot(row, coefficients[start + component])
-        total = _log_sum(shares, 0, size)
-        log_likelihood += weights[frame] * total
-        for component in range(size):
-            if shares[component] > total - _NEGLIGIBLE:
-                gaussian, share = (
-                    start + component,
-                    weights[frame] * np.exp(shares[component] - total),
-                )
+        row, start = powers[times[item]], first[states[item]]
+        total = _score_mixture(row, states[item], tables)
+        log_likelihood += weights[item] * total
+        for gaussian in range(start, first[states[item] + 1]):
+            if shares[gaussian - start] > total - _NEGLIGIBLE:
+                share = weights[item] * np.exp(shares[gaussian - start] - total)
                 counts[gaussian] += share
                 for axis in range(dimension):
                     sums[gaussian, axis] += share * row[1 + axis]
-                    squares[gaussian, axis] += share * row[1 + dimension + axis]
+                for matrix in range(squares.shape[1]):
+                    squares[gaussian, matrix] += share * row[1 + dimension + matrix]
     return log_likelihood
+
+
+@kernel
+def _rate(
+    powers: Floats, times: Ints, states: Ints, tables: _Tables, scores: Doubles, best: Ints
+) -> None:
+    _, first, shares = tables
+    for item in range(len(times)):
+        if states[item] >= 0:
+            scores[item] = _score_mixture(powers[times[item]], states[item], tables)
+            start = best[item] = first[states[item]]
+            for gaussian in range(start + 1, first[states[item] + 1]):
+                if shares[gaussian - start] > shares[best[item] - start]:
+                    best[item] = gaussian
+
+
+@inlined
+def _score_mixture(row: Floats, state: int, tables: _Tables) -> float:
+    coefficients, first, shares = tables
+    size = first[state + 1] - first[state]
+    for component in range(size):
+        shares[component] = _dot(row, coefficients[first[state] + component])
+    return _log_sum(shares, 0, size)
 
 
 @inlined

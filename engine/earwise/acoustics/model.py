@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.precisions import Precisions
 from earwise.cache import Arrays
 from earwise.language.phones import SILENCE
 from earwise.units import Floats, Ints, Tying
@@ -45,11 +46,17 @@ class AcousticModel:
 
     def to_arrays(self) -> Arrays:
         arrays = {**vars(self), **{name: getattr(self.mixtures, name) for name in _MIXTURE_ARRAYS}}
+        if precisions := self.mixtures.precisions:
+            arrays |= {f"precision_{name}": array for name, array in vars(precisions).items()}
         return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "AcousticModel":
-        mixtures = Mixtures(*(arrays[name] for name in _MIXTURE_ARRAYS))
+        parts = {n.removeprefix("precision_"): a for n, a in arrays.items() if "precision_" in n}
+        first, weights, means, variances = (arrays[name] for name in _MIXTURE_ARRAYS)
+        mixtures = Mixtures(
+            first, weights, means, variances, Precisions(**parts) if parts else None
+        )
         return cls(
             arrays["tying"],
             mixtures,

@@ -1,4 +1,4 @@
-"""Sufficient statistics of diagonal Gaussians, from which training and adaptation estimate."""
+"""Sufficient statistics of Gaussians, from which training and adaptation estimate."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,15 @@ class Statistics:
     counts: Doubles
     sums: Doubles
     squares: Doubles
+    """For each axis, and in training for each further matrix of a precision basis."""
 
     @classmethod
-    def zeros(cls, gaussians: int, dimension: int) -> "Statistics":
-        shape = (gaussians, dimension)
-        return cls(np.zeros(gaussians), np.zeros(shape), np.zeros(shape))
+    def zeros(cls, gaussians: int, dimension: int, further: int = 0) -> "Statistics":
+        widths = (dimension, dimension + further)
+        return cls(np.zeros(gaussians), *(np.zeros((gaussians, width)) for width in widths))
 
-    def add(self, other: "Statistics") -> None:
-        self.counts[:] += other.counts
-        self.sums[:] += other.sums
-        self.squares[:] += other.squares
+    def add(self, other: "Statistics", times: float | Doubles = 1.0) -> None:
+        """`times` may differ from one Gaussian to the next."""
+        self.counts[:] += times * other.counts
+        self.sums[:] += np.reshape(times, (-1, 1)) * other.sums
+        self.squares[:] += np.reshape(times, (-1, 1)) * other.squares

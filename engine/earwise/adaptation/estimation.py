@@ -9,7 +9,8 @@ The means' prior evolves in two streams, whose posteriors are pooled. One is con
 maps, which suit a channel or a vocal tract, and one by offsets down the tree, which suit an accent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.eigenvoices import first_guess
 from earwise.adaptation.regression import Regression
 from earwise.adaptation.tree import Tree, node_totals
+from earwise.errors import ModelError
 from earwise.units import Doubles, Seconds
 
 
@@ -54,6 +56,10 @@ class Estimator:
 
     def __init__(self, model: AcousticModel, config: AdaptationConfig) -> None:
         self._config, self._mixtures, self._tree = config, model.mixtures, Tree.of(model)
+        if model.mixtures.precisions and (
+            config.spread_prior_frames or config.variance_prior_frames
+        ):
+            raise ModelError("adaptation: the variances of an EMLLT or SPAM model cannot be learnt")
         self._eigenvoices = model.eigenvoices
         priors = (config.transform_prior_frames, config.class_prior_frames)
         self._regression = Regression(model, self._tree, priors)
@@ -71,8 +77,9 @@ class Estimator:
         )
         weights = self._weights(statistics)
         variances = self._variances(statistics, prior_means, means)
-        arrays = (array.astype(np.float32) for array in (weights, means, variances))
-        return Mixtures(self._mixtures.first, *arrays)
+        arrays = {"weights": weights, "means": means, "variances": variances}
+        changes: dict[str, Any] = {name: array.astype(np.float32) for name, array in arrays.items()}
+        return replace(self._mixtures, **changes)
 
     def _shifted(self, means: Doubles, statistics: Statistics) -> Doubles:
         """Structural MAP: each node's offset has its parent's as the prior."""

@@ -1,7 +1,6 @@
 """A stream in this process: a caller's audio and options in, what it learns to their speaker."""
 
 from collections.abc import Callable, Iterable
-from types import TracebackType
 from typing import Self
 
 from earwise import stream as engine
@@ -88,12 +87,7 @@ class Stream:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._ended = True
         self._decoder.close()
 

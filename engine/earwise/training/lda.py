@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from earwise.features.projection import Layer, Splicer
+from earwise.features.projection import Layer, Projection, Splicer
+from earwise.training.semitied import class_covariances, estimate_rows
 from earwise.units import Floats, Ints
 
 _RIDGE = 1e-5
+_MOST_RIVALS = 2  # HLDA chooses among this many times the directions that it keeps
 
 
 def estimate_lda(
@@ -21,6 +23,21 @@ def estimate_lda(
         _, spliced = Splicer(splice, width).push(frames)
         scatter.add(spliced, classes[: len(spliced)])
     return scatter.discriminants(splice, dimension)
+
+
+def estimate_hlda(
+    tapes: Sequence[tuple[Floats, Ints]], offsets: Sequence[int], dimension: int
+) -> Layer:
+    """Like LDA, from which it starts, but each class may have variances of its own."""
+    lda = estimate_lda(
+        tapes, offsets, min(tapes[0][0].shape[1] * len(offsets), _MOST_RIVALS * dimension)
+    )
+    frames = np.concatenate([Projection([lda]).apply(tape) for tape, _ in tapes], dtype=np.float32)
+    classes = np.concatenate([labels for _, labels in tapes])
+    counts, covariances = class_covariances(frames, classes, int(classes.max()) + 1)
+    overall = class_covariances(frames, np.minimum(classes, 0), 1)[1][0]
+    turn = estimate_rows(counts, covariances, dimension, overall)[:dimension].T.astype(np.float32)
+    return Layer(lda.offsets, lda.weights @ turn, lda.bias @ turn)
 
 
 class _Scatter:

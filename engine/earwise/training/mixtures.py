@@ -12,7 +12,7 @@ from earwise.workers import Workers
 _FRAMES_PER_JOB = 100_000
 _FRAMES_PER_GAUSSIAN = 60
 _PRIOR_FRAMES = 2.0
-_VARIANCE_FLOOR = 0.02  # of the variance of all frames
+VARIANCE_FLOOR = 0.02  # of the variance of all frames
 _SIZE_EXPONENT = 0.35
 _SPLIT_STEP = 0.2  # standard deviations
 
@@ -29,7 +29,7 @@ def gather(
     """Return the statistics of labelled frames, and their mean log likelihood."""
     starts = range(0, len(frames), _FRAMES_PER_JOB)
     parts = [(frames[s : s + _FRAMES_PER_JOB], states[s : s + _FRAMES_PER_JOB]) for s in starts]
-    total, log_likelihood = Statistics.zeros(*mixtures.means.shape), 0.0
+    total, log_likelihood = mixtures.no_statistics(), 0.0
     for statistics, score in workers.spread(partial(_accumulate, mixtures), parts, "statistics"):
         total.add(statistics)
         log_likelihood += score
@@ -38,7 +38,7 @@ def gather(
 
 def _accumulate(mixtures: Mixtures, part: tuple[Floats, Ints]) -> tuple[Statistics, float]:
     frames, states = part
-    statistics, weights = Statistics.zeros(*mixtures.means.shape), np.ones(len(states), np.float32)
+    statistics, weights = mixtures.no_statistics(), np.ones(len(states), np.float32)
     return statistics, mixtures.accumulate(frames, states, weights, statistics)
 
 
@@ -58,11 +58,11 @@ def reestimate(mixtures: Mixtures, statistics: Statistics) -> Mixtures:
     means = moment(statistics.sums)
     overall_mean = statistics.sums.sum(axis=0) / counts.sum()
     overall_variance = statistics.squares.sum(axis=0) / counts.sum() - overall_mean**2
-    variances = np.maximum(
-        moment(statistics.squares) - means**2, _VARIANCE_FLOOR * overall_variance
-    )
+    variances = np.maximum(moment(statistics.squares) - means**2, VARIANCE_FLOOR * overall_variance)
     weights = (statistics.counts + 1) / by_state(statistics.counts + 1)
-    return Mixtures(mixtures.first, *(x.astype(np.float32) for x in (weights, means, variances)))
+    return Mixtures(
+        mixtures.first, weights.astype("f4"), means.astype("f4"), variances.astype("f4")
+    )
 
 
 def split(mixtures: Mixtures, state_frames: Doubles, total: int) -> Mixtures:
@@ -85,5 +85,5 @@ def split(mixtures: Mixtures, state_frames: Doubles, total: int) -> Mixtures:
             mixture += [(weight / 2, mean - step, variance), (weight / 2, mean + step, variance)]
         gaussians += mixture
         first.append(len(gaussians))
-    columns = (np.array(column, np.float32) for column in zip(*gaussians, strict=True))
-    return Mixtures(np.array(first, np.int32), *columns)
+    weights, means, variances = (np.array(c, np.float32) for c in zip(*gaussians, strict=True))
+    return Mixtures(np.array(first, np.int32), weights, means, variances)

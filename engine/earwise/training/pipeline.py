@@ -1,7 +1,8 @@
 """From a recipe to a model.
 
     flat start on MFCCs → LDA → monophones → decision trees → triphones
-        → bottleneck network, if the recipe has one → LDA → final mixtures → eigenvoices
+        → bottleneck network, if the recipe has one → LDA or HLDA → final mixtures
+        → semi-tied, EMLLT or SPAM → eigenvoices → MMI or MPE, each if the recipe asks
 
 Each stage's result is kept in the work folder under a fingerprint of all that led to it. A run
 that was stopped, or whose recipe has changed, repeats only what it must.
@@ -10,29 +11,32 @@ that was stopped, or whose recipe has changed, repeats only what it must.
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from earwise.acoustics.model import AcousticModel
 from earwise.audio.containers import read_file
 from earwise.cache import Arrays, arrays_built_once, fingerprint
-from earwise.corpus import read_manifest
+from earwise.corpus_folders import read_corpus
 from earwise.errors import DataError
 from earwise.features.encoder import EncoderFrontEnd
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
-from earwise.features.projection import Projection
+from earwise.features.projection import Layer, Projection
 from earwise.language.lexicon import pronounce, split_words
 from earwise.language.mixing import Bigram
 from earwise.language.sources import Sources
 from earwise.training.adaptive import with_eigenvoices
 from earwise.training.bigrams import estimate_bigram
+from earwise.training.discriminative import train_discriminatively
 from earwise.training.examples import Example, extract_examples
 from earwise.training.hmm import Sentence, Trainer, tied_states
-from earwise.training.lda import estimate_lda
-from earwise.training.recipe import NetworkConfig, Recipe
+from earwise.training.lda import estimate_hlda, estimate_lda
+from earwise.training.recipe import DiscriminativeConfig, NetworkConfig, PrecisionConfig, Recipe
+from earwise.training.system import System
 from earwise.training.tapes import Recording, plan_tapes
 from earwise.training.trees import monophone_tying
 from earwise.units import Floats, Ints
@@ -52,7 +56,7 @@ class Pipeline:
         self.language = Sources(*(data / path if path else None for path in own))
         self._lexicon = self.language.lexicon()
         self._front_end = recipe.model.open_front_end(weights)
-        utterances = [u for name in recipe.data.manifests for u in read_manifest(data / name)]
+        utterances = [u for name in recipe.data.manifests for u in read_corpus(data / name)]
         self._texts = [utterance.text for utterance in utterances]
         noise_files = _list_noises(data / recipe.data.noises) if recipe.data.noises else []
         self._noises = [noise for path in noise_files if (noise := read_file(path)).any()]
@@ -90,7 +94,18 @@ class Pipeline:
         network = None
         if config := self._recipe.network:
             network = self._stage("network", config, lambda: self._network(config, tied))
-        return self._stage("mixtures", (), lambda: self._mixtures(tied, network))
+        hlda = ("hlda",) if self._recipe.hlda else ()
+        arrays = self._stage("mixtures", hlda, lambda: self._mixtures(tied, network))
+        for name, settings, refine in (
+            ("precision", self._recipe.precision, self._precision),
+            ("eigenvoices", hmm.eigenvoices, self._eigenvoices),
+            ("discriminative", self._recipe.discriminative, self._discriminative),
+        ):
+            if settings:
+                arrays = self._stage(
+                    name, settings, partial(self._refined, arrays, tied, refine, settings)
+                )
+        return arrays
 
     def _stage(self, name: str, settings: object, build: Callable[[], Arrays]) -> Arrays:
         self._lineage = fingerprint(self._lineage, name, settings)
@@ -157,7 +172,8 @@ class Pipeline:
         tying, contexts = tied["tying"], tied["contexts"]
         states, classifier = tied_states(tying, contexts), None
         if network is None:
-            projection = self._lda(self._examples, states)
+            estimate = estimate_hlda if self._recipe.hlda else estimate_lda
+            projection = self._lda(self._examples, states, estimate)
             frames = self._project(projection, self._examples)
         else:
             # LDA drops nothing here: it turns the bottleneck to suit diagonal covariances.
@@ -173,10 +189,35 @@ class Pipeline:
         model: AcousticModel = trainer.fit(tying, contexts, self._hmm.gaussians)
         if network is None:
             model = trainer.fit(tying, trainer.align(model), self._hmm.gaussians)
-        if count := self._hmm.eigenvoices:
-            tapes = _labelled(frames, states)
-            model = with_eigenvoices(model, tapes, count, self._hmm.adaptive_rounds)
-        return {**projection.to_arrays(), **replace(model, classifier=classifier).to_arrays()}
+        return System(projection, replace(model, classifier=classifier)).to_arrays()
+
+    def _refined(
+        self, arrays: Arrays, tied: Arrays, refine: Callable[..., System], settings: Any
+    ) -> Arrays:
+        """A network has learnt the labels by heart, so there is no sense in aligning behind one."""
+        system = System.from_arrays(arrays)
+        trainer = self._trainer(self._examples, self._project(system.projection, self._examples))
+        contexts = tied["contexts"] if self._recipe.network else trainer.align(system.model)
+        return refine(system, trainer.frames, contexts, settings).to_arrays()
+
+    def _precision(
+        self, system: System, frames: Floats, contexts: Ints, config: PrecisionConfig
+    ) -> System:
+        states = tied_states(system.model.tying, contexts)
+        return system.with_precisions(config, frames, states, self._workers)
+
+    def _eigenvoices(self, system: System, frames: Floats, contexts: Ints, count: int) -> System:
+        ends = np.cumsum([len(example.frames) for example in self._examples])
+        tapes = _labelled(np.split(frames, ends[:-1]), tied_states(system.model.tying, contexts))
+        return replace(
+            system, model=with_eigenvoices(system.model, tapes, count, self._hmm.adaptive_rounds)
+        )
+
+    def _discriminative(
+        self, system: System, frames: Floats, contexts: Ints, config: DiscriminativeConfig
+    ) -> System:
+        model = train_discriminatively(system.model, frames, contexts, config, self._workers)
+        return replace(system, model=model)
 
     @cached_property
     def _examples(self) -> list[Example]:
@@ -200,9 +241,14 @@ class Pipeline:
             self._workers,
         )
 
-    def _lda(self, examples: Sequence[Example], states: Ints) -> Projection:
+    def _lda(
+        self,
+        examples: Sequence[Example],
+        states: Ints,
+        estimate: Callable[..., Layer] = estimate_lda,
+    ) -> Projection:
         tapes = _labelled([example.frames for example in examples], states)
-        return Projection([estimate_lda(tapes, self._hmm.lda_offsets, self._hmm.dimension)])
+        return Projection([estimate(tapes, self._hmm.lda_offsets, self._hmm.dimension)])
 
     def _project(self, projection: Projection, examples: Sequence[Example]) -> list[Floats]:
         frames = [example.frames for example in examples]

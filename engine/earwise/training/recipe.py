@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -75,11 +75,44 @@ class NetworkConfig(_Section):
     dropout: float = Field(0.1, ge=0, lt=1)
 
 
+class PrecisionConfig(_Section):
+    kind: Literal["semi-tied", "emllt", "spam"]
+    matrices: PositiveInt = 40
+    """In the basis of EMLLT or SPAM, beside one for each axis."""
+    prior_frames: float = Field(30.0, gt=0)
+    """Of its diagonal self, that each Gaussian is given beside its own."""
+
+
+class DiscriminativeConfig(_Section):
+    criterion: Literal["mmi", "mpe"]
+    rounds: PositiveInt = 4
+    acoustic_scale: float = Field(0.08, gt=0)
+    transition_weight: float = Field(0.3, ge=0)
+    smoothing_frames: float = Field(100.0, ge=0)
+    """I-smoothing: how many frames of the maximum likelihood estimate each Gaussian is given."""
+    damping: float = Field(2.0, gt=0)
+    """The papers' E: the least frames of its old self that a Gaussian keeps for each objection."""
+    boost: float = Field(0.0, ge=0)
+    """What a path loses for each right frame, which makes wrong paths stronger rivals."""
+
+
 class Recipe(_Section):
     data: DataConfig
     hmm: HmmConfig = HmmConfig()
     network: NetworkConfig | None = None
+    hlda: bool = False
+    """Refine the last LDA, of a recipe with no network."""
+    precision: PrecisionConfig | None = None
+    discriminative: DiscriminativeConfig | None = None
     model: ModelConfig = ModelConfig()
+
+    @model_validator(mode="after")
+    def _check_pairings(self) -> Self:
+        if self.hlda and self.network:
+            raise ValueError("hlda drops dimensions, which a network has done already")
+        if self.hmm.adaptive_rounds and self.precision and self.precision.kind != "semi-tied":
+            raise ValueError("adaptive_rounds needs diagonal or semi-tied covariances")
+        return self
 
 
 def read_recipe(path: Path) -> Recipe:

@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from earwise.corpus import Utterance, by_speaker, read_manifest
+from earwise.corpus import Utterance, by_speaker
+from earwise.corpus_folders import read_corpus
 from earwise.errors import DataError
 from earwise.evaluation.scoring import Tally, total
 from earwise.evaluation.speakers import evaluate_speaker
@@ -18,7 +19,7 @@ from earwise_service.settings import Settings
 def evaluate(
     manifest: Path, adaptation: Adaptation, wording: bool, as_json: bool, settings: Settings
 ) -> None:
-    utterances = read_manifest(manifest)
+    utterances = read_corpus(manifest)
     if missing := [utterance.audio for utterance in utterances if not utterance.audio.is_file()]:
         raise DataError(f"{manifest} lists {len(missing)} missing file(s), such as {missing[0]}")
     placed = (replace(utterance, audio=utterance.audio.absolute()) for utterance in utterances)

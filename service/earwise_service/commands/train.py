@@ -7,22 +7,42 @@ from earwise.cache import cache_folder
 from earwise.errors import DataError
 from earwise.model import read_description, save_model
 from earwise.training.pipeline import Pipeline
-from earwise.training.recipe import read_recipe
+from earwise.training.recipe import Recipe, read_recipe
 from earwise_service.commands.cluster import open_workers
 from earwise_service.settings import Settings
 
 
 def train(
-    name: str, data: Path | None, output: Path, work: Path | None, settings: Settings
+    source: str,
+    data: Path | None,
+    language: dict[str, Path | None],
+    output: Path,
+    work: Path | None,
+    settings: Settings,
 ) -> None:
-    shipped = earwise_models.shipped()
-    if name in shipped and (lender := read_description(shipped[name]).arrays_of):
-        raise DataError(f"{name} has the acoustic model of {lender}; train that instead")
-    path = shipped[name] / "recipe.toml" if name in shipped else Path(name)
-    recipe = read_recipe(path)
+    """`language` has files to use in place of the recipe's `dictionary` and `arpa`."""
+    recipe, folder = _find_recipe(source)
+    recipe = _with_data(recipe, **{key: path.absolute() for key, path in language.items() if path})
     with open_workers(settings) as workers:
         work = work or cache_folder() / "training"
-        pipeline = Pipeline(recipe, data or path.parent, work, workers, settings.weights)
+        pipeline = Pipeline(recipe, data or folder, work, workers, settings.weights)
         bigram = pipeline.bigram()  # first, so that a bad language model is found at once
         model_id = save_model(output, recipe.model, pipeline.acoustics(), bigram, pipeline.language)
     print(f"Wrote model {model_id}. Use it with --model {output.resolve()}")
+
+
+def _find_recipe(source: str) -> tuple[Recipe, Path]:
+    """Also return where its paths start. Speech alone is trained by the recipe of `classic`."""
+    shipped, path = earwise_models.shipped(), Path(source)
+    if source in shipped:
+        if lender := read_description(shipped[source]).arrays_of:
+            raise DataError(f"{source} has the acoustic model of {lender}; train that instead")
+        path = shipped[source] / "recipe.toml"
+    elif path.is_dir() or {".jsonl", ".json"} & {suffix.lower() for suffix in path.suffixes}:
+        classic = read_recipe(shipped["classic"] / "recipe.toml")
+        return _with_data(classic, manifests=(path,), noises=None), Path()
+    return read_recipe(path), path.parent
+
+
+def _with_data(recipe: Recipe, **changes: object) -> Recipe:
+    return recipe.model_copy(update={"data": recipe.data.model_copy(update=changes)})

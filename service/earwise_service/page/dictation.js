@@ -65,7 +65,8 @@ export class Dictation {
       case "final":
         return this.#events.onFinal(message);
       case "warning":
-        return this.#events.onWarning(sentence(message.message));
+        // The page knows its own encoding, so sound with no word is only noise.
+        return message.code === "bad_audio" || this.#events.onWarning(sentence(message.message));
       case "corrected":
         return this.#corrections.shift().resolve(message);
       case "done":

@@ -64,11 +64,12 @@ class TranslatedOptions(RequestOptions):
 
     @classmethod
     def translate(cls, asking: Asking, harmless: Collection[str] = (), **translated: Any) -> Self:
-        """Earwise's own options win over what was translated, where None is not given."""
+        """A value of None was not given. Earwise's own `endpoint_ms` wins over a translated one."""
         own, warnings = asking.rest(harmless)
         values = {name: value for name, value in translated.items() if value is not None}
-        boosts = [("boost", text) for text in values.pop("boost", ())]
-        values |= cls.parse([*own, *boosts]).model_dump(exclude_unset=True)
+        own += [("boost", text) for text in values.pop("boost", ())]
+        own += [("speaker", values["speaker"])] if "speaker" in values else []
+        values |= cls.parse(own).model_dump(exclude_unset=True)
         options = cls.of(values)
         options._warnings = warnings
         return options

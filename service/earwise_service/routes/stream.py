@@ -73,6 +73,8 @@ class _Conversation:
             while await self._take(await self._line.receive()):
                 await self._warn_of_store()
             await self._relay(self._recognition.finish())
+        if doubt := self._recognition.doubt:
+            await self._send(WarningMessage(code=doubt.code, message=str(doubt)))
         if error := await self._recognition.store():
             raise error
         await self._send(Acknowledgement(type="done"))

@@ -75,9 +75,12 @@ async def transcribe(request: Request, recogniser: Admitted, lifetime: Lifetime)
 
 
 @router.post("/v1/subtitles")
-async def subtitles(given: Subtitling, _: Admitted, format: Literal["srt", "vtt"]) -> Response:
+async def subtitles(
+    given: Subtitling, recogniser: Admitted, format: Literal["srt", "vtt"]
+) -> Response:
     """Cut segments into cues, such as those of a stream."""
-    return await rendered(given.transcript(), Format(format))
+    with recogniser.door.place("native"):
+        return await rendered(await asyncio.to_thread(given.transcript), Format(format))
 
 
 async def rendered(transcript: Transcript, format_: Format) -> Response:

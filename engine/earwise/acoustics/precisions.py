@@ -1,0 +1,46 @@
+"""Precision matrices as superpositions of a shared basis (Sim & Gales, II).
+
+The basis always begins with one matrix for each axis. With no more, a Gaussian is diagonal, or
+semi-tied if the features were turned to suit it. Further matrices of rank one make it EMLLT, and of
+full rank SPAM. Each matrix costs a frame one number, which all Gaussians then share.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.units import Floats
+
+_ROWS_AT_ONCE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Precisions:
+    basis: Floats
+    """The further matrices, as (count, dimension, dimension)."""
+    coefficients: Floats
+    """For each Gaussian: of the axes, then of `basis`."""
+    log_determinants: Floats
+
+    def times(self, means: Floats) -> Floats:
+        """Each Gaussian's precision matrix times its mean. The matrices are too many to keep."""
+        count, dimension, _ = self.basis.shape
+        products = self.coefficients[:, :dimension] * means
+        for start in range(0, len(means), _ROWS_AT_ONCE):
+            some = slice(start, start + _ROWS_AT_ONCE)
+            images = (means[some] @ self.basis.reshape(-1, dimension).T).reshape(
+                -1, count, dimension
+            )
+            products[some] += (self.coefficients[some, None, dimension:] @ images)[:, 0]
+        return products
+
+
+def quadratics(basis: Floats, frames: Floats) -> Floats:
+    """Return x'Sx for each frame x and each of the further matrices S."""
+    count, dimension, _ = basis.shape
+    forms = np.empty((len(frames), count), np.float32)
+    for start in range(0, len(frames), _ROWS_AT_ONCE):
+        some = frames[start : start + _ROWS_AT_ONCE]
+        images = (some @ basis.reshape(-1, dimension).T).reshape(-1, count, dimension)
+        forms[start : start + len(some)] = (images @ some[:, :, None])[..., 0]
+    return forms
