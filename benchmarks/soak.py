@@ -8,10 +8,11 @@ same sentence a few times, and prints the median beside what the processes hold.
 
 import itertools
 import json
+import logging
 import socket
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
@@ -44,19 +45,16 @@ _KINDS = (
 
 
 def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = "default") -> None:
+    logging.getLogger("websockets.client").disabled = True  # it minds being cut off
     files = [read_file(utterance.audio) for utterance in read_set(speech, "dev-clean")]
     probe = min(files, key=lambda samples: abs(len(samples) - to_samples(4)))
     with serving(model) as (process, address), Client(f"http://{address}") as client:
-        print_head("Hours of one stream", _COLUMNS)
-        with client.stream("soak") as stream:
-            # An open microphone, which hears speech for a fifth of the time.
-            heard, sentences = 0.0, (np.pad(f, (0, 4 * len(f))) for f in itertools.cycle(files))
-            for report in range(1, _REPORTS + 1):
-                while heard < 3600 * hours * report / _REPORTS:
-                    stream.feed(sentence := next(sentences))
-                    heard += to_seconds(len(sentence))
-                _report(f"{heard / 3600:.1f}", process, stream, probe)
-            stream.end()
+        if hours:
+            print_head("Hours of one stream", _COLUMNS)
+            with client.stream("soak") as stream:
+                for heard in _talk(stream, files, hours):
+                    _report(f"{heard:.1f}", process, stream, probe)
+                stream.end()
 
         print_head("Connections", _COLUMNS)
         for batch in np.array_split(np.arange(connections), _REPORTS):
@@ -64,6 +62,16 @@ def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = 
                 list(callers.map(lambda number: _call(address, files, number), batch.tolist()))
             with client.stream(adapt=False) as stream:
                 _report(str(batch[-1] + 1), process, stream, probe)
+
+
+def _talk(stream: ClientStream, files: Sequence[Samples], hours: float) -> Iterator[float]:
+    """An open microphone, which hears speech for a fifth of the time. Yield the hours so far."""
+    heard, sentences = 0.0, (np.pad(f, (0, 4 * len(f))) for f in itertools.cycle(files))
+    for report in range(1, _REPORTS + 1):
+        while heard < hours * report / _REPORTS:
+            stream.feed(sentence := next(sentences))
+            heard += to_seconds(len(sentence)) / 3600
+        yield heard
 
 
 def _call(address: str, files: Sequence[Samples], number: int) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import resource
 
 from earwise_service.door import Door
@@ -14,16 +15,25 @@ from earwise_service.recogniser import Recogniser
 from earwise_service.server import Server
 from earwise_service.settings import Settings
 
+_M_MMAP_THRESHOLD, _LARGE_BYTES = -3, 2**18
+
 
 def serve(settings: Settings) -> None:
     start_logging(settings.log_format)
     _allow_many_files()
+    _return_large_buffers()
     keys = Keys(settings)
     with open_profiles(settings, memo_seconds=settings.keep_features) as profiles:
         door = Door(settings.most_streams, settings.idle_seconds)
         recogniser = Recogniser(settings, EnginePool(settings), profiles, door, Backlog())
         with contextlib.suppress(KeyboardInterrupt):
             asyncio.run(Server(recogniser, keys).run_until_stopped())
+
+
+def _return_large_buffers() -> None:
+    """Left to itself, glibc has every thread keep room for the largest profiles it has handled."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
 
 
 def _allow_many_files() -> None:
