@@ -11,7 +11,6 @@ from typing import Any
 import typer
 from threadpoolctl import threadpool_limits
 
-import earwise_models
 from benchmarks.sets import sample
 from benchmarks.tables import print_head, print_row
 from earwise.corpus import Utterance
@@ -23,7 +22,6 @@ from earwise.training.pipeline import Pipeline
 from earwise.training.recipe import Recipe, read_recipe
 from earwise.workers import Workers
 
-_SHARE, _SIZE = 0.2, {"tied_states": 700, "gaussians": 3000}
 _MPE, _SPAM = {"discriminative": {"criterion": "mpe"}}, {"precision": {"kind": "spam"}}
 _METHODS: dict[str, dict[str, Any]] = {
     "none": {},
@@ -34,6 +32,10 @@ _METHODS: dict[str, dict[str, Any]] = {
     "EMLLT": {"precision": {"kind": "emllt"}},
     "HLDA": {"hlda": True},
     "SPAM and MPE": _SPAM | _MPE,
+    "variance normalisation": {"front_end": {"normalisation": "variance"}},
+    "PLP": {"front_end": {"cepstrum": "plp"}},
+    "spectral subtraction": {"front_end": {"subtraction": 1.5}},
+    "Gaussianisation": {"front_end": {"normalisation": "gaussian"}},
 }
 
 
@@ -59,10 +61,9 @@ def main(speech: Path, results: Path, every: int = 10, workers: int = 2) -> None
 
 
 def _recipe(changes: dict[str, Any]) -> Recipe:
-    recipe = read_recipe(earwise_models.shipped()["classic"] / "recipe.toml").model_dump()
-    recipe["data"]["copies"][0]["share"] = _SHARE
-    recipe["hmm"] |= _SIZE
-    return Recipe.model_validate(recipe | {"precision": None, "discriminative": None} | changes)
+    recipe = read_recipe(Path(__file__).with_suffix(".toml")).model_dump() | changes
+    recipe["model"]["front_end"] |= recipe.pop("front_end", {})
+    return Recipe.model_validate(recipe)
 
 
 def _score(folder: Path, files: Sequence[Utterance], workers: Workers) -> list[Tally]:

@@ -68,7 +68,7 @@ class Pipeline:
         self._lineage = fingerprint(
             self._sources,
             recipe.data.copies[0],
-            recipe.model.front_end,
+            self._front_end.frame_samples,
             *self.language.dictionary_bytes(),
         )
 
@@ -89,7 +89,9 @@ class Pipeline:
             "flat-start", (hmm.states_per_phone, data.flat_start_tapes), self._flat_start
         )
         tied = self._stage(
-            "triphones", (hmm, data.copies), lambda: self._triphones(start["contexts"])
+            "triphones",
+            (hmm, data.copies, self._recipe.model.front_end),
+            lambda: self._triphones(start["contexts"]),
         )
         network = None
         if config := self._recipe.network:
