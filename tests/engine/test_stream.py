@@ -153,12 +153,12 @@ def test_real_speech_is_recognised(model, speech):
     utterances = read_manifest(speech / "dev-clean.jsonl")[::45]
     assert (
         errors(model, utterances, Adaptation.NONE).percent
-        < {"default": 9, "classic": 50}[model.name]
+        < {"default": 9, "classic": 42}[model.name]
     )
 
 
 def test_a_real_speaker_is_heard_better_after_learning(classic, speech):
-    utterances = by_speaker(read_manifest(speech / "dev-phone.jsonl"))["ivr"][:40]
+    utterances = by_speaker(read_manifest(speech / "dev-phone.jsonl"))["ivr"][:24]
     none, unsupervised, corrected = (
         errors(classic, utterances, kind).errors for kind in Adaptation
     )

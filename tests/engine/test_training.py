@@ -86,24 +86,27 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog)
         held_out = read_manifest(tmp_path / "held-out.jsonl")
         return total(o.tally for o in evaluate_speaker(model, held_out, Adaptation.NONE)).percent
 
-    gaussian, started = train(RECIPE)
-    assert started == ["flat-start", "triphones", "mixtures", "eigenvoices"]
+    gaussian, started = train(RECIPE + REFINEMENTS)
+    assert started == [
+        "flat-start",
+        "triphones",
+        "mixtures",
+        "precision",
+        "eigenvoices",
+        "discriminative",
+    ]
+    assert gaussian.acoustics.mixtures.precisions.basis.shape == (4, 24, 24)
     assert percent_wrong(gaussian) < 60
     assert list(gaussian.vocabulary) == words
     assert gaussian.pronouncer.listed("earwyze")
     assert gaussian.acoustics.eigenvoices.shape == (3, 40 * 3 * 24)
 
-    again, started = train(RECIPE)
+    again, started = train(RECIPE + REFINEMENTS)
     assert (again.id, started) == (gaussian.id, [])
 
     hybrid, started = train(RECIPE + NETWORK)
     assert started == ["network", "mixtures", "eigenvoices"]
     assert percent_wrong(hybrid) < 60
-
-    refined, started = train(RECIPE + REFINEMENTS)
-    assert started == ["precision", "eigenvoices", "discriminative"]
-    assert refined.acoustics.mixtures.precisions.basis.shape == (4, 24, 24)
-    assert percent_wrong(refined) < 60
 
 
 def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):

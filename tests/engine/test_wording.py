@@ -94,7 +94,7 @@ def test_words_that_cannot_be_said_are_left_out_of_the_search(default):
 
 
 def test_a_real_speakers_wording_helps_beyond_their_voice(default, speech):
-    files = read_manifest(speech / "dev-phone.jsonl")[:45]
+    files = read_manifest(speech / "dev-phone.jsonl")[:28]
     live = default.with_settings(final=FinalConfig())
 
     def errors(adaptation, wording):

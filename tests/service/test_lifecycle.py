@@ -6,18 +6,18 @@ from running import running, spoken, without_ids
 from support import TEXTS, clip, conversation, pcm, wait_until
 
 
-def test_a_profile_outlives_a_restart(store_url):
+def test_a_profile_outlives_a_restart(redis_url):
     def probe(service, **options):
         return without_ids(service.stream(clip("kitchen"), adapt="false", **options))
 
-    with running("--model", "classic", "--store", store_url) as service:
+    with running("--model", "classic", "--store", redis_url) as service:
         cold = probe(service)
         service.stream(conversation(), speaker="ada")
         adapted, shown = probe(service, speaker="ada"), service.http.get("/v1/speakers/ada").json()
     assert shown["segments"] == 3
     assert adapted != cold
 
-    with running(EARWISE_MODEL="classic", EARWISE_STORE=store_url) as service:
+    with running(EARWISE_MODEL="classic", EARWISE_STORE=redis_url) as service:
         assert service.http.get("/v1/speakers/ada").json() == shown
         assert probe(service, speaker="ada") == adapted
         assert probe(service, speaker="grace") == cold
