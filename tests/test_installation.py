@@ -35,11 +35,6 @@ def source(tmp_path):
     return tmp_path / "source"
 
 
-def wheel(source):
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", source.parent / "dist", source)
-    return next((source.parent / "dist").glob("*.whl"))
-
-
 def git_url(source):
     identity = ("-c", "user.name=Earwise", "-c", "user.email=earwise@example.invalid")
     for command in (["init"], ["add", "."], ["commit", "--quiet", "--no-gpg-sign", "-m", "Copy"]):
@@ -47,19 +42,18 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize(("package", "model"), [(wheel, "default"), (git_url, "classic")])
-def test_an_installed_copy_serves(package, model, source, tmp_path):
-    """The dependencies are borrowed from this environment; the image's test installs them."""
+def test_a_copy_installed_from_git_serves(source, tmp_path):
+    """The dependencies are borrowed; the image's test installs them, and a wheel of the folder."""
     target = tmp_path / "venv"
     venv.create(target)
     pip = (sys.executable, "-m", "pip", "--python", target / "bin" / "python")
-    run(*pip, "install", "--quiet", "--no-deps", package(source))
+    run(*pip, "install", "--quiet", "--no-deps", git_url(source))
     (next(target.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
         sysconfig.get_path("purelib")
     )
     shutil.rmtree(source)
 
-    command = (target / "bin" / "earwise", "serve", "--model", model)
+    command = (target / "bin" / "earwise", "serve", "--model", "classic")
     with running(command=command, cwd=tmp_path, XDG_DATA_HOME=str(tmp_path / "data")) as service:
         (final,) = service.stream(clip("weather"), speaker="ada")
         assert final["spoken"].endswith("tomorrow morning")

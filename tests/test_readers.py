@@ -30,7 +30,7 @@ from support import ROOT
 many = settings(max_examples=150)
 EXPORT = (ROOT / "tests" / "stored" / "export-format-1").read_bytes()
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-ARPA = r"""Made by hand.
+ARPA = r"""Any preamble.
 \data\
 ngram 1=4
 ngram 2=2

@@ -1,5 +1,6 @@
 import gc
 import tracemalloc
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -159,6 +160,7 @@ def test_real_speech_is_recognised(model, speech):
 
 def test_a_real_speaker_is_heard_better_after_learning(classic, speech):
     utterances = by_speaker(read_manifest(speech / "dev-phone.jsonl"))["ivr"][:24]
+    classic = classic.with_settings(search=replace(classic.config.search, beam=12, word_beam=6))
     none, unsupervised, corrected = (
         errors(classic, utterances, kind).errors for kind in Adaptation
     )
