@@ -11,9 +11,10 @@ import httpx
 from websockets import WebSocketException
 from websockets.sync.client import connect
 
+from earwise.audio.containers import naming
 from earwise.audio.recordings import Source, open_source
-from earwise.errors import AudioError, OptionError
-from earwise.request.options import Options, speaker_id
+from earwise.errors import OptionError
+from earwise.request.options import Options, checked_speaker_id
 from earwise.transcripts import Transcript
 from earwise.words.terms import Entry
 from earwise_client.replies import (
@@ -155,10 +156,7 @@ class Client:
 
 
 def _path(speaker: str) -> str:
-    try:
-        return f"/v1/speakers/{quote(speaker_id(speaker), safe='')}"
-    except ValueError as error:
-        raise OptionError(str(error)) from error
+    return f"/v1/speakers/{quote(checked_speaker_id(speaker), safe='')}"
 
 
 def _query(speaker: str | None, options: Options) -> httpx.QueryParams:
@@ -168,9 +166,7 @@ def _query(speaker: str | None, options: Options) -> httpx.QueryParams:
 
 @contextlib.contextmanager
 def _opened(source: Source) -> Iterator[IO[bytes]]:
-    try:
+    with naming(source):
         opening = open_source(source)
-    except OSError as error:
-        raise AudioError(f"{error.filename}: {error.strerror}") from error
     with opening as file:
         yield file

@@ -59,7 +59,10 @@ class Profiles:
         )
 
     def words(self, speaker: str) -> Words:
-        return self._read(speaker).words
+        key = self._find(speaker)
+        return despite_damage(
+            self.store, key, lambda: stored_words(self.store.read(key, WORDS_PART))
+        )[0]
 
     def list_words(self, speaker: str, terms: Sequence[Term], kept: Collection[str] | None) -> None:
         """Replace the list. Of the learnt words, only those in `kept` stay, if it is given."""

@@ -5,6 +5,7 @@ semi-tied if the features were turned to suit it. Further matrices of rank one m
 full rank SPAM. Each matrix costs a frame one number, which all Gaussians then share.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,23 +25,24 @@ class Precisions:
 
     def times(self, means: Floats) -> Floats:
         """Each Gaussian's precision matrix times its mean. The matrices are too many to keep."""
-        count, dimension, _ = self.basis.shape
+        dimension = means.shape[1]
         products = self.coefficients[:, :dimension] * means
-        for start in range(0, len(means), _ROWS_AT_ONCE):
-            some = slice(start, start + _ROWS_AT_ONCE)
-            images = (means[some] @ self.basis.reshape(-1, dimension).T).reshape(
-                -1, count, dimension
-            )
+        for some, images in _images(self.basis, means):
             products[some] += (self.coefficients[some, None, dimension:] @ images)[:, 0]
         return products
 
 
 def quadratics(basis: Floats, frames: Floats) -> Floats:
     """Return x'Sx for each frame x and each of the further matrices S."""
-    count, dimension, _ = basis.shape
-    forms = np.empty((len(frames), count), np.float32)
-    for start in range(0, len(frames), _ROWS_AT_ONCE):
-        some = frames[start : start + _ROWS_AT_ONCE]
-        images = (some @ basis.reshape(-1, dimension).T).reshape(-1, count, dimension)
-        forms[start : start + len(some)] = (images @ some[:, :, None])[..., 0]
+    forms = np.empty((len(frames), len(basis)), np.float32)
+    for some, images in _images(basis, frames):
+        forms[some] = (images @ frames[some, :, None])[..., 0]
     return forms
+
+
+def _images(basis: Floats, rows: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Yield Sx for every matrix S, a few rows x at a time."""
+    count, dimension, _ = basis.shape
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        yield some, (rows[some] @ basis.reshape(-1, dimension).T).reshape(-1, count, dimension)

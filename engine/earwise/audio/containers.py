@@ -1,10 +1,12 @@
 """Audio files of any kind, decoded by their content, block by block."""
 
 import math
+import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, NoReturn
+from typing import IO, Any
 
 import av
 import numpy as np
@@ -71,23 +73,20 @@ def check_length(seconds: Seconds, longest: Seconds) -> None:
         raise TooLargeError(f"the audio lasts over {longest / 60:g} minutes; send it in parts")
 
 
-def decode_file(path: Path) -> Iterator[Samples]:
-    """Like `decode_container`, with the path named in any error."""
-
-    def refuse(reason: object, cause: Exception) -> NoReturn:
-        raise AudioError(f"{path}: {reason}") from cause
-
-    try:
-        with path.open("rb") as source:
-            yield from decode_container(source)
-    except OSError as error:
-        refuse(error.strerror, error)
-    except AudioError as error:
-        refuse(error, error)
-
-
 def read_file(path: Path) -> Samples:
-    return np.concatenate([np.zeros(0, np.float32), *decode_file(path)])
+    with naming(path), path.open("rb") as source:
+        return np.concatenate([np.zeros(0, np.float32), *decode_container(source)])
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Any failure to read is an `AudioError`, which names the source if that is a path."""
+    try:
+        yield
+    except (AudioError, OSError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        named = f"{source}: " if isinstance(source, str | os.PathLike) else ""
+        raise AudioError(f"{named}{reason}") from error
 
 
 def _open(source: IO[bytes], live: bool) -> InputContainer:

@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from earwise.audio.containers import check_length, decode_container
+from earwise.audio.containers import check_length, decode_container, naming
 from earwise.audio.live import LiveDecoder
 from earwise.errors import AudioError
 from earwise.units import Samples, Seconds, to_seconds
@@ -105,16 +105,12 @@ def open_recording(
 ) -> Iterator[Recording]:
     """A path is named in any error. A pipe is copied to disk first."""
     with contextlib.ExitStack() as stack:
-        try:
+        with naming(source):
             file = stack.enter_context(open_source(source))
             if not file.seekable():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, file)
             recording = Recording(file, open_raw, longest)
-        except (AudioError, OSError) as error:
-            reason = error.strerror if isinstance(error, OSError) else error
-            named = f"{source}: " if isinstance(source, str | os.PathLike) else ""
-            raise AudioError(f"{named}{reason}") from error
         yield recording
 
 

@@ -30,6 +30,14 @@ def speaker_id(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def checked_speaker_id(text: str) -> str:
+    """For callers with no pydantic model to report the fault."""
+    try:
+        return speaker_id(text)
+    except ValueError as error:
+        raise OptionError(str(error)) from error
+
+
 SpeakerId = Annotated[str, AfterValidator(speaker_id)]
 Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
 

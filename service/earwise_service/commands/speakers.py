@@ -20,12 +20,9 @@ app = typer.Typer(no_args_is_help=True, help="Manage speakers' profiles.")
 
 
 def _checked(speaker: str) -> str:
-    from earwise.request.options import speaker_id
+    from earwise.request.options import checked_speaker_id
 
-    try:
-        return speaker_id(speaker)
-    except ValueError as error:
-        raise OptionError(str(error)) from error
+    return checked_speaker_id(speaker)
 
 
 SpeakerArgument = Annotated[str, Argument(callback=_checked, help="The speaker's id.")]

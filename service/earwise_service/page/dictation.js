@@ -2,7 +2,7 @@
 
 import { sentence } from "./dom.js";
 import { openMicrophone } from "./microphone.js";
-import { openSocket, ServiceError } from "./service.js";
+import { openSocket, ServiceError, UNREACHABLE } from "./service.js";
 
 export class Dictation {
   #events;
@@ -82,7 +82,7 @@ export class Dictation {
     await (this.#closing ??= this.#microphone.close());
     const lost = this.#isReady
       ? "The connection to the service was lost, and with it any words in grey. Start again to reconnect."
-      : "The service cannot be reached. Check that it is running, then try again.";
+      : UNREACHABLE;
     this.#corrections.splice(0).forEach(({ reject }) => reject(new Error("The connection has closed.")));
     this.#events.onEnd(this.#problem || (this.#isDone ? "" : lost));
   }

@@ -1,5 +1,7 @@
 // The microphone, at its own sample rate: the service resamples.
 
+import { UNREACHABLE } from "./service.js";
+
 const QUIETEST_DB = -60;
 const LAST_PIECE_MS = 500;
 const REASONS = {
@@ -28,7 +30,7 @@ export async function openMicrophone({ onAudio, onLevel, onLost }) {
     await context.audioWorklet.addModule(new URL("capture.js", import.meta.url));
   } catch {
     release();
-    throw new Error("The service cannot be reached. Check that it is running, then try again.");
+    throw new Error(UNREACHABLE);
   }
   const mono = { channelCount: 1, channelCountMode: "explicit", numberOfOutputs: 0 };
   const capture = new AudioWorkletNode(context, "capture", mono);

@@ -2,7 +2,7 @@
 
 import { byId } from "./dom.js";
 
-const UNREACHABLE = "The service cannot be reached. Check that it is running, then try again.";
+export const UNREACHABLE = "The service cannot be reached. Check that it is running, then try again.";
 
 let key = sessionStorage.getItem("key") ?? "";
 let asking = null;
