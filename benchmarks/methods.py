@@ -1,81 +1,101 @@
-"""What each training method gains, on a smaller `classic`. It goes on where it was stopped.
+"""What each method gains, on a smaller `classic`. It goes on where it was stopped.
 
-python -m benchmarks.methods SPEECH_FOLDER RESULTS_FOLDER [--every N]
+    python -m benchmarks.methods SPEECH_FOLDER RESULTS_FOLDER [ROW…]
+
+It prints the tables of `docs/methods.md`.
 """
 
 import json
+import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from threadpoolctl import threadpool_limits
 
-from benchmarks.sets import sample
+from benchmarks.method_rows import PLAIN, TABLES, Row, Trial
+from benchmarks.rough_texts import write_rough_manifest
+from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
-from earwise.corpus import Utterance
+from earwise.corpus import Utterance, by_speaker
 from earwise.evaluation.scoring import Tally, paired_interval, total
 from earwise.evaluation.speakers import evaluate_speaker
-from earwise.model import load_model, save_model
+from earwise.model import load_model
 from earwise.options import Adaptation
-from earwise.training.pipeline import Pipeline
-from earwise.training.recipe import Recipe, read_recipe
+from earwise.training.pipeline import train_model
+from earwise.training.recipe import Recipe
 from earwise.workers import Workers
 
-_MPE, _SPAM = {"discriminative": {"criterion": "mpe"}}, {"precision": {"kind": "spam"}}
-_METHODS: dict[str, dict[str, Any]] = {
-    "none": {},
-    "semi-tied": {"precision": {"kind": "semi-tied"}},
-    "SPAM": _SPAM,
-    "MPE": _MPE,
-    "MMI": {"discriminative": {"criterion": "mmi"}},
-    "EMLLT": {"precision": {"kind": "emllt"}},
-    "HLDA": {"hlda": True},
-    "SPAM and MPE": _SPAM | _MPE,
-    "variance normalisation": {"front_end": {"normalisation": "variance"}},
-    "PLP": {"front_end": {"cepstrum": "plp"}},
-    "spectral subtraction": {"front_end": {"subtraction": 1.5}},
-    "Gaussianisation": {"front_end": {"normalisation": "gaussian"}},
-}
+_RECIPE = Path(__file__).with_suffix(".toml")
+_COLUMNS = ("Option", "In the paper, %", "Here, %", "Change in points")
 
 
-def main(speech: Path, results: Path, every: int = 10, workers: int = 2) -> None:
-    files, plain = sample(speech, every), None
-    print_head("Method", ["word errors, %", "change in points"])
+def main(
+    speech: Path,
+    results: Path,
+    only: Annotated[list[str] | None, typer.Argument()] = None,
+    workers: int = 2,
+) -> None:
+    bench = Bench(speech, results.resolve(), Workers(workers))
     with threadpool_limits(1, "blas"):
-        for name, changes in _METHODS.items():
-            folder = results / name
-            if not (folder / "model.json").exists():
-                recipe = _recipe(changes)
-                pipeline = Pipeline(recipe, speech, results / "work", Workers(workers))
-                arrays = pipeline.acoustics()
-                save_model(folder, recipe.model, arrays, pipeline.bigram(), pipeline.language)
-            tallies = _score(folder, files, Workers(workers))
-            plain = plain or tallies
-            change = total(tallies).percent - total(plain).percent
-            low, high = paired_interval(plain, tallies)
-            print_row(
-                name,
-                [f"{total(tallies).percent:.1f}", f"{change:+.1f} ({low:+.1f} to {high:+.1f})"],
-            )
+        for title, (trial, rows) in TABLES.items():
+            print_head(title, _COLUMNS)
+            for row in (row for row in rows if not only or row.name in only):
+                other = row.against or replace(PLAIN, adapted=row.adapted, final=row.final)
+                before, after = bench.score(other, trial), bench.score(row, trial)
+                old, new = total(before).percent, total(after).percent
+                low, high = paired_interval(before, after)
+                options = ", ".join(f"`{option}`" for option in row.options)
+                change = f"{new - old:+.1f} ({low:+.1f} to {high:+.1f})"
+                print_row(row.name, [options, row.paper, f"{old:.1f} → {new:.1f}", change])
 
 
-def _recipe(changes: dict[str, Any]) -> Recipe:
-    recipe = read_recipe(Path(__file__).with_suffix(".toml")).model_dump() | changes
-    recipe["model"]["front_end"] |= recipe.pop("front_end", {})
-    return Recipe.model_validate(recipe)
+class Bench:
+    def __init__(self, speech: Path, results: Path, workers: Workers) -> None:
+        self._speech, self._results, self._workers = speech, results, workers
+
+    def score(self, row: Row, trial: Trial) -> list[Tally]:
+        folder = self._trained(row)
+        path = folder / f"{trial.name.lower()}{'-adapted' * row.adapted}.json"
+        if not path.exists():
+            model, (sets, every) = load_model(str(folder)), trial.value
+            adaptation = Adaptation.UNSUPERVISED if row.adapted else Adaptation.NONE
+
+            def tally(files: Sequence[Utterance]) -> list[tuple[int, int, int]]:
+                outcomes = evaluate_speaker(model, files, adaptation, wording=False)
+                return [(o.tally.words, o.live_tally.errors, o.tally.errors) for o in outcomes]
+
+            files = [u for name in sets for u in read_set(self._speech, name)[every // 2 :: every]]
+            tallies = self._workers.map(tally, list(by_speaker(files).values()), row.name)
+            path.write_text(json.dumps([file for speaker in tallies for file in speaker]))
+        counts = json.loads(path.read_text())
+        return [Tally(final if row.final else live, words) for words, live, final in counts]
+
+    def _trained(self, row: Row) -> Path:
+        """All rows take their labels from one model, so that only it needs a flat start."""
+        recipe = tomllib.loads(_RECIPE.read_text())
+        start, options = self._train("start", recipe), tomllib.loads("\n".join(row.options))
+        if data := options.get("data"):  # such a row has the rough manifest, whole, and no other
+            rough = self._results / "rough.jsonl"
+            if not rough.exists():
+                write_rough_manifest(self._speech, Recipe.model_validate(recipe).data, rough)
+            whole = recipe["data"]["copies"][0] | {"share": 1}
+            options["data"] = {"manifests": [], "copies": [whole]} | {key: [rough] for key in data}
+        return self._train(row.folder, _merged(recipe, {"start": str(start), **options}))
+
+    def _train(self, name: str, recipe: dict[str, Any]) -> Path:
+        folder, work = self._results / name, self._results / "work"
+        if not (folder / "model.json").exists():
+            train_model(Recipe.model_validate(recipe), self._speech, folder, work, self._workers)
+        return folder
 
 
-def _score(folder: Path, files: Sequence[Utterance], workers: Workers) -> list[Tally]:
-    path = folder / f"errors-{len(files)}.json"
-    if not path.exists():
-        model = load_model(str(folder))
-
-        def tally(file: Utterance) -> dict[str, int]:
-            return vars(next(evaluate_speaker(model, [file], Adaptation.NONE)).tally)
-
-        path.write_text(json.dumps(list(workers.map(tally, files, folder.name))))
-    return [Tally(**counts) for counts in json.loads(path.read_text())]
+def _merged(old: Any, new: Any) -> Any:
+    if not isinstance(old, dict):
+        return new
+    return old | {key: _merged(old.get(key), value) for key, value in new.items()}
 
 
 if __name__ == "__main__":

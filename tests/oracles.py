@@ -13,7 +13,15 @@ def ngram_logprob(ngrams, history, word):
 
 
 def viterbi(
-    scores, transitions, tying, lexicon, ngrams, word_penalty, pause_penalty, logprob=ngram_logprob
+    scores,
+    transitions,
+    tying,
+    lexicon,
+    ngrams,
+    word_penalty,
+    pause_penalty,
+    logprob=ngram_logprob,
+    least_frames=None,
 ):
     """Return the best sentence, as (word, start, end) triples, and its score.
 
@@ -25,13 +33,16 @@ def viterbi(
 
     def spell(left, phones, right):
         around = [left, *phones, right]
-        return tuple(
+        states = tuple(
             state
             for index in range(len(phones))
             for state in tying[
                 (index == 0) + 2 * (index == len(phones) - 1), *around[index : index + 3]
             ]
         )
+        # With whether the state may be left yet.
+        least = {state: 1 if least_frames is None else least_frames[state] for state in states}
+        return tuple((s, frame == least[s] - 1) for s in states for frame in range(least[s]))
 
     def starts(history, left, promised):
         if promised in (None, SILENCE):
@@ -49,8 +60,11 @@ def viterbi(
             yield from ((place, cost, (), 0) for place, cost in starts((START,), SILENCE, None))
         for place, (score, words, start) in hypotheses.items():
             history, word, states, last_phone, promised, index = place
-            stay, leave = transitions[states[index]]
-            yield place, score + stay, words, start
+            state, may_leave = states[index]
+            stay, leave = transitions[state]
+            yield (*place[:-1], index + (not may_leave)), score + stay, words, start
+            if not may_leave:
+                continue
             if index + 1 < len(states):
                 yield (*place[:-1], index + 1), score + leave, words, start
             else:
@@ -62,7 +76,7 @@ def viterbi(
     for frame, row in enumerate(scores):
         best = {}
         for place, score, words, start in successors(hypotheses, frame):
-            score += row[place[2][place[-1]]]
+            score += row[place[2][place[-1]][0]]
             if score > best.get(place, (-math.inf,))[0]:
                 best[place] = (score, words, start)
         hypotheses = best

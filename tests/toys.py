@@ -5,9 +5,11 @@ from itertools import product
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
+from earwise.acoustics.model import AcousticModel
 from earwise.language.ngram import Ngrams, build_automaton
 from earwise.search.decoder import Decoder, SearchConfig
 from earwise.search.network import build_network
+from earwise.training.trees import monophone_tying
 
 # Shared prefixes, homophones, a word of one phone, and a word with two pronunciations.
 LEXICON = {
@@ -75,19 +77,31 @@ def sample(rng, mixtures, count):
     return frames.astype(np.float32), mixtures.owners[gaussians]
 
 
+def acoustic_model(rng, size=1, dimension=4, spread=3.0):
+    """One state for each phone."""
+    mixtures = random_mixtures(rng, [size] * 40, dimension, spread)
+    priors = np.full(40, 1 / 40, np.float32)
+    return AcousticModel(monophone_tying(1), mixtures, random_transitions(rng, 40), priors)
+
+
 class Problem:
     """Random scores, to be searched under random models."""
 
-    def __init__(self, seed, frames, states_per_phone=2, choices=3):
+    def __init__(self, seed, frames, states_per_phone=2, choices=3, *, timed=False, shared=False):
         rng = np.random.default_rng(seed)
         self.ngrams = random_ngrams(rng)
         self.tying = random_tying(rng, states_per_phone, choices)
+        if shared:  # as flexible tying leaves it
+            self.tying[:, :, 2] = self.tying[:, :, 3]
         states = self.tying.max() + 1
+        self.least_frames = rng.integers(1, 4, states) if timed else None
         self.transitions = random_transitions(rng, states)
         self.scores = rng.normal(0, 3, (frames, states)).astype(np.float32)
         self.language = automaton(self.ngrams)
         pronunciations = [LEXICON.get(word, ()) for word in VOCABULARY]
-        self.network = build_network(pronunciations, self.language, (0, 1), self.tying)
+        self.network = build_network(
+            pronunciations, self.language, (0, 1), self.tying, least_frames=self.least_frames
+        )
         # Like a memory-mapped model, so that the kernels are not compiled a second time.
         for array in (*self.language, *self.network):
             array.flags.writeable = False

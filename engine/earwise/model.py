@@ -7,12 +7,16 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 import earwise_models
+from earwise.acoustics.compensation import Compensator
 from earwise.acoustics.model import AcousticModel, Scorer
+from earwise.acoustics.successions import Successions
+from earwise.acoustics.thumbnails import Thumbnails
 from earwise.adaptation.estimation import Estimator
 from earwise.cache import Arrays, fingerprint, map_arrays, save_arrays
 from earwise.config import ModelConfig
 from earwise.errors import ModelError, explain
 from earwise.features.frontend import FrontEnd
+from earwise.features.mfcc import MfccConfig
 from earwise.features.projection import ProjectedFrontEnd, Projection
 from earwise.finals.config import ProposerConfig
 from earwise.language.mixing import Bigram
@@ -62,6 +66,10 @@ class Model:
     network: Network
     pronouncer: Pronouncer
     proposer: Proposer | None
+    compensator: Compensator | None = None
+    successions: Successions | None = None
+    thumbnails: Thumbnails | None = None
+    partners: tuple["Model", ...] = ()
 
     def unigram_logprob(self, word: str, unknown: float) -> float:
         number = self.vocabulary.number(word)
@@ -84,9 +92,48 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
     The first load on a machine compiles the search network and, if the model uses Whisper,
     converts that from `weights` or from a download.
     """
-    own_folder = find_model(name)
-    description = read_description(own_folder)
-    folder = find_model(description.arrays_of) if description.arrays_of else own_folder
+    folder = find_model(name)
+    model = _load_alone(folder, weights)
+    names = combination.models if (combination := model.config.final.combination) else ()
+    places = (str(folder / other) if (folder / other).exists() else other for other in names)
+    return replace(model, partners=tuple(_load_alone(find_model(p), weights) for p in places))
+
+
+def _load_alone(folder: Path, weights: Path | None) -> Model:
+    description = read_description(folder)
+    arrays, bigram = read_arrays(folder, description)
+    config, proposer = description.config, description.config.final.proposer
+    acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
+    return Model(
+        folder.name,
+        description.id,
+        config,
+        ProjectedFrontEnd(config.open_front_end(arrays, weights), Projection.from_arrays(arrays)),
+        acoustics,
+        Scorer(acoustics, config.scoring),
+        Estimator(acoustics, config.adaptation),
+        *compiled_search(acoustics.tying, acoustics.least_frames, sources, bigram, config.language),
+        Pronouncer.of(sources),
+        Proposer(proposer, Whisper(proposer.size, weights)) if proposer else None,
+        _open_compensator(folder, config, arrays),
+        Successions.from_arrays(arrays),
+        Thumbnails.from_arrays(arrays),
+    )
+
+
+def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Compensator | None:
+    if not config.compensation or not isinstance(source := config.front_end, MfccConfig):
+        return None
+    if "unprojection" not in arrays:
+        raise ModelError(f"{folder} was not trained with compensation, so it cannot be turned on")
+    lda = Projection.from_arrays(arrays).layers[0].weights
+    return Compensator(
+        lda, arrays["unprojection"], source.cosines(), source.orders, arrays["priors"]
+    )
+
+
+def read_arrays(folder: Path, description: Description) -> tuple[Arrays, Bigram]:
+    folder = find_model(description.arrays_of) if description.arrays_of else folder
     try:
         arrays, bigram = map_arrays(folder / _ACOUSTICS), Bigram(**map_arrays(folder / _BIGRAM))
     except (OSError, ValueError, EOFError, TypeError) as error:
@@ -95,20 +142,7 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
         raise ModelError(
             f"{folder / _ACOUSTICS} is damaged or lacks a file: it does not match its id"
         )
-    config, proposer = description.config, description.config.final.proposer
-    acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(own_folder)
-    return Model(
-        own_folder.name,
-        description.id,
-        config,
-        ProjectedFrontEnd(config.open_front_end(weights), Projection.from_arrays(arrays)),
-        acoustics,
-        Scorer(acoustics, config.scoring),
-        Estimator(acoustics, config.adaptation),
-        *compiled_search(acoustics.tying, sources, bigram, config.language),
-        Pronouncer.of(sources),
-        Proposer(proposer, Whisper(proposer.size, weights)) if proposer else None,
-    )
+    return arrays, bigram
 
 
 def save_model(

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from earwise.acoustics.compensation import NoiseTracker
+from earwise.acoustics.model import Scorer
 from earwise.adaptation.learner import Learner
 from earwise.adaptation.strangers import usual_pitch
 from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
@@ -66,6 +68,9 @@ class Stream:
             endpoints = replace(endpoints, pause_ms=options.endpoint_ms)
         self._endpointer = Endpointer(endpoints, self._frame_samples)
         self._presence = Presence(model.acoustics.silence_states, endpoints)
+        self._noise: NoiseTracker | None = None
+        if model.compensator and model.config.compensation:
+            self._noise = NoiseTracker(model.compensator, model.config.compensation)
 
         self._spare = np.zeros(0, np.float32)  # less than a block of audio
         self._frames_owed = 0  # pushed into the front end, and not yet out
@@ -86,6 +91,11 @@ class Stream:
     @property
     def _segment_id(self) -> str:
         return f"{self._id}-{self._finals}"
+
+    @property
+    def _scorer(self) -> Scorer:
+        scorer = self._learner.scorer
+        return self._noise.compensated(scorer) if self._noise else scorer
 
     def feed(self, samples: Samples) -> list[Result]:
         """Take any amount of mono audio at 16 kHz."""
@@ -142,6 +152,8 @@ class Stream:
     def _decode(self, frames: Floats) -> Work:
         """Advance over new frames, closing a segment wherever the endpointer says."""
         self._frames = np.concatenate([self._frames, frames])
+        if self._noise:
+            self._noise.push(frames)
         while self._decoder.frames < len(self._frames):
             if cut := self._advance():
                 yield from self._close_segment(cut)
@@ -150,7 +162,7 @@ class Stream:
         if not self._decoder.frames:
             self._take_up_words()
         frames = self._frames[self._decoder.frames :]
-        scores = self._learner.scorer.score(frames)
+        scores = self._scorer.score(frames)
         self._presence.advance(scores)
         stride = self._endpointer.check_every
         for start in range(0, len(scores), stride):
@@ -181,7 +193,7 @@ class Stream:
         self._presence.reset()
 
     def _finalise(self, cut: Cut) -> Work:
-        take, options, scorer = self._take(cut), self._options, self._learner.scorer
+        take, options, scorer = self._take(cut), self._options, self._scorer
         if options.phrases:
             verdict = yield from match_phrase(self._model, take, options, scorer)
         else:

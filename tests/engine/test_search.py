@@ -15,9 +15,9 @@ def spelt(words):
     return [(toys.VOCABULARY[word.word], word.start, word.end) for word in words]
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(12))
 def test_without_pruning_the_search_agrees_with_a_plain_viterbi(seed):
-    problem = Problem(seed, frames=30, states_per_phone=1 + seed % 3)
+    problem = Problem(seed, 30, 1 + seed % 3, timed=seed >= 9, shared=seed % 4 == 3)
     decoder = problem.decoder()
     decoder.advance(problem.scores)
     words, score = decoder.final()
@@ -29,6 +29,7 @@ def test_without_pruning_the_search_agrees_with_a_plain_viterbi(seed):
         toys.LEXICON,
         problem.ngrams,
         **PENALTIES,
+        least_frames=problem.least_frames,
     )
     assert sentence
     assert spelt(words) == sentence

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import toys
-from earwise.acoustics.model import AcousticModel, Scorer, ScoringConfig
+from earwise.acoustics.model import Scorer, ScoringConfig
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.estimation import AdaptationConfig, Estimator
 from earwise.adaptation.tree import Tree
@@ -14,7 +14,6 @@ from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
 from earwise.language.phones import PHONE_IDS
 from earwise.training.adaptive import with_eigenvoices
 from earwise.training.eigenvoices import estimate_eigenvoices
-from earwise.training.trees import monophone_tying
 
 STATES, DIMENSION = 40, 4
 METHODS = ("transform", "class", "offset", "mean", "spread", "variance", "weight")
@@ -25,15 +24,9 @@ def rng():
     return np.random.default_rng(0)
 
 
-def toy_model(rng, size=1):
-    mixtures = toys.random_mixtures(rng, [size] * STATES, DIMENSION)
-    priors = np.full(STATES, 1 / STATES, np.float32)
-    return AcousticModel(monophone_tying(1), mixtures, toys.random_transitions(rng, STATES), priors)
-
-
 @pytest.fixture
 def acoustics(rng):
-    return toy_model(rng)
+    return toys.acoustic_model(rng)
 
 
 def only(acoustics, offset_share=0, **prior_frames):
@@ -112,7 +105,7 @@ def test_planted_variances_are_recovered(rng, acoustics, method):
 
 
 def test_weights_are_the_dirichlet_posteriors_mean(rng):
-    acoustics, counts = toy_model(rng, size=2), np.zeros(2 * STATES)
+    acoustics, counts = toys.acoustic_model(rng, size=2), np.zeros(2 * STATES)
     counts[2] = 30
     before = acoustics.mixtures.weights
     after = only(acoustics, weight=10).adapt(exactly(acoustics.mixtures.means, counts)).weights

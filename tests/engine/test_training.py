@@ -1,5 +1,6 @@
 import json
 import logging
+import shutil
 
 import numpy as np
 import pytest
@@ -13,8 +14,10 @@ from earwise.evaluation.speakers import evaluate_speaker
 from earwise.model import find_model, load_model, read_description
 from earwise.options import Adaptation
 from earwise.training import augmentation, bottleneck
-from earwise.training.recipe import NetworkConfig, read_recipe
+from earwise.training.pipeline import train_model
+from earwise.training.recipe import NetworkConfig, Recipe, read_recipe
 from earwise.training.tapes import plan_tapes
+from earwise.workers import Workers
 from earwise_service.cli import app
 from support import CLIPS, clip
 
@@ -54,59 +57,138 @@ learning_rate = 0.005
 """
 
 
-def test_a_recipe_runs_from_audio_to_words_and_resumes(speech, tmp_path, caplog):
-    lines = (speech / "train-spelling.jsonl").read_text().splitlines()[:330]
-    (tmp_path / "train.jsonl").write_text("\n".join(lines[:300]))
-    (tmp_path / "held-out.jsonl").write_text("\n".join(lines[300:]))
-    (tmp_path / "train-spelling").symlink_to(speech / "train-spelling")
-    (tmp_path / "noises").mkdir()
-    for noise in sorted((speech / "noise-train").iterdir())[::40]:
-        (tmp_path / "noises" / noise.name).symlink_to(noise)
+# It starts from RECIPE's model, on speech in a Kaldi folder and on texts that it may not trust.
+OPTIONS = """
+start = "first.toml"
+hlda = true
+gaussian_transitions = true
+thumbnails = true
 
-    # The model's whole language is these words, and one of them is in no other dictionary.
-    texts = [json.loads(line)["text"].lower() for line in lines]
-    words = sorted({word for text in texts for word in text.split()} | {"earwyze", "<s>", "</s>"})
-    unigrams = "".join(f"-2 {word} 0\n" for word in words)
-    counts = f"\\data\\\nngram 1={len(words)}\nngram 2=1\n"
-    arpa = f"{counts}\\1-grams:\n{unigrams}\\2-grams:\n-2 <s> a\n\\end\\\n"
-    (tmp_path / "own.arpa").write_text(arpa)
-    (tmp_path / "own.dict").write_text("EARWYZE  IY1 R W AY2 Z\n")
+[data]
+manifests = ["kaldi"]
+rough = ["rough.jsonl"]
+dictionary = "own.dict"
+arpa = "own.arpa"
+flat_start_tapes = 20
 
-    def train(recipe):
-        (tmp_path / "recipe.toml").write_text(recipe)
+[hmm]
+tied_states = 200
+gaussians = 600
+dimension = 24
+lda_offsets = [-4, -2, 0, 2, 4]
+flexible_tying = true
+single_pronunciation = true
+too_short_share = 0.05
+feature_rounds = 1
+eigenvoices = 3
+adaptive_rounds = 1
+
+[model]
+front_end = { kind = "mfcc", differences = false, seed_frames = 50, warps = [0.9, 1.0, 1.1] }
+compensation = {}
+adaptation = { feature_prior_frames = 1000, predictive = true }
+scoring = { gaussian_weight = 0.1 }
+final = { rescored_sentences = 5 }
+"""
+
+
+class Workshop:
+    """A few minutes of spelling, with a language of its own."""
+
+    def __init__(self, folder, speech):
+        self.folder = folder
+        lines = (speech / "train-spelling.jsonl").read_text().splitlines()[:330]
+        self.entries = [json.loads(line) for line in lines]
+        (folder / "train.jsonl").write_text("\n".join(lines[:300]))
+        (folder / "held-out.jsonl").write_text("\n".join(lines[300:]))
+        (folder / "train-spelling").symlink_to(speech / "train-spelling")
+        (folder / "noises").mkdir()
+        for noise in sorted((speech / "noise-train").iterdir())[::40]:
+            (folder / "noises" / noise.name).symlink_to(noise)
+
+        # The model's whole language is these words, and one of them is in no other dictionary.
+        said = {word for entry in self.entries for word in entry["text"].lower().split()}
+        self.words = sorted(said | {"earwyze", "<s>", "</s>"})
+        unigrams = "".join(f"-2 {word} 0\n" for word in self.words)
+        counts = f"\\data\\\nngram 1={len(self.words)}\nngram 2=1\n"
+        arpa = f"{counts}\\1-grams:\n{unigrams}\\2-grams:\n-2 <s> a\n\\end\\\n"
+        (folder / "own.arpa").write_text(arpa)
+        (folder / "own.dict").write_text("EARWYZE  IY1 R W AY2 Z\n")
+
+    def train(self, recipe, caplog):
+        """Return the model, and the stages that had to be run."""
+        (self.folder / "recipe.toml").write_text(recipe)
         caplog.clear()
-        folders = ["--output", str(tmp_path / "model"), "--work", str(tmp_path / "work")]
-        folders += ["--arpa", str(tmp_path / "own.arpa")]
+        names = {"--output": "model", "--work": "work", "--arpa": "own.arpa"}
+        flags = [part for flag, name in names.items() for part in (flag, str(self.folder / name))]
         with caplog.at_level(logging.INFO):
-            app(["train", str(tmp_path / "recipe.toml"), *folders], standalone_mode=False)
+            app(["train", str(self.folder / "recipe.toml"), *flags], standalone_mode=False)
         started = [line.split(":")[0] for line in caplog.messages if line.endswith("starting")]
-        return load_model(str(tmp_path / "model")), started
+        return load_model(str(self.folder / "model")), " ".join(started)
 
-    def percent_wrong(model):
-        held_out = read_manifest(tmp_path / "held-out.jsonl")
-        return total(o.tally for o in evaluate_speaker(model, held_out, Adaptation.NONE)).percent
+    def percent_wrong(self, model, adaptation=Adaptation.NONE):
+        held_out = read_manifest(self.folder / "held-out.jsonl")
+        return total(o.tally for o in evaluate_speaker(model, held_out, adaptation)).percent
 
-    gaussian, started = train(RECIPE + REFINEMENTS)
-    assert started == [
-        "flat-start",
-        "triphones",
-        "mixtures",
-        "precision",
-        "eigenvoices",
-        "discriminative",
-    ]
+
+@pytest.fixture(scope="module")
+def workshop(tmp_path_factory, speech):
+    return Workshop(tmp_path_factory.mktemp("workshop"), speech)
+
+
+def test_a_recipe_runs_from_audio_to_words_and_resumes(workshop, caplog):
+    gaussian, started = workshop.train(RECIPE + REFINEMENTS, caplog)
+    assert started == "flat-start triphones tying mixtures precision eigenvoices discriminative"
     assert gaussian.acoustics.mixtures.precisions.basis.shape == (4, 24, 24)
-    assert percent_wrong(gaussian) < 60
-    assert list(gaussian.vocabulary) == words
+    assert workshop.percent_wrong(gaussian) < 60
+    assert list(gaussian.vocabulary) == workshop.words
     assert gaussian.pronouncer.listed("earwyze")
     assert gaussian.acoustics.eigenvoices.shape == (3, 40 * 3 * 24)
 
-    again, started = train(RECIPE + REFINEMENTS)
-    assert (again.id, started) == (gaussian.id, [])
+    again, started = workshop.train(RECIPE + REFINEMENTS, caplog)
+    assert (again.id, started) == (gaussian.id, "")
 
-    hybrid, started = train(RECIPE + NETWORK)
-    assert started == ["network", "mixtures", "eigenvoices"]
-    assert percent_wrong(hybrid) < 60
+    hybrid, started = workshop.train(RECIPE + NETWORK, caplog)
+    assert started == "network mixtures eigenvoices"
+    assert workshop.percent_wrong(hybrid) < 60
+
+    shutil.copytree(workshop.folder / "model", workshop.folder / "hybrid")
+    further = NETWORK.replace("epochs = 6", 'epochs = 1\nsequence = { criterion = "mmi" }')
+    further, started = workshop.train(f'start = "hybrid"\n{RECIPE}{further}', caplog)
+    assert started == "alignment network mixtures eigenvoices"
+    assert np.array_equal(further.acoustics.tying, hybrid.acoustics.tying)
+    assert workshop.percent_wrong(further) < 60
+
+
+def test_the_other_options_work_together(workshop, caplog):
+    folder, kaldi = workshop.folder, workshop.folder / "kaldi"
+    (folder / "first.toml").write_text(RECIPE.replace("[data]", '[data]\narpa = "own.arpa"'))
+    kaldi.mkdir()
+    for name, key in (("wav.scp", "audio"), ("text", "text"), ("utt2spk", "speaker")):
+        values = [folder / e[key] if key == "audio" else e[key] for e in workshop.entries[:280]]
+        (kaldi / name).write_text("".join(f"u{n} {value}\n" for n, value in enumerate(values)))
+    rough = [{**entry, "text": f"{entry['text']} earwyze"} for entry in workshop.entries[280:300]]
+    (folder / "rough.jsonl").write_text("\n".join(map(json.dumps, rough)))
+
+    model, started = workshop.train(OPTIONS, caplog)
+    assert started.endswith(
+        "transcripts alignment front-end pronunciations tying mixtures feature-space eigenvoices "
+        "durations gaussian-transitions thumbnails unprojection"
+    )
+    assert all((model.compensator, model.successions, model.thumbnails))
+    assert model.acoustics.least_frames.max() > 1
+    assert [len(model.pronouncer.listed(word)) for word in ("earwyze", "tomato")] == [1, 1]
+    assert workshop.percent_wrong(model, Adaptation.UNSUPERVISED) < 60
+
+
+@pytest.mark.parametrize(
+    ("start", "complaint"),
+    [("default", "front end of the kind 'encoder'"), ("classic", "3 states a phone")],
+)
+def test_a_start_must_count_frames_and_states_as_the_recipe_does(start, complaint, tmp_path):
+    recipe = Recipe(start=start, data={"manifests": ["a"]}, hmm={"states_per_phone": 1})
+    with pytest.raises(DataError, match=complaint):
+        train_model(recipe, tmp_path, tmp_path, tmp_path, Workers())
 
 
 def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
@@ -118,7 +200,7 @@ def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
 
     def train():
         projection, classifier = bottleneck.train_bottleneck(
-            config, tapes, 3, 4, tmp_path / "saved", 1
+            config, tapes, np.arange(4), 3, tmp_path / "saved", 1
         )
         return projection.apply(tapes[0][0]) @ classifier[:, 1:].T + classifier[:, 0]
 
@@ -180,6 +262,9 @@ def test_accurate_differs_from_default_in_its_final_pass_alone():
         ("[data]\nmanifests = []", "data.manifests"),
         ('[data]\nmanifests = ["a"]\n[model.search]\nbean = 3', "model.search.bean: unknown name"),
         ('[data]\nmanifests = ["a"]\n[hmm]\nlda_offsets = [1, 2]', "include 0"),
+        ('[data]\nrough = ["a"]', "needs a start"),
+        ('[data]\nmanifests = ["a"]\n[hmm]\nfeature_rounds = 1', "feature_prior_frames"),
+        ('data.manifests = ["a"]\nmodel.compensation = {}\nnetwork = {}', "linear projection"),
     ],
 )
 def test_a_bad_recipe_names_its_fault(text, complaint, tmp_path):

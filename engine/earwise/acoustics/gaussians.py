@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from earwise.acoustics.precisions import Precisions, quadratics
 from earwise.acoustics.statistics import Statistics
+from earwise.cache import Arrays, prefixed, section
 from earwise.jit import inlined, kernel
 from earwise.units import Doubles, Floats, Ints
 
 # A component this many nats behind its mixture's best adds less than 0.1% to the sum.
 _NEGLIGIBLE = 7.0
 _NO_DENORMALS = np.float32(-60)
+_ARRAYS, _PRECISION = ("first", "weights", "means", "variances"), "precision_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,18 @@ class Mixtures:
     variances: Floats
     precisions: Precisions | None = None
     """Without them covariances are diagonal; with them, `variances` are only their diagonals."""
+    transform: Floats | None = None
+    """A speaker's map of frames into the Gaussians' space, with the offset as its first row."""
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        first, weights, means, variances = (arrays[name] for name in _ARRAYS)
+        parts = section(_PRECISION, arrays)
+        return cls(first, weights, means, variances, Precisions(**parts) if parts else None)
+
+    def to_arrays(self) -> Arrays:
+        further = prefixed(_PRECISION, vars(self.precisions)) if self.precisions else {}
+        return {**{name: getattr(self, name) for name in _ARRAYS}, **further}
 
     @property
     def state_count(self) -> int:
@@ -34,6 +49,9 @@ class Mixtures:
     def owners(self) -> Ints:
         """Each Gaussian's state."""
         return np.repeat(np.arange(self.state_count, dtype=np.int32), np.diff(self.first))
+
+    def mapped(self, frames: Floats) -> Floats:
+        return frames if self.transform is None else frames @ self.transform[1:] + self.transform[0]
 
     def log_likelihoods(self, frames: Floats, states: Ints | None = None) -> Floats:
         """Return (frames, states), for the given states or else for all."""
@@ -45,7 +63,7 @@ class Mixtures:
                 np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])
             ]
         # With frames along the rows every loop vectorises, and numpy's exp is the fast one.
-        components = coefficients @ self._powers(frames).T
+        components = coefficients @ self._powers(self.mapped(frames)).T
         peaks, sums = np.zeros((2, len(first) - 1, len(frames)), np.float32)
         _subtract_peaks(components, first, peaks)
         _sum_rows(np.exp(components, out=components), first, sums)
@@ -68,11 +86,19 @@ class Mixtures:
         """Share each weighted frame among its state's Gaussians; return the total log likelihood.
 
         `times` gives the frame of each state and weight, unless each has its own. Negative states
-        are left out.
+        are left out. The statistics are of the frames as they came, whatever the transform.
         """
         times = np.arange(len(frames), dtype=np.int32) if times is None else times
         totals = (statistics.counts, statistics.sums, statistics.squares)
-        return _accumulate(self._powers(frames), times, states, weights, self._tables(), totals)
+        powers = self._powers(frames)
+        mapped = powers if self.transform is None else self._powers(self.mapped(frames))
+        return _accumulate((mapped, powers), times, states, weights, self._tables(), totals)
+
+    def shares(self, frames: Floats, states: Ints) -> Floats:
+        """The posteriors of each frame's state's Gaussians, in rows that are filled with zeros."""
+        shares = np.zeros((len(frames), np.diff(self.first).max()), np.float32)
+        _share(self._powers(self.mapped(frames)), states, self._tables(), shares)
+        return shares
 
     def scores_at(self, frames: Floats, times: Ints, states: Ints) -> Doubles:
         """The log likelihood of each state in its frame."""
@@ -84,7 +110,7 @@ class Mixtures:
 
     def _rate(self, frames: Floats, times: Ints, states: Ints) -> tuple[Doubles, Ints]:
         scores, best = np.zeros(len(times)), np.full(len(times), -1, np.int32)
-        _rate(self._powers(frames), times, states, self._tables(), scores, best)
+        _rate(self._powers(self.mapped(frames)), times, states, self._tables(), scores, best)
         return scores, best
 
     def _tables(self) -> "_Tables":
@@ -102,6 +128,8 @@ class Mixtures:
         else:
             quadratic, logs = self.precisions.coefficients, self.precisions.log_determinants
             linear = self.precisions.times(self.means)
+        if self.transform is not None:
+            logs = logs + 2 * np.linalg.slogdet(self.transform[1:])[1]
         spread = (self.means * linear + np.log(2 * np.pi)).sum(axis=1) - logs
         return np.column_stack([np.log(self.weights) - spread / 2, linear, -quadratic / 2]).astype(
             "f4"
@@ -156,7 +184,7 @@ def _sum_rows(components: Floats, first: Ints, sums: Floats) -> None:
 
 @kernel
 def _accumulate(
-    powers: Floats,
+    powers: tuple[Floats, Floats],
     times: Ints,
     states: Ints,
     weights: Floats,
@@ -169,8 +197,8 @@ def _accumulate(
     for item in range(len(times)):
         if states[item] < 0 or weights[item] == 0:
             continue
-        row, start = powers[times[item]], first[states[item]]
-        total = _score_mixture(row, states[item], tables)
+        row, start = powers[1][times[item]], first[states[item]]
+        total = _score_mixture(powers[0][times[item]], states[item], tables)
         log_likelihood += weights[item] * total
         for gaussian in range(start, first[states[item] + 1]):
             if shares[gaussian - start] > total - _NEGLIGIBLE:
@@ -181,6 +209,16 @@ def _accumulate(
                 for matrix in range(squares.shape[1]):
                     squares[gaussian, matrix] += share * row[1 + dimension + matrix]
     return log_likelihood
+
+
+@kernel
+def _share(powers: Floats, states: Ints, tables: _Tables, posteriors: Floats) -> None:
+    _, first, shares = tables
+    for frame in range(len(states)):
+        if states[frame] >= 0:
+            total = _score_mixture(powers[frame], states[frame], tables)
+            for component in range(first[states[frame] + 1] - first[states[frame]]):
+                posteriors[frame, component] = np.exp(shares[component] - total)
 
 
 @kernel

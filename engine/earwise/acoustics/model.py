@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
-from earwise.acoustics.precisions import Precisions
 from earwise.cache import Arrays
 from earwise.language.phones import SILENCE
 from earwise.units import Floats, Ints, Tying
@@ -39,35 +38,28 @@ class AcousticModel:
     """The bottleneck network's output layer, as (states, 1 + dimension) with the bias first."""
     eigenvoices: Floats | None = None
     """See `adaptation/eigenvoices.py`. No part of the id, as profiles do not depend on them."""
+    least_frames: Ints | None = None
+    """How long each state must last in the live search."""
 
     @property
     def silence_states(self) -> Ints:
         return np.unique(self.tying[:, :, SILENCE]).astype(np.int32)
 
     def to_arrays(self) -> Arrays:
-        arrays = {**vars(self), **{name: getattr(self.mixtures, name) for name in _MIXTURE_ARRAYS}}
-        if precisions := self.mixtures.precisions:
-            arrays |= {f"precision_{name}": array for name, array in vars(precisions).items()}
-        return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
+        own = {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+        return {**own, **self.mixtures.to_arrays()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "AcousticModel":
-        parts = {n.removeprefix("precision_"): a for n, a in arrays.items() if "precision_" in n}
-        first, weights, means, variances = (arrays[name] for name in _MIXTURE_ARRAYS)
-        mixtures = Mixtures(
-            first, weights, means, variances, Precisions(**parts) if parts else None
-        )
         return cls(
             arrays["tying"],
-            mixtures,
+            Mixtures.from_arrays(arrays),
             arrays["transitions"],
             arrays["priors"],
             arrays.get("classifier"),
             arrays.get("eigenvoices"),
+            arrays.get("least_frames"),
         )
-
-
-_MIXTURE_ARRAYS = ("first", "weights", "means", "variances")
 
 
 class Scorer:

@@ -18,6 +18,8 @@ from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.eigenvoices import first_guess
+from earwise.adaptation.feature_space import FeatureSpace, transformed
+from earwise.adaptation.predictive import predictive
 from earwise.adaptation.regression import Regression
 from earwise.adaptation.tree import Tree, node_totals
 from earwise.errors import ModelError
@@ -28,6 +30,8 @@ from earwise.units import Doubles, Seconds
 class AdaptationConfig:
     """A prior of so many frames takes as many to be pulled halfway. None turns its method off."""
 
+    feature_prior_frames: float | None = None
+    """Of the map of the frames themselves, which comes before all else."""
     transform_prior_frames: float | None = 1000.0
     class_prior_frames: float | None = 2000.0
     """Of the further transform of each manner of articulation."""
@@ -40,6 +44,8 @@ class AdaptationConfig:
     """Of the factors that scale the variances of each manner of articulation."""
     variance_prior_frames: float | None = None
     weight_prior_frames: float | None = 15.0
+    predictive: bool = False
+    """Widen each Gaussian by the doubt about its mean."""
     silence_weight: float = 0.1
     half_life_seconds: float = 1800.0
     """After this much further speech, what was learnt counts half."""
@@ -60,13 +66,24 @@ class Estimator:
             config.spread_prior_frames or config.variance_prior_frames
         ):
             raise ModelError("adaptation: the variances of an EMLLT or SPAM model cannot be learnt")
-        self._eigenvoices = model.eigenvoices
+        if config.predictive and not config.mean_prior_frames:
+            raise ModelError("adaptation: predictive needs mean_prior_frames")
+        self._eigenvoices, frames = model.eigenvoices, config.feature_prior_frames
+        self._feature_space = FeatureSpace(model, frames) if frames else None
         priors = (config.transform_prior_frames, config.class_prior_frames)
         self._regression = Regression(model, self._tree, priors)
 
     def adapt(self, statistics: Statistics) -> Mixtures:
-        if not statistics.counts.any():
-            return self._mixtures
+        config, mixtures = self._config, self._mixtures
+        if statistics.counts.any():
+            transform = self._feature_space.estimate(statistics) if self._feature_space else None
+            seen = statistics if transform is None else transformed(statistics, transform)
+            mixtures = replace(self._most_probable(seen), transform=transform)
+        if config.predictive and config.mean_prior_frames:
+            return predictive(mixtures, config.mean_prior_frames + statistics.counts)
+        return mixtures
+
+    def _most_probable(self, statistics: Statistics) -> Mixtures:
         start, share = self._mixtures.means.astype(np.float64), self._config.offset_share
         if self._eigenvoices is not None:
             start = first_guess(self._eigenvoices, statistics, self._mixtures, self._tree)

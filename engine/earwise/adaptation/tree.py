@@ -29,9 +29,10 @@ class Tree:
     @classmethod
     def of(cls, model: AcousticModel) -> "Tree":
         owners, length = model.mixtures.owners, model.tying.shape[-1]
-        phone_states = np.zeros(model.mixtures.state_count, np.int32)
-        for phone, place in np.ndindex(len(PHONES), length):
-            phone_states[model.tying[:, :, phone, :, place]] = phone * length + place
+        # A state that several phones share goes with the one that uses it in most contexts.
+        by_phone = model.tying.transpose(2, 4, 0, 1, 3).reshape(len(PHONES) * length, -1)
+        uses = [np.bincount(states, minlength=model.mixtures.state_count) for states in by_phone]
+        phone_states = np.argmax(uses, axis=0).astype(np.int32)
         phones = phone_states[owners] // length
         manners = np.array([_manner(phone) for phone in range(len(PHONES))], np.int32)
         return cls(np.minimum(phones, 1), manners[phones], phones, phone_states[owners], owners)

@@ -1,10 +1,11 @@
 """Mel or PLP cepstra, normalised as they come, and their first and second differences."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
 
 from earwise.audio.spectrum import (
     HOP_SAMPLES,
@@ -16,6 +17,7 @@ from earwise.audio.spectrum import (
 from earwise.features.normalisation import Kind, Normaliser
 from earwise.features.plp import all_pole_cepstra, equal_loudness
 from earwise.features.subtraction import Subtractor
+from earwise.features.warping import warped
 from earwise.units import Doubles, Floats, Samples
 
 _FFT_SIZE = 512
@@ -45,22 +47,48 @@ class MfccConfig:
     normalisation: Kind = "mean"
     subtraction: float = 0.0
     """How many times the estimate of the noise is taken out of each band."""
+    seed_frames: Annotated[int, Field(ge=0)] = 0
+    """How much the training speech's mean counts for at the start of a stream."""
+    warps: tuple[Annotated[float, Field(ge=0.5, le=2)], ...] = ()
+    """The factors of frequency that vocal tract length normalisation chooses from."""
+    differences: bool = True
+    """Without them, LDA must learn dynamic features of its own."""
+
+    @property
+    def is_trained(self) -> bool:
+        return bool(self.seed_frames or self.warps)
+
+    @property
+    def is_log_mel(self) -> bool:
+        """Whether the features are linear in the log mel bands."""
+        return self.cepstrum == "mel" and self.normalisation in ("none", "mean")
+
+    @property
+    def orders(self) -> int:
+        return len(_DIFFERENCES) if self.differences else 1
+
+    def cosines(self) -> Doubles:
+        """The map from log mel bands to cepstra."""
+        angles = np.outer(np.arange(self.filters) + 0.5, np.arange(self.cepstra))
+        return np.asarray(np.cos(np.pi / self.filters * angles) * np.sqrt(2 / self.filters))
 
 
 class MfccFrontEnd:
+    """With several warps, it gives the features of each, side by side."""
+
     frame_samples = HOP_SAMPLES
 
-    def __init__(self, config: MfccConfig) -> None:
-        self.config = config
-        self.dimension = len(_DIFFERENCES) * config.cepstra
+    def __init__(self, config: MfccConfig, mean: Floats | None = None) -> None:
+        self.config, warps = config, config.warps or (1.0,)
+        self.mean = np.zeros(len(warps) * config.cepstra) if mean is None else mean.astype(float)
+        self.dimension = config.orders * len(self.mean)
         self.block_samples = config.block_frames * HOP_SAMPLES
         low, high = np.log1p(np.array([config.low_hz, config.high_hz]) / 700)
         edges = 700 * np.expm1(np.linspace(low, high, config.filters + 2))
-        self._filters = triangular_filters(edges, _FFT_SIZE)
+        self._filters = np.hstack([triangular_filters(warped(edges, w), _FFT_SIZE) for w in warps])
         self._loudness = equal_loudness(edges[1:-1])
         self._window = np.hamming(WINDOW_SAMPLES).astype(np.float32)
-        angles = np.outer(np.arange(config.filters) + 0.5, np.arange(config.cepstra))
-        self._cosines = np.cos(np.pi / config.filters * angles) * np.sqrt(2 / config.filters)
+        self._cosines = config.cosines()
 
     def powers(self, windows: Floats) -> Doubles:
         emphasised = windows - windows.mean(axis=1, keepdims=True)
@@ -68,11 +96,15 @@ class MfccFrontEnd:
         return np.asarray(power_spectrum(emphasised * self._window, _FFT_SIZE) @ self._filters)
 
     def cepstra(self, powers: Doubles) -> Doubles:
-        if self.config.cepstrum == "mel":
-            return np.asarray(np.log(powers + _POWER_FLOOR) @ self._cosines)
-        loudness = np.cbrt((powers + _POWER_FLOOR) * self._loudness)
-        cepstra = all_pole_cepstra(np.pad(loudness, ((0, 0), (1, 1)), "edge"), self.config.cepstra)
-        return np.asarray(cepstra * 3 * np.sqrt(2 * self.config.filters))  # on the scale of MFCCs
+        config = self.config
+        bands = powers.reshape(-1, config.filters) + _POWER_FLOOR
+        if config.cepstrum == "mel":
+            cepstra = np.log(bands) @ self._cosines
+        else:
+            loudness = np.pad(np.cbrt(bands * self._loudness), ((0, 0), (1, 1)), "edge")
+            to_mel_scale = 3 * np.sqrt(2 * config.filters)
+            cepstra = all_pole_cepstra(loudness, config.cepstra) * to_mel_scale
+        return np.asarray(cepstra.reshape(len(powers), -1))
 
     def open(self) -> "MfccExtractor":
         return MfccExtractor(self)
@@ -80,22 +112,26 @@ class MfccFrontEnd:
 
 class MfccExtractor:
     def __init__(self, front_end: MfccFrontEnd) -> None:
-        self._front_end = front_end
+        self._front_end, config = front_end, front_end.config
         self._framer = Framer(lead=(WINDOW_SAMPLES - HOP_SAMPLES) // 2)
-        config = front_end.config
-        self._normaliser = Normaliser(config.normalisation, config.cepstra, config.mean_frames)
+        self._normaliser = Normaliser(
+            config.normalisation, front_end.mean, config.seed_frames, config.mean_frames
+        )
         self._subtractor = Subtractor(config.subtraction) if config.subtraction else None
-        self._recent = np.zeros((_REACH, front_end.config.cepstra), np.float32)
+        self._recent = np.zeros((_REACH, len(front_end.mean)), np.float32)
 
     def push(self, block: Samples) -> Floats:
-        windows = self._framer.push(block)
+        windows, config = self._framer.push(block), self._front_end.config
         powers = self._front_end.powers(windows)
         cepstra = self._front_end.cepstra(
             self._subtractor.push(powers) if self._subtractor else powers
         )
         # Digital silence says nothing about the channel, and would drag the mean far down.
         cepstra = self._normaliser.push(cepstra, cepstra[windows.std(axis=1) > 1e-5])
+        if not config.differences:
+            return cepstra.astype(np.float32)
         frames = np.concatenate([self._recent, cepstra], dtype=np.float32)
         self._recent = frames[-2 * _REACH :]
-        spans = sliding_window_view(frames, 2 * _REACH + 1, axis=0)
-        return (spans @ _DIFFERENCES.T).transpose(0, 2, 1).reshape(len(spans), -1)
+        spans = sliding_window_view(frames, 2 * _REACH + 1, axis=0) @ _DIFFERENCES.T
+        by_warp = spans.reshape(len(spans), -1, config.cepstra, config.orders)
+        return by_warp.swapaxes(2, 3).reshape(len(spans), -1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from earwise.units import Doubles
 
-Kind = Literal["mean", "variance", "gaussian"]
+Kind = Literal["none", "mean", "variance", "gaussian"]
 
 _LEVELS = (np.arange(256) + 0.5) / 256
 _QUANTILES = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])
@@ -22,9 +22,8 @@ _PRIOR_FRAMES, _PRIOR_VARIANCE = 50, 4.0
 class RunningMean:
     """The plain mean at first; after `memory` frames, one that forgets exponentially."""
 
-    def __init__(self, dimension: int, memory: int) -> None:
-        self._mean = np.zeros(dimension)
-        self.count = 0
+    def __init__(self, seed: Doubles, seed_frames: int, memory: int) -> None:
+        self._mean, self.count = seed.copy(), seed_frames
         self._memory = memory
 
     def update(self, frames: Doubles) -> Doubles:
@@ -35,13 +34,18 @@ class RunningMean:
 
 
 class Normaliser:
-    def __init__(self, kind: Kind, dimension: int, memory: int) -> None:
+    """It begins as if it had heard `seed_frames` frames with the mean `seed`."""
+
+    def __init__(self, kind: Kind, seed: Doubles, seed_frames: int, memory: int) -> None:
         self._kind, self._memory = kind, memory
-        self._means, self._squares = (RunningMean(dimension, memory) for _ in range(2))
-        self._past = np.zeros((0, dimension))
+        self._means = RunningMean(seed, seed_frames, memory)
+        self._squares = RunningMean(seed**2 + _PRIOR_VARIANCE, seed_frames, memory)
+        self._past = np.zeros((0, len(seed)))
 
     def push(self, frames: Doubles, telling: Doubles) -> Doubles:
         """Learn from the `telling` ones of these frames, and return them all normalised."""
+        if self._kind == "none":
+            return frames
         mean = self._means.update(telling)
         if self._kind == "mean":
             return frames - mean

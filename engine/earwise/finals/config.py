@@ -1,6 +1,9 @@
 """The settings of the final pass."""
 
 from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt
 
 from earwise.search.decoder import SearchConfig
 from earwise.whisper.weights import Size
@@ -33,9 +36,23 @@ class ProposerConfig:
 
 
 @dataclass(frozen=True)
+class CombinationConfig:
+    models: Annotated[tuple[str, ...], Field(min_length=1)]
+    """Shipped names, or folders as seen from this model's own."""
+    rule: Literal["networks", "rover"] = "networks"
+    vote_weight: Annotated[float, Field(ge=0, le=1)] = 0.3
+    """ROVER's share for the vote itself. The word's posterior has the rest."""
+
+
+@dataclass(frozen=True)
 class FinalConfig:
     proposer: ProposerConfig | None = None
     """Without one, the final is the live lattice's sentence of least risk."""
+    combination: CombinationConfig | None = None
+    """Other models that vote on a final which has no proposal."""
+    rescored_sentences: PositiveInt = 20
+    """For a model with Gaussian transitions or thumbnails."""
+    thumbnail_weight: float = 0.5
     posterior_scale: float = 0.7
     """Flattens the live lattice's scores into posteriors."""
     most_phrase_misfit: float = 25.0

@@ -13,6 +13,7 @@ from earwise.text.formatting import Written
 
 # Sentences come in the order of their scores, and are ranked by their risk.
 _TRIED_PER_RIVAL = 3
+_SURELY = 0.99
 
 
 class Said(NamedTuple):
@@ -44,8 +45,22 @@ class Contest:
         self._confusions = Confusions(lattice, self._labels, scale)
 
     def best_paths(self, most: int) -> list[Sentence]:
+        return [sentence for sentence, _ in self.scored_paths(most)]
+
+    def scored_paths(self, most: int) -> list[tuple[Sentence, float]]:
         paths = islice(self._lattice.sentences(self._labels), most)
-        return [[self._said(arc) for arc in path] for path, _ in paths]
+        return [([self._said(arc) for arc in path], score) for path, score in paths]
+
+    def network(self) -> list[dict[str, float]]:
+        """The confusion network, without the slots that surely hold no word."""
+        slots = self.opinions([said.spoken for said in self.least_risk()])
+        return [slot for slot in slots if slot.get("", 0) < _SURELY]
+
+    def ways(self) -> dict[str, Said]:
+        """For each word of the lattice, one way in which it may have been said."""
+        arcs = {label: arc for arc, label in enumerate(self._labels.tolist()) if label != NO_WORD}
+        saids = [*map(self._said, arcs.values()), *self.best_paths(1)[0]]
+        return {said.spoken: said for said in saids}
 
     def least_risk(self) -> Sentence:
         start = self._label([said.spoken for said in self.best_paths(1)[0]])

@@ -9,7 +9,9 @@ from earwise.acoustics.model import Scorer
 from earwise.finals.confidence import Clues, confidences, gather_clues
 from earwise.finals.contest import Contest, Sentence
 from earwise.finals.fit import align
+from earwise.finals.partners import consensus
 from earwise.finals.phrases import nearest_phrase
+from earwise.finals.rescoring import rescore
 from earwise.finals.second_pass import Take, second_pass
 from earwise.model import Model
 from earwise.options import StreamOptions, Style
@@ -65,8 +67,10 @@ def judge(
     contest = guided.contest if guided else take.live
     if guided:  # least risk gains nothing here, and can make "list" of "black list" and "blacklist"
         sentence = contest.best_paths(1)[0]
+    elif passes == 1 or degraded:
+        sentence = take.heard
     else:
-        sentence = take.heard if passes == 1 or degraded else contest.least_risk()
+        sentence = yield from _reconsider(model, take, scorer)
     aligned = align(model, take.frames, sentence, scorer)
     if sentence and not aligned and not guided and sentence is not take.heard:
         # The words of least risk need not lie on one path, and so may not fit.
@@ -82,6 +86,15 @@ def judge(
         trust = confidences(clues, final.guided_calibration if guided else final.live_calibration)
     proposed = guided.proposed if guided else None
     return Verdict(take, sentence, contest, proposed, degraded, alignment, clues, trust)
+
+
+def _reconsider(model: Model, take: Take, scorer: Scorer) -> Steps[Sentence]:
+    """The second pass of a model that has no proposer."""
+    if combination := model.config.final.combination:
+        return (yield from consensus(model, combination, take))
+    if model.successions or model.thumbnails:
+        return (yield from rescore(model, take.frames, take.live, scorer))
+    return take.live.least_risk()
 
 
 def match_phrase(

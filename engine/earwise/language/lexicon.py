@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from earwise.errors import DataError
-from earwise.language.phones import PHONE_IDS, SILENCE, Pronunciation
+from earwise.language.phones import PHONE_IDS, SILENCE, Pronunciation, spell_phones
 from earwise.textfiles import read_lines
 
 Lexicon = Mapping[str, Sequence[Pronunciation]]
@@ -41,6 +41,11 @@ def read_lexicon(path: Path) -> Lexicon:
     if not lexicon:
         raise DataError(f"{path} lists no word")
     return lexicon
+
+
+def write_lexicon(path: Path, lexicon: Lexicon) -> None:
+    lines = (f"{word} {spell_phones(way)}\n" for word in sorted(lexicon) for way in lexicon[word])
+    path.write_text("".join(lines), encoding="utf-8")
 
 
 def _spelt(text: str) -> str:

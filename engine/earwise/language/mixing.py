@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from earwise.cache import unpack_lines
 from earwise.jit import kernel
 from earwise.language.ngram import EMPTY_HISTORY, Automaton, Ngrams, build_automaton, follow, pack
 from earwise.units import Doubles, Floats, Ints
@@ -50,7 +51,7 @@ def mix(
 ) -> list[Ngrams]:
     """Give each n-gram of either model its mixed probability, then renormalise the back-offs."""
     numbers = {word: number for number, word in enumerate(vocabulary)}
-    ids = np.array([numbers[word] for word in bigram.spellings.tobytes().decode().split("\n")])
+    ids = np.array([numbers[word] for word in unpack_lines(bigram.spellings)])
     size = len(vocabulary)
     unigrams, spared = np.zeros(size), np.ones(size)
     unigrams[ids], spared[ids] = bigram.unigrams, bigram.spared

@@ -1,7 +1,7 @@
 """Pronounces any word: from the dictionary if it is there, and otherwise from its spelling."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -30,12 +30,18 @@ class Pronouncer:
 
     @classmethod
     def of(cls, sources: Sources) -> "Pronouncer":
-        def build() -> Arrays:
-            logger.info("Learning to pronounce unknown words")
-            return compile_pronouncer(sources.lexicon())
+        """Guesses come from CMU's dictionary alone, so that a model's own costs no training."""
 
-        key = fingerprint(_LAYOUT_VERSION, *sources.dictionary_bytes())
-        return cls(arrays_built_once(cache_folder() / f"pronouncer-{key}", build))
+        def learn() -> Arrays:
+            logger.info("Learning to pronounce unknown words")
+            return train_graphones(_entries(Sources().lexicon()))
+
+        def kept(name: str, origin: Sources, build: Callable[[], Arrays]) -> Arrays:
+            key = fingerprint(_LAYOUT_VERSION, *origin.dictionary_bytes())
+            return arrays_built_once(cache_folder() / f"{name}-{key}", build)
+
+        listing = kept("dictionary", sources, lambda: _listing(sources.lexicon()))
+        return cls({**kept("pronouncer", Sources(), learn), **listing})
 
     def listed(self, word: str) -> list[Pronunciation]:
         spelling = word.encode()
@@ -53,13 +59,16 @@ class Pronouncer:
         return self._guesser.guess(word)
 
 
-def compile_pronouncer(lexicon: Lexicon) -> Arrays:
-    entries = [(word, phones) for word in sorted(lexicon) for phones in lexicon[word]]
+def _entries(lexicon: Lexicon) -> list[tuple[str, Pronunciation]]:
+    return [(word, phones) for word in sorted(lexicon) for phones in lexicon[word]]
+
+
+def _listing(lexicon: Lexicon) -> Arrays:
+    entries = _entries(lexicon)
     return {
         "spellings": np.array([word.encode() for word, _ in entries]),
         # Phone 0 is silence, which no word has, so each row reads as a string of bytes.
         "phones": np.array([bytes(phones) for _, phones in entries]),
-        **train_graphones(entries),
     }
 
 

@@ -32,8 +32,10 @@ class Sources:
                 shutil.copyfile(source, folder / name)
 
     def lexicon(self) -> Lexicon:
-        own = read_lexicon(self.dictionary) if self.dictionary else {}
-        return {**read_lexicon(sphinx.dictionary_path()), **own}
+        return {**read_lexicon(sphinx.dictionary_path()), **self.own_lexicon()}
+
+    def own_lexicon(self) -> Lexicon:
+        return read_lexicon(self.dictionary) if self.dictionary else {}
 
     def ngrams(self) -> tuple[list[str], list[Ngrams]]:
         return read_arpa(self.arpa) if self.arpa else sphinx.read_trigram(sphinx.trigram_path())

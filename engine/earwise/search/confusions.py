@@ -52,16 +52,16 @@ class Confusions:
         _, moves, deleted = self._compare(sentence)
         masses, empty = np.zeros(moves.shape), np.zeros(moves.shape[1])
         _attribute(self._ends, self._shares, moves, np.zeros(deleted.shape), masses, empty)
-        slots: list[Slot] = []
-        for mass, unmatched in zip(masses.T[1:], empty[1:].tolist(), strict=True):
-            arcs = np.flatnonzero(mass)
-            entries = {NO_WORD: Entry(NO_WORD, unmatched, 0)} if unmatched else {}
-            for arc in arcs[np.argsort(mass[arcs])].tolist():
-                label = int(self._labels[arc])
-                so_far = entries[label].posterior if label in entries else 0.0
-                entries[label] = Entry(label, so_far + float(mass[arc]), arc)
-            slots.append(sorted(entries.values(), key=lambda entry: -entry.posterior))
-        return slots
+        shape = len(empty), self._labels.max() - NO_WORD + 1
+        totals, arcs = np.zeros(shape), np.zeros(shape, np.int32)
+        _pool(masses, self._labels, totals, arcs)
+        totals[:, 0] += empty
+        places, columns = found = np.nonzero(totals)
+        entries = (places, columns + NO_WORD, totals[found], arcs[found])
+        slots: list[list[Entry]] = [[] for _ in empty]
+        for place, *entry in zip(*(column.tolist() for column in entries), strict=True):
+            slots[place].append(Entry(*entry))
+        return [sorted(slot, key=lambda entry: -entry.posterior) for slot in slots[1:]]
 
     def least_risk(self, sentence: Sequence[int]) -> list[Slot]:
         """Improve a sentence. The result is the first entry of each of the returned slots."""
@@ -115,6 +115,20 @@ def _measure(
                     distance, move = deleting, _DELETION
             moves[arc, place] = move
             after[place] += shares[arc] * distance
+
+
+@kernel
+def _pool(masses: Doubles, labels: Ints, totals: Doubles, arcs: Ints) -> None:
+    """Add up each word's arcs in each place, and note the heaviest. Column 0 is for no word."""
+    for arc in range(len(masses)):
+        label = labels[arc] - NO_WORD
+        for place in range(masses.shape[1]):
+            mass = masses[arc, place]
+            if mass > 0:
+                heaviest = masses[arcs[place, label], place] if totals[place, label] > 0 else 0.0
+                if mass > heaviest:
+                    arcs[place, label] = arc
+                totals[place, label] += mass
 
 
 @kernel

@@ -7,7 +7,7 @@ by time and cross-word context, and the language model is applied afresh.
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -28,6 +28,7 @@ ARC = np.dtype(
 )
 # Bounds the work on a segment in which nothing is clear.
 _MOST_ENDS_PER_FRAME = 2
+_MOST_HISTORIES = 4
 _MOST_PATHS_TRIED = 20_000
 _ROUNDING = 1e-2
 
@@ -125,7 +126,7 @@ def build_lattice(
         _, origin, start, end, own_history, first_phone, followers, gain, _ = entry
         sound = gain - spoken(own_history, word)[0]
         phones = [0] if end == last_frame else [p for p in waiting[end] if followers >> p & 1]
-        for history, so_far in scores[origin, first_phone].items():
+        for history, so_far in _likeliest(scores[origin, first_phone], own_history):
             logprob, after = spoken(history, word)
             score = sound + logprob + (closed(after) if end == last_frame else 0)
             source = (origin, first_phone, history) if origin else _START
@@ -146,6 +147,14 @@ def build_lattice(
 
 _Node = tuple[int, int, int]
 _START = (0, 0, 0)
+
+
+def _likeliest(scores: dict[int, float], own: int) -> Iterable[tuple[int, float]]:
+    """The best histories at a node, and always the one that the search itself went on with."""
+    if len(scores) <= _MOST_HISTORIES:
+        return scores.items()
+    best = sorted(scores, key=scores.__getitem__)[-_MOST_HISTORIES:]
+    return [(history, scores[history]) for history in scores.keys() & {own, *best}]
 
 
 def _path_to(index: int, ends: Records) -> Iterator[int]:

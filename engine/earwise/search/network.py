@@ -34,8 +34,9 @@ NODE = np.dtype(
     ]
 )
 # One emitting state of an HMM. In its last state, `followers` has a bit for each phone that may
-# come next; in the others it is 0.
-STEP = np.dtype([("state", "i8"), ("followers", "i8")])
+# come next; in the others it is 0. A state with a minimum duration has a step for each frame of it,
+# and all but the last are `brief`: they last one frame, and lead on at the price of staying.
+STEP = np.dtype([("state", "i4"), ("brief", "i4"), ("followers", "i8")])
 SUCCESSOR = np.dtype([("leaf", "i4"), ("logprob", "f4")])
 
 
@@ -44,8 +45,8 @@ class Network(NamedTuple):
 
     nodes: Records
     """First the gates, by phone."""
-    opening_phones: Ints
-    """By tied state: the phone of the roots that begin in it, or -1."""
+    openings: Ints
+    """Pairs of a phone and a tied state in which its roots can begin."""
     first_entry: Ints
     """By fan, into `entries`."""
     entries: Ints
@@ -79,25 +80,29 @@ def build_network(
     sentence_marks: tuple[int, int],
     tying: Tying,
     followers: Sequence[int] | None = None,
+    least_frames: Ints | None = None,
 ) -> Network:
-    """`followers` has for each word a bit for each phone that can come next. By default, all do."""
+    """`followers` has for each word a bit for each phone that can come next. By default, all do.
+
+    `least_frames` has each tied state's minimum duration.
+    """
     leaves = sorted(
         (phones, word) for word, variants in enumerate(pronunciations) for phones in variants
     )
     leaves.insert(0, ((SILENCE,), PAUSE))
     leaf_words = np.array([word for _, word in leaves])
-    fans = _Fans(tying)
+    fans = _Fans(tying, least_frames)
     nodes = _build_tree(leaves, fans, followers)
 
     unigrams = np.where(leaf_words == PAUSE, 0, language.arcs["logprob"][leaf_words.clip(0)])
     ranges = np.column_stack([nodes["first_leaf"], nodes["end_leaf"]]).ravel()
     nodes["best_unigram"] = np.maximum.reduceat(np.append(unigrams, 0), ranges)[::2]
-    opening_phones = np.full(tying.max() + 1, -1, np.int32)
+    opens = np.zeros((len(PHONES), tying.max() + 1), bool)
     for position in (Position.FIRST, Position.ALONE):
-        opening_phones[tying[position, :, :, :, 0]] = np.arange(len(PHONES))[:, None]
+        opens[np.arange(len(PHONES))[:, None], tying[position, :, :, :, 0]] = True
     return Network(
         nodes,
-        opening_phones,
+        np.ascontiguousarray(np.argwhere(opens), np.int32),
         np.array([*fans.first_entry, len(fans.entries)], np.int32),
         np.array(fans.entries, np.int32),
         np.array(fans.steps, STEP),
@@ -148,13 +153,13 @@ def _build_tree(
 class _Fans:
     """Lays out the HMMs of each phone in context, once however many nodes share it."""
 
-    def __init__(self, tying: Tying) -> None:
-        self._tying = tying
+    def __init__(self, tying: Tying, least_frames: Ints | None) -> None:
+        self._tying, self._least_frames = tying, least_frames
         self._fans: dict[tuple[int | None, int, int, Position], int] = {}
         self._hmms: dict[tuple[tuple[int, ...], int], int] = {}
         self.first_entry: list[int] = []
         self.entries: list[int] = []
-        self.steps: list[tuple[int, int]] = []
+        self.steps: list[tuple[int, bool, int]] = []
 
     def of(self, phones: Pronunciation, index: int, after: int) -> int:
         """Return the fan of a word's phone. A root's fans follow each other, by left phone."""
@@ -177,8 +182,14 @@ class _Fans:
         for hmm in followers.items():
             if hmm not in self._hmms:
                 self._hmms[hmm] = len(self.steps)
-                self.steps += [*((state, 0) for state in hmm[0][:-1]), (hmm[0][-1], hmm[1])]
+                self._add_steps(*hmm)
             self.entries.append(self._hmms[hmm])
+
+    def _add_steps(self, states: tuple[int, ...], followers: int) -> None:
+        for place, state in enumerate(states, start=1):
+            if self._least_frames is not None:
+                self.steps += [(state, True, 0)] * (self._least_frames[state] - 1)
+            self.steps.append((state, False, followers if place == len(states) else 0))
 
 
 def _successors(language: Automaton, leaf_words: Ints, vocabulary: int) -> tuple[Ints, Records]:

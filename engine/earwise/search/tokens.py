@@ -188,7 +188,10 @@ def _pass_token(search: Search, row: Floats, index: int) -> None:
     else:
         token = space.active[index]
         node, step = network.nodes[token.node], network.steps[token.step]
-        _move(search, row, token, token.step, token.score + search.transitions[step.state, 0])
+        staying = token.score + search.transitions[step.state, 0]
+        _move(search, row, token, token.step + step.brief, staying)
+        if step.brief:
+            return
         score = token.score + search.transitions[step.state, 1]
         if not step.followers:
             _move(search, row, token, token.step + 1, score)
@@ -226,11 +229,11 @@ def _pass_token(search: Search, row: Floats, index: int) -> None:
 
 @inlined
 def _find_best_openings(search: Search, row: Floats) -> None:
-    best, phones = search.space.best_openings, search.network.opening_phones
+    best, openings = search.space.best_openings, search.network.openings
     best[:] = -np.inf
-    for state in range(len(phones)):
-        if phones[state] >= 0:
-            best[phones[state]] = max(best[phones[state]], row[state])
+    for index in range(len(openings)):
+        phone, state = openings[index, 0], openings[index, 1]
+        best[phone] = max(best[phone], row[state])
 
 
 @inlined

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from earwise.cache import pack_lines
 from earwise.language.mixing import Bigram
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START
 
@@ -32,7 +33,7 @@ def estimate_bigram(sentences: Iterable[Sequence[str]], vocabulary: Collection[s
         totals, 1
     )
     return Bigram(
-        np.frombuffer("\n".join(spellings).encode(), np.uint8),
+        pack_lines(spellings),
         unigrams.astype(np.float32),
         spared.astype(np.float32),
         pairs,

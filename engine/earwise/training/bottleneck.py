@@ -12,8 +12,11 @@ from tqdm import tqdm
 
 from earwise.features.projection import NORM_EPSILON, Layer, Projection
 from earwise.search.alignment import UNKNOWN
+from earwise.training.hmm import tied_states
 from earwise.training.recipe import NetworkConfig
-from earwise.units import Floats, Ints
+from earwise.training.sequence import SequenceCriterion
+from earwise.training.system import System
+from earwise.units import Floats, Ints, Tying
 
 _CROP_FRAMES = 96
 _CROPS_PER_STEP = 24
@@ -53,6 +56,15 @@ class Bottleneck(nn.Module):
         keep = frames.new_ones(len(frames), 1, frames.shape[2])
         return frames * functional.dropout(keep, self.config.dropout, self.training)
 
+    def take_over(self, system: System, mean: Floats, deviation: Floats) -> None:
+        """The reverse of `export`."""
+        arrays = [a for layer in system.projection.layers for a in (layer.weights.T, layer.bias)]
+        arrays[:2] = arrays[0] * deviation, arrays[1] + arrays[0] @ mean
+        if (classifier := system.model.classifier) is not None:
+            arrays += [classifier[:, 1:], classifier[:, 0]]
+        for parameter, array in zip(self.parameters(), arrays, strict=True):
+            parameter.data = torch.tensor(np.ascontiguousarray(array), dtype=torch.float32)
+
     def export(self, mean: Floats, deviation: Floats) -> tuple[Projection, Floats]:
         """Return the projection, with the inputs' normalisation folded in, and the classifier."""
         arrays = [parameter.detach().numpy() for parameter in self.parameters()]
@@ -69,17 +81,24 @@ class Bottleneck(nn.Module):
 def train_bottleneck(
     config: NetworkConfig,
     tapes: Sequence[tuple[Floats, Ints]],
+    tying: Tying,
     dimension: int,
-    states: int,
     checkpoint: Path,
     jobs: int,
+    start: System | None = None,
 ) -> tuple[Projection, Floats]:
-    """Minimise cross-entropy on (frames, states) tapes, going on from `checkpoint` if it exists."""
+    """Train on (frames, contexts) tapes, going on from `checkpoint` or else from `start`."""
     torch.set_num_threads(jobs)
     torch.manual_seed(0)
     sample = np.concatenate([frames[::50] for frames, _ in tapes], dtype=np.float32)
     mean, deviation = sample.mean(axis=0), sample.std(axis=0) + 1e-6
-    network = Bottleneck(config, len(mean), dimension, states)
+    network = Bottleneck(config, len(mean), dimension, int(tying.max()) + 1)
+    if start:
+        network.take_over(start, mean, deviation)
+    criterion = None
+    if config.sequence:
+        contexts = np.concatenate([labels for _, labels in tapes])
+        criterion = SequenceCriterion.of(config.sequence, tying, contexts)
     optimiser = torch.optim.AdamW(
         network.parameters(), weight_decay=config.weight_decay, fused=True
     )
@@ -101,15 +120,12 @@ def train_bottleneck(
         )
         with torch.autocast("cpu", torch.bfloat16, enabled=halved):
             logits = network.classifier(network(inputs))
-        targets = torch.from_numpy(labels).flatten()
-        loss = functional.cross_entropy(logits.flatten(0, 1).float(), targets, ignore_index=UNKNOWN)
         optimiser.zero_grad()
-        torch.autograd.backward(loss)
+        losses.append(_backward(logits.float(), labels, tying, criterion))
         progress = (step + 1) / steps
         rate = config.learning_rate * min(progress / _WARM_UP_SHARE, 1, 1.5 * (1.005 - progress))
         optimiser.param_groups[0]["lr"] = rate
         optimiser.step()
-        losses.append(loss.item())
         if (step + 1) % _STEPS_PER_CHECKPOINT == 0:
             logger.info("step %d of %d: cross-entropy %.3f", step + 1, steps, np.mean(losses))
             losses.clear()
@@ -117,6 +133,23 @@ def train_bottleneck(
             torch.save((step + 1, network.state_dict(), optimiser.state_dict()), draft)
             draft.replace(checkpoint)
     return network.export(mean, deviation)
+
+
+def _backward(
+    logits: torch.Tensor, contexts: Ints, tying: Tying, criterion: SequenceCriterion | None
+) -> float:
+    """Leave the gradients, and return the cross-entropy."""
+    if criterion is None:
+        states = torch.from_numpy(tied_states(tying, contexts)).long().flatten()
+        loss = functional.cross_entropy(logits.flatten(0, 1), states, ignore_index=UNKNOWN)
+        torch.autograd.backward(loss)
+        return loss.item()
+    guidance = map(criterion.guide, logits.detach().numpy(), contexts)
+    targets, slopes = (torch.from_numpy(np.stack(part)) for part in zip(*guidance, strict=True))
+    frames = max(int((contexts != UNKNOWN).sum()), 1)
+    loss = -(targets * logits.log_softmax(2)).sum() / frames
+    torch.autograd.backward(criterion.config.frame_weight * loss - (slopes * logits).sum() / frames)
+    return loss.item()
 
 
 def _splice(frames: torch.Tensor, offsets: Sequence[int]) -> torch.Tensor:

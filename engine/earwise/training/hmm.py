@@ -1,24 +1,20 @@
 """Viterbi training: align the frames to their transcripts, estimate, and repeat."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from earwise.acoustics.model import AcousticModel
+from earwise.acoustics.model import AcousticModel, Scorer
 from earwise.errors import DataError
 from earwise.language.phones import SILENCE, Position, Pronunciation
 from earwise.search.alignment import UNKNOWN, Transcript
-from earwise.training.mixtures import gather, reestimate, split, unit_mixtures
+from earwise.training.mixtures import gather, grow_mixtures, unit_mixtures
 from earwise.training.trees import grow_trees, monophone_tying
 from earwise.units import Floats, Ints, Tying
 from earwise.workers import Workers
 
 _FLAT_START_ROUNDS = 16
-_STEPS_PER_SPLIT = 3
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,47 +48,43 @@ class Trainer:
 
     def fit(self, tying: Tying, contexts: Ints, gaussians: int) -> AcousticModel:
         """Estimate mixtures for fixed labels, doubling them up to about `gaussians` in all."""
-        states = tied_states(tying, contexts)
-        count = int(tying.max()) + 1
-        frames = np.bincount(states[states >= 0], minlength=count).astype(np.float64)
-        mixtures = unit_mixtures(count, self.frames.shape[1])
-        statistics, score = gather(mixtures, self.frames, states, self.workers)
-        mixtures = reestimate(mixtures, statistics)
-        size = count
-        while size < gaussians:
-            size = min(2 * size, gaussians)
-            mixtures = split(mixtures, frames, size)
-            for _ in range(_STEPS_PER_SPLIT * (1 + (size == gaussians))):
-                statistics, score = gather(mixtures, self.frames, states, self.workers)
-                mixtures = reestimate(mixtures, statistics)
-            logger.debug("%d Gaussians: %.2f nats a frame", len(mixtures.weights), score)
+        states, count = tied_states(tying, contexts), int(tying.max()) + 1
+        mixtures = grow_mixtures(self.frames, states, count, gaussians, self.workers)
+        return AcousticModel(tying, mixtures, *estimate_transitions(tying, contexts))
 
-        last_frames = (np.diff(contexts, append=UNKNOWN) != 0) & (states >= 0)
-        leaving = (np.bincount(states[last_frames], minlength=count) + 1) / (frames + 2)
-        transitions = np.log(np.column_stack([1 - leaving, leaving])).astype(np.float32)
-        priors = ((frames + 1) / (frames + 1).sum()).astype(np.float32)
-        return AcousticModel(tying, mixtures, transitions, priors)
+    def align(self, model: AcousticModel, scorer: Scorer | None = None) -> Ints:
+        """By the Gaussians alone, unless there is a `scorer`."""
+        score = scorer.score if scorer else model.mixtures.log_likelihoods
 
-    def align(self, model: AcousticModel) -> Ints:
         def one(sentence: Sentence) -> Ints:
             frames, transcript = self.frames[sentence.frames], Transcript(sentence.words)
-            scores = model.mixtures.log_likelihoods(frames, transcript.states(model.tying))
+            scores = score(frames, transcript.states(model.tying))
             alignment = transcript.align(model.tying, scores, model.transitions)
             return alignment.contexts if alignment else np.full(len(frames), UNKNOWN, np.int32)
 
         return np.concatenate(list(self.workers.map(one, self.sentences, "aligning")))
 
-    def tie(self, tying: Tying, contexts: Ints, states: int) -> Tying:
+    def tie(self, tying: Tying, contexts: Ints, states: int, *, flexible: bool = False) -> Tying:
         """Return a new tying of the same shape, with up to `states` states."""
         seen = np.unique(contexts[contexts != UNKNOWN])
         rows = np.where(contexts == UNKNOWN, UNKNOWN, np.searchsorted(seen, contexts))
         untied = unit_mixtures(len(seen), self.frames.shape[1])
         statistics, _ = gather(untied, self.frames, rows.astype(np.int32), self.workers)
-        return grow_trees(seen, statistics, tying.shape, states)
+        return grow_trees(seen, statistics, tying.shape, states, flexible=flexible)
 
 
 def tied_states(tying: Tying, contexts: Ints) -> Ints:
     return np.where(contexts == UNKNOWN, UNKNOWN, tying.ravel()[contexts]).astype(np.int32)
+
+
+def estimate_transitions(tying: Tying, contexts: Ints) -> tuple[Floats, Floats]:
+    """Return each state's log probabilities of staying and of leaving, and its prior."""
+    states, count = tied_states(tying, contexts), int(tying.max()) + 1
+    frames = np.bincount(states[states >= 0], minlength=count)
+    last_frames = (np.diff(contexts, append=UNKNOWN) != 0) & (states >= 0)
+    leaving = (np.bincount(states[last_frames], minlength=count) + 1) / (frames + 2)
+    transitions = np.log(np.column_stack([1 - leaving, leaving])).astype(np.float32)
+    return transitions, ((frames + 1) / (frames + 1).sum()).astype(np.float32)
 
 
 def _spread_evenly(sentence: Sentence, tying: Tying) -> Ints:

@@ -1,4 +1,8 @@
-"""Linear discriminant analysis, with HMM states as the classes (Gales & Young)."""
+"""Linear discriminant analysis, with HMM states as the classes (Gales & Young, 3.3).
+
+Given a window of plain cepstra, it learns the dynamic features that differences only guess at
+(Yu, 6.3.2).
+"""
 
 from collections.abc import Sequence
 
@@ -6,7 +10,7 @@ import numpy as np
 
 from earwise.features.projection import Layer, Projection, Splicer
 from earwise.training.semitied import class_covariances, estimate_rows
-from earwise.units import Floats, Ints
+from earwise.units import Doubles, Floats, Ints
 
 _RIDGE = 1e-5
 _MOST_RIVALS = 2  # HLDA chooses among this many times the directions that it keeps
@@ -38,6 +42,18 @@ def estimate_hlda(
     overall = class_covariances(frames, np.minimum(classes, 0), 1)[1][0]
     turn = estimate_rows(counts, covariances, dimension, overall)[:dimension].T.astype(np.float32)
     return Layer(lda.offsets, lda.weights @ turn, lda.bias @ turn)
+
+
+def estimate_unprojection(tapes: Sequence[Floats], lda: Layer) -> Doubles:
+    """The regression of LDA's inputs on its outputs, with the offset as its first row."""
+    size = 1 + len(lda.bias)
+    squares, products = np.zeros((size, size)), np.zeros((size, len(lda.weights)))
+    for frames in tapes:
+        _, inputs = Splicer(lda.offsets, frames.shape[1]).push(frames)
+        outputs = np.column_stack([np.ones(len(inputs)), inputs @ lda.weights + lda.bias])
+        squares += outputs.T @ outputs
+        products += outputs.T @ inputs
+    return np.asarray(np.linalg.solve(squares, products), np.float64)
 
 
 class _Scatter:

@@ -13,6 +13,7 @@ _FRAMES_PER_JOB = 100_000
 _FRAMES_PER_GAUSSIAN = 60
 _PRIOR_FRAMES = 2.0
 VARIANCE_FLOOR = 0.02  # of the variance of all frames
+_STEPS_PER_SPLIT = 3
 _SIZE_EXPONENT = 0.35
 _SPLIT_STEP = 0.2  # standard deviations
 
@@ -21,6 +22,21 @@ def unit_mixtures(states: int, dimension: int) -> Mixtures:
     """One standard normal for each state."""
     means = np.zeros((states, dimension), np.float32)
     return Mixtures(np.arange(states + 1, dtype=np.int32), np.ones(states, "f4"), means, means + 1)
+
+
+def grow_mixtures(
+    frames: Floats, states: Ints, count: int, gaussians: int, workers: Workers
+) -> Mixtures:
+    """Fit `count` states, doubling their Gaussians up to about `gaussians` in all."""
+    state_frames = np.bincount(states[states >= 0], minlength=count).astype(np.float64)
+    mixtures, size = unit_mixtures(count, frames.shape[1]), count
+    mixtures = reestimate(mixtures, gather(mixtures, frames, states, workers)[0])
+    while size < gaussians:
+        size = min(2 * size, gaussians)
+        mixtures = split(mixtures, state_frames, size)
+        for _ in range(_STEPS_PER_SPLIT * (1 + (size == gaussians))):
+            mixtures = reestimate(mixtures, gather(mixtures, frames, states, workers)[0])
+    return mixtures
 
 
 def gather(

@@ -24,6 +24,8 @@ _RESTART = 1e-30  # lets a path begin anywhere, so that pruning cannot cut a lat
 class PhoneGraph(NamedTuple):
     """A node is one state of one triphone. It leaves into a slot, and is entered from one."""
 
+    contexts: Ints
+    """They ascend."""
     states: Ints
     phones: Ints
     sources: Ints
@@ -61,6 +63,7 @@ class PhoneGraph(NamedTuple):
         readers = np.argsort(sources.ravel(), kind="stable").astype(np.int32)
         slots = np.arange(nodes.size + 2 * len(PHONES) ** 2 + 1)
         return cls(
+            (triphones[:, None] * length + np.arange(length)).ravel().astype(np.int32),
             states,
             np.repeat(phone, length).astype(np.int32),
             sources.ravel(),

@@ -37,13 +37,23 @@ class _Section(BaseModel):
 class DataConfig(_Section):
     """Paths are relative to the data folder."""
 
-    manifests: tuple[Path, ...] = Field(min_length=1)
+    manifests: tuple[Path, ...] = ()
+    rough: tuple[Path, ...] = ()
+    """Manifests whose texts are trusted only where the recipe's `start` hears them."""
     noises: Path | None = None
     """A folder of sounds with no speech."""
     dictionary: Path | None = None
     arpa: Path | None = None
     copies: tuple[Augmentation, ...] = Field((Augmentation(),), min_length=1)
+    seed: NonNegativeInt = 0
+    """Of the first copy's chances. Each further copy has the next."""
     flat_start_tapes: PositiveInt = 400
+
+    @model_validator(mode="after")
+    def _check_speech(self) -> Self:
+        if not self.manifests and not self.rough:
+            raise ValueError("data.manifests lists no speech")
+        return self
 
 
 class HmmConfig(_Section):
@@ -54,15 +64,33 @@ class HmmConfig(_Section):
     lda_offsets: Offsets = (0,)
     """The frames that LDA sees at once."""
     realignments: PositiveInt = 1
+    flexible_tying: bool = False
+    single_pronunciation: bool = False
+    too_short_share: float = Field(default=0.0, ge=0, lt=0.5)
+    """Of the training phones, that the minimum durations may rule out. With 0 there are none."""
+    feature_rounds: NonNegativeInt = 0
+    """Of speaker-adaptive training in feature space."""
     eigenvoices: NonNegativeInt = 0
     adaptive_rounds: NonNegativeInt = 0
-    """Of speaker-adaptive training."""
+    """Of speaker-adaptive training with eigenvoices."""
 
     @model_validator(mode="after")
     def _check_transforms(self) -> Self:
         if self.adaptive_rounds and not self.eigenvoices:
             raise ValueError("adaptive_rounds needs eigenvoices")
         return self
+
+
+class SequenceConfig(_Section):
+    criterion: Literal["mmi", "mpe"]
+    acoustic_scale: float = Field(0.3, gt=0)
+    prior_weight: float = 0.5
+    transition_weight: float = Field(0.1, ge=0)
+    boost: float = Field(0.0, ge=0)
+    slack_frames: NonNegativeInt = 2
+    """How far a label may slip."""
+    frame_weight: float = Field(0.1, ge=0)
+    """Of cross-entropy, which keeps the outputs near posteriors."""
 
 
 class NetworkConfig(_Section):
@@ -73,6 +101,8 @@ class NetworkConfig(_Section):
     learning_rate: float = Field(2e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
     dropout: float = Field(0.1, ge=0, lt=1)
+    sequence: SequenceConfig | None = None
+    """Without it, the criterion is cross-entropy."""
 
 
 class PrecisionConfig(_Section):
@@ -97,6 +127,8 @@ class DiscriminativeConfig(_Section):
 
 
 class Recipe(_Section):
+    start: str | None = None
+    """A model, or a recipe that is trained first."""
     data: DataConfig
     hmm: HmmConfig = HmmConfig()
     network: NetworkConfig | None = None
@@ -104,10 +136,18 @@ class Recipe(_Section):
     """Refine the last LDA, of a recipe with no network."""
     precision: PrecisionConfig | None = None
     discriminative: DiscriminativeConfig | None = None
+    gaussian_transitions: bool = False
+    thumbnails: bool = False
     model: ModelConfig = ModelConfig()
 
     @model_validator(mode="after")
     def _check_pairings(self) -> Self:
+        if self.data.rough and not self.start:
+            raise ValueError("data.rough needs a start, to listen to it")
+        if self.hmm.feature_rounds and not self.model.adaptation.feature_prior_frames:
+            raise ValueError("hmm.feature_rounds needs model.adaptation.feature_prior_frames")
+        if self.model.compensation and self.network:
+            raise ValueError("model.compensation needs a linear projection, and so no network")
         if self.hlda and self.network:
             raise ValueError("hlda drops dimensions, which a network has done already")
         if self.hmm.adaptive_rounds and self.precision and self.precision.kind != "semi-tied":
@@ -117,8 +157,11 @@ class Recipe(_Section):
 
 def read_recipe(path: Path) -> Recipe:
     try:
-        return Recipe.model_validate(tomllib.loads(read_text(path)))
+        recipe = Recipe.model_validate(tomllib.loads(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise DataError(f"{path} is not TOML: {error}") from error
     except ValidationError as error:
         raise DataError(f"{path}: {explain(error)}") from error
+    if recipe.start and (beside := path.parent / recipe.start).exists():
+        return recipe.model_copy(update={"start": str(beside.resolve())})
+    return recipe

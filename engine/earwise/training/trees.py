@@ -2,6 +2,9 @@
 
 There is one tree for each state of each phone. All grow together: the next split is always the
 one that raises the likelihood most, with each leaf modelled by one diagonal Gaussian.
+
+Flexible tying (Yu, 3.2.3) grows one tree for all speech instead, which may ask about the phone and
+the state too. A reduced vowel can then share the state of the vowel that it has come to sound like.
 """
 
 import heapq
@@ -27,19 +30,17 @@ def monophone_tying(states_per_phone: int) -> Tying:
     return np.broadcast_to(states, (len(Position), phones, phones, phones, states_per_phone)).copy()
 
 
-def _questions() -> list[tuple[int, _Choice]]:
+def _questions(states_per_phone: int) -> list[tuple[int, _Choice]]:
     """Each question names an axis and the values on it that answer yes."""
     classes = [*PHONE_CLASSES.values(), *PHONES]
     phone_sets = [np.isin(PHONES, members.split()) for members in classes]
     positions = np.arange(len(Position))
     return [
-        *((axis, members) for axis in (_LEFT, _RIGHT) for members in phone_sets),
+        *((axis, members) for axis in (_LEFT, _PHONE, _RIGHT) for members in phone_sets),
         *((_POSITION, positions & flag != 0) for flag in (Position.FIRST, Position.LAST)),
         *((_POSITION, positions == position) for position in Position),
+        *((_STATE, members) for members in np.eye(states_per_phone, dtype=bool)),
     ]
-
-
-_QUESTIONS = _questions()
 
 
 @dataclass
@@ -55,11 +56,16 @@ class _Leaf:
 
 
 def grow_trees(
-    contexts: Ints, statistics: Statistics, shape: tuple[int, ...], states: int
+    contexts: Ints,
+    statistics: Statistics,
+    shape: tuple[int, ...],
+    states: int,
+    *,
+    flexible: bool = False,
 ) -> Tying:
     """Tie into at most `states` states. Row `i` of `statistics` is flat index `contexts[i]`."""
-    coordinates = np.unravel_index(contexts, shape)
-    answers = np.stack([members[coordinates[axis]] for axis, members in _QUESTIONS])
+    coordinates, questions = np.unravel_index(contexts, shape), _questions(shape[_STATE])
+    answers = np.stack([members[coordinates[axis]] for axis, members in questions])
     moments = np.column_stack([statistics.counts, statistics.sums, statistics.squares])
 
     def leaf(allowed: list[_Choice], rows: NDArray[np.intp]) -> _Leaf:
@@ -72,18 +78,15 @@ def grow_trees(
         return _Leaf(allowed, rows, int(gains.argmax()), gains.max())
 
     leaves: list[_Leaf] = []
-    for phone, state in np.ndindex(shape[_PHONE], shape[_STATE]):
+    for phones, places in _roots(shape[_STATE], flexible=flexible):
         allowed = [np.ones(size, bool) for size in shape]
-        allowed[_PHONE], allowed[_STATE] = (
-            np.arange(shape[_PHONE]) == phone,
-            np.arange(shape[_STATE]) == state,
-        )
-        rows = np.flatnonzero((coordinates[_PHONE] == phone) & (coordinates[_STATE] == state))
+        allowed[_PHONE], allowed[_STATE] = phones, places
+        rows = np.flatnonzero(phones[coordinates[_PHONE]] & places[coordinates[_STATE]])
         heapq.heappush(leaves, leaf(allowed, rows))
 
     while len(leaves) < states and leaves[0].gain > 0:
         parent = heapq.heappop(leaves)
-        axis, members = _QUESTIONS[parent.question]
+        axis, members = questions[parent.question]
         for answer in (True, False):
             allowed = parent.allowed.copy()
             allowed[axis] = allowed[axis] & (members == answer)
@@ -95,6 +98,15 @@ def grow_trees(
     for state, tied in enumerate(leaves):
         tying[np.ix_(*tied.allowed)] = state
     return tying
+
+
+def _roots(states_per_phone: int, *, flexible: bool) -> list[tuple[_Choice, _Choice]]:
+    """The phones and the states of each tree."""
+    phones, places = np.eye(len(PHONES), dtype=bool), np.eye(states_per_phone, dtype=bool)
+    if not flexible:
+        return [(phone, place) for phone in phones for place in places]
+    speech = ~phones[SILENCE], np.ones(states_per_phone, bool)
+    return [*((phones[SILENCE], place) for place in places), speech]
 
 
 def _log_likelihood(moments: Doubles) -> Doubles:

@@ -5,8 +5,8 @@ from pathlib import Path
 import earwise_models
 from earwise.cache import cache_folder
 from earwise.errors import DataError
-from earwise.model import read_description, save_model
-from earwise.training.pipeline import Pipeline
+from earwise.model import read_description
+from earwise.training.pipeline import train_model
 from earwise.training.recipe import Recipe, read_recipe
 from earwise_service.commands.cluster import open_workers
 from earwise_service.settings import Settings
@@ -25,9 +25,7 @@ def train(
     recipe = _with_data(recipe, **{key: path.absolute() for key, path in language.items() if path})
     with open_workers(settings) as workers:
         work = work or cache_folder() / "training"
-        pipeline = Pipeline(recipe, data or folder, work, workers, settings.weights)
-        bigram = pipeline.bigram()  # first, so that a bad language model is found at once
-        model_id = save_model(output, recipe.model, pipeline.acoustics(), bigram, pipeline.language)
+        model_id = train_model(recipe, data or folder, output, work, workers, settings.weights)
     print(f"Wrote model {model_id}. Use it with --model {output.resolve()}")
 
 

@@ -1,0 +1,83 @@
+"""Causal vocal tract length normalisation (Gales & Young, 5.1.3).
+
+Cepstra are computed under every warp of the frequency axis, and a small model of speech judges
+them. Each block is passed on under the warp that has fitted best so far.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.features.frontend import Extractor, FrontEnd
+from earwise.units import Doubles, Floats, Samples
+
+_KNEE = 0.8
+_MEMORY_FRAMES = 3000
+_PRIOR_SPREAD = 0.02  # of a warp's logarithm; narrow, as frames are far from independent
+
+Judge = Callable[[Floats], Floats]
+"""Gives the log likelihood of each row of cepstra, without their level."""
+
+
+def warped(hertz: Doubles, warp: float) -> Doubles:
+    """Scale ascending frequencies up to a knee, and from there make for the last, which stays."""
+    top = hertz[-1]
+    knee = _KNEE * top / max(warp, 1)
+    return np.asarray(np.interp(hertz, [0, knee, top], [0, warp * knee, top]))
+
+
+def loud_shapes(frames: Floats, warps: int, cepstra: int) -> Floats:
+    """Return (frames, warps, cepstra - 1), for the frames above the running mean's level."""
+    statics = frames.reshape(len(frames), warps, frames.shape[1] // warps)[:, :, :cepstra]
+    return np.asarray(statics[statics[:, warps // 2, 0] > 0, :, 1:])
+
+
+class Fits:
+    """How well each warp has fitted."""
+
+    def __init__(self, warps: tuple[float, ...], judge: Judge, dimension: int) -> None:
+        self._judge, self._prior = judge, -0.5 * (np.log(warps) / _PRIOR_SPREAD) ** 2
+        self._count, self._scores = 0.0, np.zeros(len(warps))
+        self._squares = np.ones((len(warps), dimension))
+
+    def add(self, shapes: Floats) -> None:
+        if len(shapes):
+            scores = self._judge(shapes.reshape(-1, shapes.shape[2])).reshape(shapes.shape[:2])
+            kept = np.exp(-len(shapes) / _MEMORY_FRAMES)
+            self._count = kept * self._count + len(shapes)
+            self._scores = kept * self._scores + scores.sum(axis=0)
+            self._squares = kept * self._squares + (shapes**2).sum(axis=0)
+
+    def best(self) -> int:
+        # The spreads stand in for the Jacobian. Without it, a warp could win by shrinking cepstra.
+        jacobians = 0.5 * self._count * np.log(self._squares).sum(axis=1)
+        return int(np.argmax(self._prior + self._scores + jacobians))
+
+
+class WarpedFrontEnd:
+    """`source` gives the features of all warps, side by side."""
+
+    def __init__(
+        self, source: FrontEnd, warps: tuple[float, ...], cepstra: int, judge: Judge
+    ) -> None:
+        self._source, self._warps, self._cepstra, self._judge = source, warps, cepstra, judge
+        self.dimension = source.dimension // len(warps)
+        self.frame_samples, self.block_samples = source.frame_samples, source.block_samples
+
+    def open(self) -> Extractor:
+        fits = Fits(self._warps, self._judge, self._cepstra - 1)
+        return _WarpedExtractor(self._source.open(), fits, len(self._warps), self._cepstra)
+
+
+@dataclass(frozen=True)
+class _WarpedExtractor:
+    source: Extractor
+    fits: Fits
+    warps: int
+    cepstra: int
+
+    def push(self, block: Samples) -> Floats:
+        frames = self.source.push(block)
+        self.fits.add(loud_shapes(frames, self.warps, self.cepstra))
+        return np.hsplit(frames, self.warps)[self.fits.best()]

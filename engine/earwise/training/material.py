@@ -1,0 +1,134 @@
+"""What a recipe trains on: its speech as tapes, and their features under any front end."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from earwise.audio.containers import read_file
+from earwise.cache import fingerprint
+from earwise.corpus import Utterance
+from earwise.errors import DataError
+from earwise.features.encoder import EncoderFrontEnd
+from earwise.features.frontend import FrontEnd, extract
+from earwise.features.projection import Layer, Projection
+from earwise.language.lexicon import Lexicon, pronounce
+from earwise.training.examples import Example, extract_examples
+from earwise.training.hmm import Sentence, Trainer
+from earwise.training.recipe import DataConfig
+from earwise.training.tapes import Recording, plan_tapes
+from earwise.units import Floats, Ints
+from earwise.workers import Workers
+
+Labelled = list[tuple[Floats, Ints]]
+"""Each tape's frames and labels."""
+
+
+@dataclass(frozen=True)
+class Features:
+    """Of some tapes. Labels for them run on from one tape to the next."""
+
+    examples: Sequence[Example]
+    workers: Workers
+
+    def first(self, tapes: int) -> Self:
+        return replace(self, examples=self.examples[:tapes])
+
+    def labelled(self, labels: Ints) -> Labelled:
+        tapes = [example.frames for example in self.examples]
+        ends = np.cumsum([len(tape) for tape in tapes])
+        return list(zip(tapes, np.split(labels, ends[:-1]), strict=True))
+
+    def projected(self, projection: Projection | Layer) -> Self:
+        whole = Projection([projection]) if isinstance(projection, Layer) else projection
+        tapes = [example.frames for example in self.examples]
+        return self.with_frames(list(self.workers.map(whole.apply, tapes, "projecting")))
+
+    def with_frames(self, tapes: Sequence[Floats]) -> Self:
+        pairs = zip(self.examples, tapes, strict=True)
+        return replace(self, examples=[replace(old, frames=new) for old, new in pairs])
+
+    def joined(self) -> Floats:
+        return np.concatenate([example.frames for example in self.examples], dtype=np.float32)
+
+    def trainer(self, lexicon: Lexicon) -> Trainer:
+        sentences, offset = [], 0
+        for example in self.examples:
+            bounds = [offset, *(offset + example.ends).tolist()]
+            for index, text in enumerate(example.texts):
+                words = pronounce(text, lexicon)
+                sentences.append(Sentence(slice(*bounds[index : index + 2]), words))
+            offset = bounds[-1]
+        return Trainer(self.joined(), sentences, self.workers)
+
+
+class Material:
+    def __init__(
+        self,
+        config: DataConfig,
+        utterances: Sequence[Utterance],
+        folder: Path,
+        work: Path,
+        workers: Workers,
+    ) -> None:
+        self._config, self._work, self._workers = config, work, workers
+        noise_files = _list_noises(folder / config.noises) if config.noises else []
+        self._noises = [noise for path in noise_files if (noise := read_file(path)).any()]
+        self._copies = [
+            plan_tapes(utterances, copy, seed)
+            for seed, copy in enumerate(config.copies, config.seed)
+        ]
+        files = [*noise_files, *(utterance.audio for utterance in utterances)]
+        self.fingerprint = fingerprint(
+            [(u.speaker, u.text) for u in utterances], *map(stamp, files)
+        )
+        self.opening_tapes = min(config.flat_start_tapes, len(self._copies[0]))
+
+    def features(self, front_end: FrontEnd, *settings: object) -> Features:
+        """Of all tapes. `settings` are all that makes the front end what it is."""
+        copies = range(len(self._copies))
+        examples = [one for index in copies for one in self._extract(index, front_end, settings)]
+        return Features(examples, self._workers)
+
+    def opening(
+        self, features: Callable[[Recording], Floats], frame_samples: int, *settings: object
+    ) -> Features:
+        """Of the first tapes, under any function of their sound."""
+        config, tapes = self._config, self._copies[0][: self.opening_tapes]
+        key = fingerprint(self.fingerprint, config.seed, config.copies[0], frame_samples, *settings)
+        folder = self._work / f"opening-{key}"
+        return Features(
+            extract_examples(folder, tapes, self._noises, features, frame_samples, self._workers),
+            self._workers,
+        )
+
+    def _extract(
+        self, index: int, front_end: FrontEnd, settings: tuple[object, ...]
+    ) -> list[Example]:
+        copy, seed = self._config.copies[index], self._config.seed + index
+        if copy.cold_start and isinstance(front_end, EncoderFrontEnd):
+            front_end = front_end.unprimed()
+        key = fingerprint(self.fingerprint, *settings, seed, replace(copy, share=1))
+        return extract_examples(
+            self._work / f"features-{key}",
+            self._copies[index],
+            self._noises,
+            lambda recording: extract(front_end, recording.degraded),
+            front_end.frame_samples,
+            self._workers,
+        )
+
+
+def stamp(path: Path) -> tuple[str, int]:
+    try:
+        return path.name, path.stat().st_size
+    except OSError as error:
+        raise DataError(f"{path}: {error.strerror}") from error
+
+
+def _list_noises(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise DataError(f"{folder} is not a folder of noises")
+    return sorted(path for path in folder.iterdir() if not path.name.startswith("."))

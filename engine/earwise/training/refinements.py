@@ -1,0 +1,106 @@
+"""The optional stages that follow the mixtures, in their order."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from earwise.cache import Arrays
+from earwise.training.adaptive import with_eigenvoices
+from earwise.training.discriminative import train_discriminatively
+from earwise.training.durations import least_frames
+from earwise.training.feature_space import normalised_tapes, train_in_feature_space
+from earwise.training.labels import Labels
+from earwise.training.lda import estimate_unprojection
+from earwise.training.material import Features
+from earwise.training.recipe import Recipe
+from earwise.training.successions import estimate_successions
+from earwise.training.system import System
+from earwise.training.thumbnails import estimate_thumbnails
+
+Refinement = Callable[[System, Features, Labels], Arrays]
+"""Takes the front end's features, and returns the arrays that it changes or adds."""
+
+
+def refinements(recipe: Recipe) -> Iterator[tuple[str, object, Refinement]]:
+    """Yield each one's name, the settings that it depends on, and itself."""
+    hmm, prior_frames = recipe.hmm, recipe.model.adaptation.feature_prior_frames
+
+    def neutral(system: System, features: Features, labels: Labels) -> Features:
+        """The frames as the Gaussians will meet them."""
+        features = features.projected(system.projection)
+        if not hmm.feature_rounds or not prior_frames:
+            return features
+        tapes = features.labelled(labels.states)
+        return features.with_frames(normalised_tapes(system.model, tapes, prior_frames))
+
+    if precision := recipe.precision:
+
+        def superpose(system: System, features: Features, labels: Labels) -> Arrays:
+            frames = features.projected(system.projection).joined()
+            refined = system.with_precisions(precision, frames, labels.states, features.workers)
+            return refined.to_arrays()
+
+        yield "precision", precision, superpose
+
+    if hmm.feature_rounds and prior_frames:
+
+        def normalise(system: System, features: Features, labels: Labels) -> Arrays:
+            tapes = features.projected(system.projection).labelled(labels.states)
+            return train_in_feature_space(
+                system.model, tapes, prior_frames, hmm.feature_rounds, features.workers
+            ).to_arrays()
+
+        yield "feature-space", (hmm.feature_rounds, prior_frames), normalise
+
+    if hmm.eigenvoices:
+
+        def find_voices(system: System, features: Features, labels: Labels) -> Arrays:
+            tapes = neutral(system, features, labels).labelled(labels.states)
+            model = with_eigenvoices(system.model, tapes, hmm.eigenvoices, hmm.adaptive_rounds)
+            return model.to_arrays()
+
+        yield "eigenvoices", (hmm.eigenvoices, hmm.adaptive_rounds), find_voices
+
+    if discriminative := recipe.discriminative:
+
+        def discriminate(system: System, features: Features, labels: Labels) -> Arrays:
+            frames = neutral(system, features, labels).joined()
+            return train_discriminatively(
+                system.model, frames, labels.contexts, discriminative, features.workers
+            ).to_arrays()
+
+        yield "discriminative", discriminative, discriminate
+
+    if hmm.too_short_share:
+
+        def time_phones(system: System, _: Features, labels: Labels) -> Arrays:
+            least = least_frames(*labels, hmm.too_short_share)
+            return replace(system.model, least_frames=least).to_arrays()
+
+        yield "durations", hmm.too_short_share, time_phones
+
+    if recipe.gaussian_transitions:
+
+        def link(system: System, features: Features, labels: Labels) -> Arrays:
+            frames = neutral(system, features, labels).joined()
+            return estimate_successions(system.model.mixtures, frames, labels.states).to_arrays()
+
+        yield "gaussian-transitions", (), link
+
+    if recipe.thumbnails:
+
+        def sketch(system: System, features: Features, labels: Labels) -> Arrays:
+            tapes = features.projected(system.projection).labelled(labels.contexts)
+            return estimate_thumbnails(system.model, tapes, features.workers).to_arrays()
+
+        yield "thumbnails", (), sketch
+
+    if recipe.model.compensation:
+
+        def invert(system: System, features: Features, _: Labels) -> Arrays:
+            tapes = [example.frames for example in features.examples]
+            inverse = estimate_unprojection(tapes, system.projection.layers[0])
+            return {"unprojection": inverse.astype(np.float32)}
+
+        yield "unprojection", (), invert

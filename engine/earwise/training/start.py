@@ -1,0 +1,61 @@
+"""A trained model that a recipe starts from. It labels the speech, and may lend its network."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from earwise.cache import Arrays
+from earwise.errors import DataError
+from earwise.language.lexicon import Lexicon
+from earwise.model import Description, find_model, read_arrays, read_description
+from earwise.training.labels import Labels, label_by
+from earwise.training.material import Material
+from earwise.training.recipe import Recipe
+from earwise.training.system import System
+
+
+@dataclass(frozen=True)
+class Start:
+    name: str
+    description: Description
+    arrays: Arrays
+    weights: Path | None
+
+    @classmethod
+    def open(cls, name: str, weights: Path | None) -> Self:
+        folder = find_model(name)
+        description = read_description(folder)
+        return cls(name, description, read_arrays(folder, description)[0], weights)
+
+    @property
+    def system(self) -> System:
+        return System.from_arrays(self.arrays)
+
+    def check_suits(self, recipe: Recipe) -> None:
+        """Labels carry over only between models that count frames and states alike."""
+        theirs, length = self.description.config, self.system.model.tying.shape[-1]
+        if theirs.frame_samples != recipe.model.frame_samples:
+            raise DataError(
+                f"start: {self.name} has a front end of the kind {theirs.front_end.kind!r}, "
+                f"and the recipe {recipe.model.front_end.kind!r}"
+            )
+        if length != recipe.hmm.states_per_phone:
+            raise DataError(
+                f"start: {self.name} has {length} states a phone, and the recipe "
+                f"{recipe.hmm.states_per_phone}; set hmm.states_per_phone"
+            )
+
+    def goes_on_in(self, recipe: Recipe) -> bool:
+        """Whether the recipe's network has the shape and the inputs of this one's."""
+        network, layers = recipe.network, self.system.projection.layers
+        if not network or self.description.config.front_end != recipe.model.front_end:
+            return False
+        wanted = [(offsets, network.width) for offsets in ((0,), *network.offsets)]
+        shapes = [(tuple(layer.offsets), len(layer.bias)) for layer in layers]
+        return shapes == [*wanted, ((0,), recipe.hmm.dimension)]
+
+    def label(self, material: Material, lexicon: Lexicon) -> Labels:
+        config = self.description.config
+        front_end = config.open_front_end(self.arrays, self.weights)
+        features = material.features(front_end, *config.front_end_identity(self.arrays))
+        return label_by(self.system, config.scoring, features, lexicon)
