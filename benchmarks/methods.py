@@ -40,8 +40,8 @@ def main(
 ) -> None:
     bench = Bench(speech, results.resolve(), Workers(workers))
     with threadpool_limits(1, "blas"):
-        for title, (trial, rows) in TABLES.items():
-            print_head(title, _COLUMNS)
+        for trial, rows in TABLES.values():
+            print_head("Method", _COLUMNS)
             for row in (row for row in rows if not only or row.name in only):
                 other = row.against or replace(PLAIN, adapted=row.adapted, final=row.final)
                 before, after = bench.score(other, trial), bench.score(row, trial)

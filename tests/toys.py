@@ -6,6 +6,7 @@ import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
+from earwise.features.projection import Projection
 from earwise.language.ngram import Ngrams, build_automaton
 from earwise.search.decoder import Decoder, SearchConfig
 from earwise.search.network import build_network
@@ -82,6 +83,11 @@ def acoustic_model(rng, size=1, dimension=4, spread=3.0):
     mixtures = random_mixtures(rng, [size] * 40, dimension, spread)
     priors = np.full(40, 1 / 40, np.float32)
     return AcousticModel(monophone_tying(1), mixtures, random_transitions(rng, 40), priors)
+
+
+def logits(network, frames):
+    classifier = network["classifier"]
+    return Projection.from_arrays(network).apply(frames) @ classifier[:, 1:].T + classifier[:, 0]
 
 
 class Problem:

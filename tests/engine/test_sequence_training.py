@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 import torch
 
-from earwise.acoustics.model import AcousticModel
+import toys
 from earwise.training import bottleneck, phone_lattices
 from earwise.training.recipe import NetworkConfig, SequenceConfig
 from earwise.training.sequence import SequenceCriterion
-from earwise.training.system import System
 from earwise.training.trees import monophone_tying
 
 TYING = monophone_tying(1)
@@ -78,18 +77,24 @@ def test_a_network_goes_on_from_its_start_and_the_criterion_teaches_it(tmp_path)
         frames = rng.normal(np.eye(4)[TYING.ravel()[contexts]], 0.3).astype(np.float32)
         tapes.append((frames, contexts))
 
-    def train(start=None, **settings):
+    def train(start=None, sequence=None, **settings):
         config = NetworkConfig(width=16, dropout=0, **settings)
-        projection, classifier = bottleneck.train_bottleneck(
-            config, tapes, TYING, 3, tmp_path / "saved", 1, start
+        arrays = bottleneck.train_bottleneck(
+            config, tapes, TYING, 3, tmp_path / "saved", 1, start, sequence
         )
-        logits = projection.apply(tapes[0][0]) @ classifier[:, 1:].T + classifier[:, 0]
-        return System(projection, AcousticModel(TYING, None, None, None, classifier)), logits
+        return arrays, toys.logits(arrays, tapes[0][0])
 
     start, before = train(epochs=1, learning_rate=1e-3)
     assert train(start, epochs=1, learning_rate=1e-9)[1] == pytest.approx(before, abs=0.02)
-    sequence = SequenceConfig(criterion="mmi", frame_weight=0, acoustic_scale=1, prior_weight=0)
-    _, after = train(start, epochs=12, learning_rate=0.02, sequence=sequence)
+    sequence = SequenceConfig(
+        criterion="mmi",
+        epochs=12,
+        learning_rate=0.02,
+        frame_weight=0,
+        acoustic_scale=1,
+        prior_weight=0,
+    )
+    _, after = train(start, sequence)
     right = [
         np.mean(x[:, 1:4].argmax(axis=1) + 1 == TYING.ravel()[tapes[0][1]]) for x in (before, after)
     ]

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import earwise_models
+import toys
 from earwise.corpus import read_manifest
 from earwise.errors import DataError
 from earwise.evaluation.scoring import total
@@ -153,9 +154,9 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(workshop, caplog):
     assert workshop.percent_wrong(hybrid) < 60
 
     shutil.copytree(workshop.folder / "model", workshop.folder / "hybrid")
-    further = NETWORK.replace("epochs = 6", 'epochs = 1\nsequence = { criterion = "mmi" }')
+    further = NETWORK.replace("epochs = 6", "epochs = 1") + '[sequence]\ncriterion = "mpe"'
     further, started = workshop.train(f'start = "hybrid"\n{RECIPE}{further}', caplog)
-    assert started == "alignment network mixtures eigenvoices"
+    assert started == "alignment network sequence mixtures eigenvoices"
     assert np.array_equal(further.acoustics.tying, hybrid.acoustics.tying)
     assert workshop.percent_wrong(further) < 60
 
@@ -199,10 +200,8 @@ def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr(bottleneck, "_STEPS_PER_CHECKPOINT", 25)
 
     def train():
-        projection, classifier = bottleneck.train_bottleneck(
-            config, tapes, np.arange(4), 3, tmp_path / "saved", 1
-        )
-        return projection.apply(tapes[0][0]) @ classifier[:, 1:].T + classifier[:, 0]
+        arrays = bottleneck.train_bottleneck(config, tapes, np.arange(4), 3, tmp_path / "saved", 1)
+        return toys.logits(arrays, tapes[0][0])
 
     logits = train()
     assert np.mean(logits.argmax(axis=1) == labels[0]) > 0.95

@@ -10,12 +10,12 @@ from torch import nn
 from torch.nn import functional
 from tqdm import tqdm
 
+from earwise.cache import Arrays
 from earwise.features.projection import NORM_EPSILON, Layer, Projection
 from earwise.search.alignment import UNKNOWN
 from earwise.training.hmm import tied_states
-from earwise.training.recipe import NetworkConfig
+from earwise.training.recipe import NetworkConfig, SequenceConfig
 from earwise.training.sequence import SequenceCriterion
-from earwise.training.system import System
 from earwise.units import Floats, Ints, Tying
 
 _CROP_FRAMES = 96
@@ -56,16 +56,16 @@ class Bottleneck(nn.Module):
         keep = frames.new_ones(len(frames), 1, frames.shape[2])
         return frames * functional.dropout(keep, self.config.dropout, self.training)
 
-    def take_over(self, system: System, mean: Floats, deviation: Floats) -> None:
+    def take_over(self, saved: Arrays, mean: Floats, deviation: Floats) -> None:
         """The reverse of `export`."""
-        arrays = [a for layer in system.projection.layers for a in (layer.weights.T, layer.bias)]
+        layers, classifier = Projection.from_arrays(saved).layers, saved["classifier"]
+        arrays = [array for layer in layers for array in (layer.weights.T, layer.bias)]
         arrays[:2] = arrays[0] * deviation, arrays[1] + arrays[0] @ mean
-        if (classifier := system.model.classifier) is not None:
-            arrays += [classifier[:, 1:], classifier[:, 0]]
+        arrays += [classifier[:, 1:], classifier[:, 0]]
         for parameter, array in zip(self.parameters(), arrays, strict=True):
             parameter.data = torch.tensor(np.ascontiguousarray(array), dtype=torch.float32)
 
-    def export(self, mean: Floats, deviation: Floats) -> tuple[Projection, Floats]:
+    def export(self, mean: Floats, deviation: Floats) -> Arrays:
         """Return the projection, with the inputs' normalisation folded in, and the classifier."""
         arrays = [parameter.detach().numpy() for parameter in self.parameters()]
         weights, biases = [matrix.T for matrix in arrays[::2]], arrays[1::2]
@@ -75,7 +75,8 @@ class Bottleneck(nn.Module):
             Layer(np.array(offsets, np.int32), weights[depth], biases[depth])
             for depth, offsets in enumerate(self.offsets)
         ]
-        return Projection(layers), np.column_stack([biases[-1], weights[-1].T])
+        classifier = np.column_stack([biases[-1], weights[-1].T])
+        return {**Projection(layers).to_arrays(), "classifier": classifier}
 
 
 def train_bottleneck(
@@ -85,9 +86,13 @@ def train_bottleneck(
     dimension: int,
     checkpoint: Path,
     jobs: int,
-    start: System | None = None,
-) -> tuple[Projection, Floats]:
-    """Train on (frames, contexts) tapes, going on from `checkpoint` or else from `start`."""
+    start: Arrays | None = None,
+    sequence: SequenceConfig | None = None,
+) -> Arrays:
+    """Train on (frames, contexts) tapes, going on from `checkpoint` or else from `start`.
+
+    The criterion is cross-entropy, unless there is a `sequence`.
+    """
     torch.set_num_threads(jobs)
     torch.manual_seed(0)
     sample = np.concatenate([frames[::50] for frames, _ in tapes], dtype=np.float32)
@@ -95,10 +100,10 @@ def train_bottleneck(
     network = Bottleneck(config, len(mean), dimension, int(tying.max()) + 1)
     if start:
         network.take_over(start, mean, deviation)
-    criterion = None
-    if config.sequence:
+    criterion, schedule = None, sequence or config
+    if sequence:
         contexts = np.concatenate([labels for _, labels in tapes])
-        criterion = SequenceCriterion.of(config.sequence, tying, contexts)
+        criterion = SequenceCriterion.of(sequence, tying, contexts)
     optimiser = torch.optim.AdamW(
         network.parameters(), weight_decay=config.weight_decay, fused=True
     )
@@ -108,7 +113,7 @@ def train_bottleneck(
         network.load_state_dict(parameters)
         optimiser.load_state_dict(moments)
 
-    crops = _plan_crops([len(labels) for _, labels in tapes], config.epochs)
+    crops = _plan_crops([len(labels) for _, labels in tapes], schedule.epochs)
     steps = len(crops) // _CROPS_PER_STEP
     halved = torch.cpu.get_capabilities().get("avx512_bf16", False)
     losses = []
@@ -123,7 +128,7 @@ def train_bottleneck(
         optimiser.zero_grad()
         losses.append(_backward(logits.float(), labels, tying, criterion))
         progress = (step + 1) / steps
-        rate = config.learning_rate * min(progress / _WARM_UP_SHARE, 1, 1.5 * (1.005 - progress))
+        rate = schedule.learning_rate * min(progress / _WARM_UP_SHARE, 1, 1.5 * (1.005 - progress))
         optimiser.param_groups[0]["lr"] = rate
         optimiser.step()
         if (step + 1) % _STEPS_PER_CHECKPOINT == 0:

@@ -1,45 +1,17 @@
-"""The projection and the Gaussians behind it, from labelled features."""
+"""The last linear map and the Gaussians behind it, from labelled features."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from earwise.cache import Arrays
-from earwise.errors import DataError
 from earwise.features.projection import Projection
 from earwise.language.lexicon import Lexicon
 from earwise.training.labels import Labels
 from earwise.training.lda import estimate_hlda, estimate_lda
 from earwise.training.material import Features
-from earwise.training.recipe import NetworkConfig, Recipe
+from earwise.training.recipe import Recipe
 from earwise.training.system import System
-
-
-def train_network(
-    config: NetworkConfig,
-    dimension: int,
-    features: Features,
-    labels: Labels,
-    start: System | None,
-    checkpoint: Path,
-) -> Arrays:
-    try:
-        from earwise.training.bottleneck import train_bottleneck
-    except ModuleNotFoundError as error:
-        raise DataError(
-            "a recipe with a network needs PyTorch: install the extra 'train'"
-        ) from error
-    projection, classifier = train_bottleneck(
-        config,
-        features.labelled(labels.contexts),
-        labels.tying,
-        dimension,
-        checkpoint,
-        features.workers.jobs,
-        start,
-    )
-    return {**projection.to_arrays(), "classifier": classifier}
 
 
 def fit_mixtures(

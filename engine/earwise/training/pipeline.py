@@ -23,11 +23,11 @@ from earwise.model import load_model, save_model
 from earwise.training import labels as labelling
 from earwise.training.bigrams import estimate_bigram
 from earwise.training.cepstra import fit_front_end
-from earwise.training.estimation import fit_mixtures, train_network
+from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
 from earwise.training.material import Features, Material, stamp
 from earwise.training.pronunciations import usual_pronunciations
-from earwise.training.recipe import NetworkConfig, Recipe, read_recipe
+from earwise.training.recipe import NetworkConfig, Recipe, SequenceConfig, read_recipe
 from earwise.training.refinements import Refinement, refinements
 from earwise.training.rough import agreed_texts
 from earwise.training.stages import Stages
@@ -88,9 +88,7 @@ class _Pipeline:
 
     def write(self, output: Path) -> str:
         recipe, labels = self._recipe, self._labels()
-        network = None
-        if config := recipe.network:
-            network = self._stages.run("network", config, partial(self._network, config, labels))
+        network = self._network(recipe.network, labels) if recipe.network else None
         mixtures = self._stages.run(
             "mixtures",
             (self._hmm.gaussians, recipe.hlda),
@@ -177,9 +175,24 @@ class _Pipeline:
         return Labels(**self._stages.run(name, settings, lambda: find()._asdict()))
 
     def _network(self, config: NetworkConfig, labels: Labels) -> Arrays:
-        checkpoint = self._stages.path("network").with_suffix(".checkpoint")
-        dimension = self._hmm.dimension
-        return train_network(config, dimension, self._features, labels, self._continued, checkpoint)
+        def train(start: Arrays | None, sequence: SequenceConfig | None = None) -> Arrays:
+            try:
+                from earwise.training.bottleneck import train_bottleneck
+            except ModuleNotFoundError as error:
+                raise DataError(
+                    "a recipe with a network needs PyTorch: install the extra 'train'"
+                ) from error
+            tapes, jobs = self._features.labelled(labels.contexts), self._workers.jobs
+            checkpoint = self._stages.path("network").with_suffix(".checkpoint")
+            dimension = self._hmm.dimension
+            return train_bottleneck(
+                config, tapes, labels.tying, dimension, checkpoint, jobs, start, sequence
+            )
+
+        network = self._stages.run("network", config, partial(train, self._continued))
+        if sequence := self._recipe.sequence:
+            network = self._stages.run("sequence", sequence, partial(train, network, sequence))
+        return network
 
     def _refined(self, arrays: Arrays, labels: Labels, refine: Refinement) -> Arrays:
         return {**arrays, **refine(System.from_arrays(arrays), self._features, labels)}
@@ -190,9 +203,9 @@ class _Pipeline:
         return self._recipe.model.front_end, self._hmm.lda_offsets, self._hmm.dimension
 
     @cached_property
-    def _continued(self) -> System | None:
-        """The start, if its network and tying are to be trained further."""
-        return self._start.system if self._start and self._start.goes_on_in(self._recipe) else None
+    def _continued(self) -> Arrays | None:
+        """The start's arrays, if its network and tying are to be trained further."""
+        return self._start.arrays if self._start and self._start.goes_on_in(self._recipe) else None
 
     @cached_property
     def _front_end_arrays(self) -> Arrays:

@@ -83,8 +83,10 @@ class HmmConfig(_Section):
 
 class SequenceConfig(_Section):
     criterion: Literal["mmi", "mpe"]
-    acoustic_scale: float = Field(0.3, gt=0)
-    prior_weight: float = 0.5
+    epochs: PositiveInt = 1
+    learning_rate: float = Field(2e-4, gt=0)
+    acoustic_scale: float = Field(0.16, gt=0)
+    prior_weight: float = 0.8
     transition_weight: float = Field(0.1, ge=0)
     boost: float = Field(0.0, ge=0)
     slack_frames: NonNegativeInt = 2
@@ -101,8 +103,6 @@ class NetworkConfig(_Section):
     learning_rate: float = Field(2e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
     dropout: float = Field(0.1, ge=0, lt=1)
-    sequence: SequenceConfig | None = None
-    """Without it, the criterion is cross-entropy."""
 
 
 class PrecisionConfig(_Section):
@@ -132,6 +132,8 @@ class Recipe(_Section):
     data: DataConfig
     hmm: HmmConfig = HmmConfig()
     network: NetworkConfig | None = None
+    sequence: SequenceConfig | None = None
+    """Trains the network further, once cross-entropy has."""
     hlda: bool = False
     """Refine the last LDA, of a recipe with no network."""
     precision: PrecisionConfig | None = None
@@ -148,6 +150,8 @@ class Recipe(_Section):
             raise ValueError("hmm.feature_rounds needs model.adaptation.feature_prior_frames")
         if self.model.compensation and self.network:
             raise ValueError("model.compensation needs a linear projection, and so no network")
+        if self.sequence and not self.network:
+            raise ValueError("sequence trains a network; for Gaussians, use discriminative")
         if self.hlda and self.network:
             raise ValueError("hlda drops dimensions, which a network has done already")
         if self.hmm.adaptive_rounds and self.precision and self.precision.kind != "semi-tied":
