@@ -1,4 +1,4 @@
-"""A real service with one engine, for the benchmarks that need one."""
+"""A real service, for the benchmarks that need one."""
 
 import contextlib
 import socket
@@ -7,27 +7,56 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
+import httpx
 import psutil
 
-from earwise_client import Client, ServiceError
+from earwise.units import Seconds
+from earwise_client import Client
+
+MEGABYTE = 2**20
+
+
+@dataclass(frozen=True)
+class Service:
+    address: str
+    client: Client
+    processes: list[psutil.Process]
+    """Its own, and then its engines."""
+    start_seconds: Seconds
+
+    def cpu_seconds(self) -> Seconds:
+        return float(sum(sum(process.cpu_times()[:2]) for process in self.processes))
+
+    def megabytes(self) -> float:
+        """With the mapped files that are in use, each page counted once."""
+        return float(sum(process.memory_full_info().pss for process in self.processes) / MEGABYTE)
+
+    def catch_up(self) -> None:
+        """Wait until it has done all that it was sent."""
+        before = -1.0
+        while before != (now := self.cpu_seconds()):
+            before = now
+            time.sleep(0.1)
 
 
 @contextlib.contextmanager
-def serving(model: str, store: str | None = None) -> Iterator[tuple[psutil.Process, str]]:
-    """Yield its process and address. In the end, print what it logged beyond the routine."""
+def serving(model: str, *flags: str, workers: int = 1) -> Iterator[Service]:
+    """In the end, print what it logged beyond the routine."""
     with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+        address = f"127.0.0.1:{(port := free.getsockname()[1])}"
     with tempfile.TemporaryDirectory() as folder, (Path(folder) / "log").open("w") as log:
-        flags = ["--port", str(port), "--workers", "1", "--model", model, "--max-streams", "64"]
-        flags += ["--store", store or f"sqlite:///{folder}/profiles.db"]
-        command = [sys.executable, "-m", "earwise_service", "serve", *flags]
-        with subprocess.Popen(command, stderr=log) as process:
+        command = [sys.executable, "-m", "earwise_service", "serve", "--model", model]
+        command += ["--port", str(port), "--workers", str(workers), "--max-streams", "64"]
+        command += ["--store", f"sqlite:///{folder}/profiles.db", *flags]
+        start, url = time.monotonic(), f"http://{address}"
+        with subprocess.Popen(command, stderr=log) as process, Client(url) as client:
             try:
-                while not _is_ready(port) and process.poll() is None:
-                    time.sleep(0.5)
-                yield psutil.Process(process.pid), f"127.0.0.1:{port}"
+                _wait_until_ready(process, url)
+                own = psutil.Process(process.pid)
+                yield Service(address, client, [own, *own.children()], time.monotonic() - start)
             finally:
                 process.terminate()
                 lines = Path(log.name).read_text().splitlines(keepends=True)
@@ -35,13 +64,16 @@ def serving(model: str, store: str | None = None) -> Iterator[tuple[psutil.Proce
 
 
 def own_megabytes(process: psutil.Process) -> float:
-    """Without mapped files, which processes share, and which count once for each mapping."""
+    """Without mapped files."""
     memory = process.memory_info()
-    return float((memory.rss - memory.shared) / 2**20)
+    return float((memory.rss - memory.shared) / MEGABYTE)
 
 
-def _is_ready(port: int) -> bool:
-    url = f"http://127.0.0.1:{port}"
-    with contextlib.suppress(ServiceError), Client(url) as client, client.stream():
-        return True
-    return False
+def _wait_until_ready(process: subprocess.Popen[bytes], url: str) -> None:
+    with httpx.Client(base_url=url, trust_env=False) as http:
+        while process.poll() is None:
+            with contextlib.suppress(httpx.TransportError):
+                if http.get("/readyz").is_success:
+                    return
+            time.sleep(0.1)
+    raise RuntimeError("the service did not start")

@@ -28,7 +28,7 @@ from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.audio.raw import as_bytes
 from earwise.units import Samples, to_samples, to_seconds
-from earwise_client import Client, ClientStream
+from earwise_client import ClientStream
 
 _REPORTS, _PROBES, _CALLERS, _SPEAKERS = 10, 5, 4, 20
 _COLUMNS = ["service, MB", "engine, MB", "open files", "threads", "wait for a final, s"]
@@ -48,7 +48,8 @@ def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = 
     logging.getLogger("websockets.client").disabled = True  # it minds being cut off
     files = [read_file(utterance.audio) for utterance in read_set(speech, "dev-clean")]
     probe = min(files, key=lambda samples: abs(len(samples) - to_samples(4)))
-    with serving(model) as (process, address), Client(f"http://{address}") as client:
+    with serving(model) as service:
+        process, address, client = service.processes[0], service.address, service.client
         if hours:
             print_head("Hours of one stream", _COLUMNS)
             with client.stream("soak") as stream:

@@ -1,3 +1,6 @@
+import pytest
+
+from benchmarks.cost.utterances import Turn, slow_share
 from benchmarks.delay import word_delays
 
 
@@ -14,3 +17,8 @@ def test_a_words_delay_runs_from_its_end_to_the_message_that_shows_it():
         (4.5, {"type": "done"}),
     ]
     assert list(word_delays(arrivals)) == [(0.5, 2.0), (0, 0)]
+
+
+def test_a_wait_is_set_against_the_rivals_on_the_same_utterance():
+    own, rivals = ([Turn(None, 0, wait) for wait in waits] for waits in ([1, 2], [1, 20]))
+    assert slow_share(own, rivals) == pytest.approx(0.1 + 0.9 * (1 - 0.1))

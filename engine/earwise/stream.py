@@ -12,6 +12,7 @@ from earwise.adaptation.strangers import usual_pitch
 from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
 from earwise.adaptation.wording import Remark
 from earwise.audio.resampling import check_samples
+from earwise.audio.stillness import Stillness
 from earwise.finals.contest import Contest
 from earwise.finals.finisher import Verdict, describe, judge, match_phrase
 from earwise.finals.second_pass import Take
@@ -73,6 +74,8 @@ class Stream:
             self._noise = NoiseTracker(model.compensator, model.config.compensation)
 
         self._spare = np.zeros(0, np.float32)  # less than a block of audio
+        self._stillness = Stillness()
+        self._held: Samples | None = None  # the last still block, in which a word may be starting
         self._frames_owed = 0  # pushed into the front end, and not yet out
         self._frames_to_skip = 0  # those of them that are a flush's padding
         resume = resume or Checkpoint()
@@ -121,15 +124,18 @@ class Stream:
         whole = len(audio) - len(audio) % size
         self._spare = audio[whole:].copy()
         for block in audio[:whole].reshape(-1, size):
-            self._samples = np.concatenate([self._samples, block])
-            if len(frames := self._extract(block)):
-                yield from self._decode(frames)
-                yield from self._show(self._decoder.partial())
+            self._stillness.push(block)
+            if self._stillness.holds and not self._decoder.partial():
+                self._hold(block)
+            else:
+                yield from self._wake()
+                yield from self._hear(block)
 
     def flushing(self) -> Work:
         """`flush` in short steps."""
         if self._settled == self._heard:
             return
+        yield from self._wake()
         size = self._model.front_end.block_samples
         wanted = self._frames_owed - self._frames_to_skip
         wanted += (len(self._spare) + _TAIL_SAMPLES) // self._frame_samples
@@ -141,6 +147,23 @@ class Stream:
         yield from self._close_segment(Cut(self._decoder.frames, self._decoder.final()[0]))
         self._spare, self._samples = self._spare[:0], self._samples[:0]
         self._settled, self._frames_to_skip = self._heard, self._frames_owed
+
+    def _hold(self, block: Samples) -> None:
+        """Cut a still pause short. The open segment is all pause, so it can be taken for later."""
+        if self._held is not None:
+            self._settled += len(self._held)
+        self._held = block.copy()
+
+    def _wake(self) -> Work:
+        block, self._held = self._held, None
+        if block is not None:
+            yield from self._hear(block)
+
+    def _hear(self, block: Samples) -> Work:
+        self._samples = np.concatenate([self._samples, block])
+        if len(frames := self._extract(block)):
+            yield from self._decode(frames)
+            yield from self._show(self._decoder.partial())
 
     def _extract(self, block: Samples) -> Floats:
         frames = self._extractor.push(block)

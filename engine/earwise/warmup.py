@@ -3,16 +3,23 @@
 from dataclasses import replace
 
 from earwise.audio.containers import read_file
-from earwise.features.encoder import PRIMER
 from earwise.model import Model
 from earwise.options import StreamOptions
 from earwise.stream import Stream
+from earwise.units import to_samples
+from earwise.whisper import PRIMER
+
+_PIECE = to_samples(1.2)
 
 
 def warm_up(model: Model) -> None:
-    """Recognise the encoder's primer, with no doubt that it is speech."""
+    """Recognise two pieces of the primer, with no doubt that they are speech.
+
+    The second is heard with what the first has taught.
+    """
     endpoints = replace(model.config.endpoints, least_evidence=0, chance_evidence=0)
     stream = Stream(model.with_settings(endpoints=endpoints), StreamOptions(alternatives=2))
-    stream.feed(read_file(PRIMER))
-    stream.flush()
+    for piece in read_file(PRIMER)[: 2 * _PIECE].reshape(2, _PIECE):
+        stream.feed(piece)
+        stream.flush()
     model.pronouncer.pronounce("earwise")

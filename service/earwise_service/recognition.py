@@ -8,21 +8,26 @@ from dataclasses import replace
 import numpy as np
 
 from earwise.adaptation.voice import Lesson, Memo
+from earwise.audio.parts import split_at_pauses
+from earwise.audio.raw import RawDecoder
 from earwise.errors import AudioError, EarwiseError
 from earwise.request.options import RequestOptions
 from earwise.request.plans import Plan, entries, left_out
-from earwise.results import Final, Result
+from earwise.results import Final, Result, Segment
 from earwise.units import SAMPLE_RATE, Samples, Seconds, to_seconds
 from earwise.words.terms import weighted
 from earwise_service import metrics, teaching
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.protocol import Pronounce
 from earwise_service.engines.remote import RemoteStream
+from earwise_service.engines.sharing import SharedFile
 from earwise_service.errors import IdleError, StoppingError
 from earwise_service.keeping import Keeper
 
 _NO_AUDIO = np.zeros(0, np.float32)
 _AUDIBLE = 0.01
+# This much raw audio is converted in less time than it takes to wake a thread.
+_BRIEF_BYTES = 2**14
 
 Results = AsyncIterator[Result]
 
@@ -42,6 +47,7 @@ class Recognition:
         self._decoder = options.open_decoder()
         self._samples = self._audible = self.finals = 0
         self._is_raw = options.encoding != "auto"
+        self._file: SharedFile | None = None
         self.warnings = plan.warnings
 
     @property
@@ -61,7 +67,8 @@ class Recognition:
 
     def push(self, data: bytes) -> Results:
         """Take a piece of live audio, in the request's encoding."""
-        return self._drain(self._decoder.push(data))
+        brief = isinstance(self._decoder, RawDecoder) and len(data) <= _BRIEF_BYTES
+        return self._drain(self._decoder.push(data), brief=brief)
 
     def flush(self) -> Results:
         return self._drain(self._decoder.flush(), flush=True)
@@ -70,13 +77,20 @@ class Recognition:
         return self._drain(self._decoder.finish(), flush=True)
 
     async def feed(self, samples: Samples, *, flush: bool = False) -> Results:
-        self._samples += len(samples)
-        self._audible += int(np.count_nonzero(np.abs(samples) > _AUDIBLE))
-        metrics.AUDIO.inc(len(samples) / SAMPLE_RATE)
+        self._count(samples)
         async for result in self._stream.feed(samples, flush=flush):
             if isinstance(result, Final):
                 self._note(result)
             yield result
+
+    async def hear_file(self, blocks: Iterator[Samples]) -> AsyncIterator[list[Segment]]:
+        """Take a whole recording instead of live audio. Yield the finals of each second."""
+        self._file = SharedFile(self._pool, self._stream.opening, split_at_pauses(blocks))
+        async for samples, finals in self._file.steps():
+            self._count(samples)
+            for final in finals:
+                self._note(final)
+            yield [final.segment for final in finals]
 
     @asynccontextmanager
     async def saving_last_words(
@@ -125,17 +139,28 @@ class Recognition:
     def close(self) -> None:
         self._decoder.close()
         self._stream.close()
+        if self._file:
+            self._file.close()
 
-    async def _drain(self, audio: Iterator[Samples], *, flush: bool = False) -> Results:
+    async def _drain(
+        self, audio: Iterator[Samples], *, flush: bool = False, brief: bool = False
+    ) -> Results:
         """Decode in a thread, and no faster than the engine takes it."""
         more = True
         while more:
-            samples, fault = await asyncio.to_thread(_take_a_second, audio)
+            samples, fault = (
+                _take_a_second(audio) if brief else await asyncio.to_thread(_take_a_second, audio)
+            )
             more = len(samples) >= SAMPLE_RATE
             async for result in self.feed(samples, flush=flush and not more):
                 yield result
             if fault:
                 raise fault
+
+    def _count(self, samples: Samples) -> None:
+        self._samples += len(samples)
+        self._audible += int(np.count_nonzero(np.abs(samples) > _AUDIBLE))
+        metrics.AUDIO.inc(len(samples) / SAMPLE_RATE)
 
     def _note(self, final: Final) -> None:
         self.finals += 1

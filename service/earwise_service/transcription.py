@@ -9,11 +9,11 @@ from starlette.requests import ClientDisconnect
 
 from earwise.audio.recordings import Recording
 from earwise.request.options import RequestOptions
-from earwise.results import Final, Segment
+from earwise.results import Segment
 from earwise.transcripts import Transcript
 from earwise_service.door import Door
 from earwise_service.recogniser import Recogniser
-from earwise_service.recognition import Recognition, Results
+from earwise_service.recognition import Recognition
 
 
 class Transcription:
@@ -29,11 +29,11 @@ class Transcription:
 
     async def steps(self) -> AsyncIterator[list[Segment]]:
         """Yield the finals, often none, of each second or so."""
-        blocks = self.recording.blocks()
-        while (block := await asyncio.to_thread(next, blocks, None)) is not None:
-            self._door.check_grace()
-            yield await self._kept(self.recognition.feed(block))
-        yield await self._kept(self.recognition.finish())
+        async for segments in self.recognition.hear_file(self.recording.blocks()):
+            self._segments += segments
+            yield segments
+            if self.recognition.duration < self.recording.seconds:
+                self._door.check_grace()
         self._warnings = await self.recognition.conclude(self.recording.id)
 
     async def complete(self, is_abandoned: Callable[[], Awaitable[bool]]) -> Transcript:
@@ -41,11 +41,6 @@ class Transcription:
             if await is_abandoned():
                 raise ClientDisconnect
         return self.transcript
-
-    async def _kept(self, results: Results) -> list[Segment]:
-        segments = [result.segment async for result in results if isinstance(result, Final)]
-        self._segments += segments
-        return segments
 
 
 @asynccontextmanager

@@ -1,19 +1,22 @@
 import shutil
 
 import numpy as np
+import onnx
 import pytest
 import torch
+from onnxruntime import InferenceSession
 from torch.nn import functional
 
 from earwise.audio.containers import read_file
 from earwise.errors import ModelError
-from earwise.features import encoder
 from earwise.features.encoder import EncoderConfig, EncoderFrontEnd, encoder_graph
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.projection import Projector
 from earwise.training.bottleneck import Bottleneck
 from earwise.training.recipe import NetworkConfig
+from earwise.whisper import PRIMER
+from earwise.whisper.layers import GraphBuilder, floats
 from earwise.whisper.mel import CausalLogMel
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 from support import clip, silence
@@ -108,7 +111,7 @@ def test_the_int8_graph_follows_a_plain_encoder_through_a_full_cache_and_a_resta
 
 def test_a_primed_stream_is_one_that_has_heard_the_primer():
     front_end = EncoderFrontEnd(EncoderConfig(), encoder_graph())
-    primer = read_file(encoder.PRIMER)
+    primer = read_file(PRIMER)
     expected = extract(front_end.unprimed(), np.concatenate([primer, SPEECH]))[len(primer) // 320 :]
     found = extract(front_end, SPEECH)
     assert np.mean((found - expected) ** 2) < 0.05 * expected.var(axis=0).mean()
@@ -151,3 +154,13 @@ def test_a_local_folder_stands_in_for_the_download(tmp_path, monkeypatch):
     assert encoder_graph(tmp_path).read_bytes() == from_download
     local.unlink()
     assert encoder_graph(tmp_path).exists(), "the conversion happens once"
+
+
+def test_int8_products_do_not_saturate_without_vnni():
+    graph, ones = GraphBuilder({"layer_norm.bias": np.zeros(64)}), np.ones((64, 64), np.float32)
+    graph.op("Identity", graph.product("x", ones, 0 * ones[0]), output="y")
+    serialised = graph.serialise([floats("x", 64, 64)], [floats("y", 64, 64)])
+    constants = map(onnx.numpy_helper.to_array, onnx.load_from_string(serialised).graph.initializer)
+    largest = max(int(array.max()) for array in constants if array.dtype == np.int8)
+    assert 2 * 255 * largest < 2**15, "AVX2 adds each pair of products in 16 bits"
+    assert InferenceSession(serialised).run(None, {"x": ones})[0] == pytest.approx(64 * ones)

@@ -81,7 +81,7 @@ def logprob(network, audio, text):
 
 
 @pytest.mark.parametrize(("samples", "divergence"), [(clip("meeting"), 0.01), (NOISY, 0.1)])
-def test_int8_with_sampled_padding_follows_plain_whisper(network, samples, divergence):
+def test_int8_with_shared_padding_follows_plain_whisper(network, samples, divergence):
     vocabulary, audio = network.vocabulary, finish(network.listen(samples))
     tokens = vocabulary.prompt() + vocabulary.encode(WRITTEN["meeting"])
     found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]

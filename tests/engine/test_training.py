@@ -264,6 +264,8 @@ def test_accurate_differs_from_default_in_its_final_pass_alone():
         ('[data]\nrough = ["a"]', "needs a start"),
         ('[data]\nmanifests = ["a"]\n[hmm]\nfeature_rounds = 1', "feature_prior_frames"),
         ('data.manifests = ["a"]\nmodel.compensation = {}\nnetwork = {}', "linear projection"),
+        ('data.manifests = ["a"]\nthumbnails = true\nmodel.final.proposer = {}', "only one"),
+        ('data.manifests = ["a"]\nsequence.criterion = "mmi"', "use discriminative"),
     ],
 )
 def test_a_bad_recipe_names_its_fault(text, complaint, tmp_path):

@@ -1,3 +1,5 @@
+import numpy as np
+
 from earwise.adaptation.voice import NO_EVIDENCE
 from earwise.options import Checkpoint, StreamOptions
 from earwise_service.engines.protocol import Close, Feed, Open
@@ -27,6 +29,16 @@ def test_partials_overtake_second_passes_and_uploads(default):
     assert list(answers) == [3, 2, 1]
     (final,) = finals(answers[1].results)
     assert (final.segment.text, final.segment.degraded) == (WRITTEN["kitchen"], False)
+
+
+def test_live_second_passes_are_finished_in_the_order_of_their_coming(default):
+    scheduler, answers = opened(default, "long", "short")
+    longer = np.concatenate([clip("meeting"), clip("weather")])
+    scheduler.take(1, Feed("long", longer, flush=True, patience=1e6))
+    scheduler.take(2, Feed("short", clip("kitchen"), flush=True, patience=1e6))
+    while scheduler.busy:
+        scheduler.step()
+    assert list(answers) == [1, 2]
 
 
 def test_closing_a_stream_drops_its_second_pass(default):

@@ -6,8 +6,10 @@ so they are taken to the bands by the regression of LDA's inputs on its outputs,
 """
 
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field, PositiveInt
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import Scorer
@@ -18,9 +20,9 @@ _CHANNEL_ROUNDS = 2
 
 @dataclass(frozen=True)
 class CompensationConfig:
-    every_frames: int = 100
-    memory_frames: int = 300
-    quiet_share: float = 0.15
+    every_frames: PositiveInt = 100
+    memory_frames: PositiveInt = 300
+    quiet_share: Annotated[float, Field(gt=0, le=1)] = 0.15
     """So much of the remembered frames is taken for noise."""
 
 

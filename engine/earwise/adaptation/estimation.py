@@ -92,9 +92,9 @@ class Estimator:
         means = _posterior(
             prior_means, self._config.mean_prior_frames, statistics.sums, statistics.counts[:, None]
         )
-        weights = self._weights(statistics)
-        variances = self._variances(statistics, prior_means, means)
-        arrays = {"weights": weights, "means": means, "variances": variances}
+        arrays = {"weights": self._weights(statistics), "means": means}
+        if self._config.spread_prior_frames or self._config.variance_prior_frames:
+            arrays["variances"] = self._variances(statistics, prior_means, means)
         changes: dict[str, Any] = {name: array.astype(np.float32) for name, array in arrays.items()}
         return replace(self._mixtures, **changes)
 
@@ -102,19 +102,18 @@ class Estimator:
         """Structural MAP: each node's offset has its parent's as the prior."""
         counts = statistics.counts[:, None]
         moments = np.hstack([counts, statistics.sums - counts * means])
-        offsets = np.zeros_like(means)
-        for nodes in self._tree.levels:
+        moments, firsts = node_totals(self._tree.states, moments), self._mixtures.first[:-1]
+        offsets = np.zeros_like(moments[:, 1:])
+        for nodes in (level[firsts] for level in self._tree.levels):
             totals = node_totals(nodes, moments)[nodes]
             offsets = _posterior(
                 offsets, self._config.offset_prior_frames, totals[:, 1:], totals[:, :1]
             )
-        return means + offsets
+        return means + offsets[self._tree.states]
 
     def _variances(self, statistics: Statistics, prior_means: Doubles, means: Doubles) -> Doubles:
         config, counts, manners = self._config, statistics.counts[:, None], self._tree.manners
         variances = self._mixtures.variances.astype(np.float64)
-        if not config.spread_prior_frames and not config.variance_prior_frames:
-            return variances
         scatter = statistics.squares - 2 * means * statistics.sums + counts * means**2
         scatter += (config.mean_prior_frames or 0) * (means - prior_means) ** 2
         scatter = np.maximum(scatter, 0)  # rounding, once a delta has been subtracted

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.model import AcousticModel
+from earwise.jit import kernel
 from earwise.language.phones import PHONE_CLASSES, PHONES, SILENCE
 from earwise.units import Doubles, Ints
 
@@ -44,9 +45,17 @@ class Tree:
 
 def node_totals(nodes: Ints, values: Doubles) -> Doubles:
     """Add up the rows of each node's Gaussians."""
-    width = values.shape[1]
-    places = nodes[:, None] * width + np.arange(width)
-    return np.asarray(np.bincount(places.ravel(), values.ravel()), np.float64).reshape(-1, width)
+    totals = np.zeros((nodes.max() + 1, values.shape[1]))
+    _add_rows(np.array(nodes, np.int32), np.require(values, np.float64, ["C", "W"]), totals)
+    return totals
+
+
+@kernel
+def _add_rows(nodes: Ints, values: Doubles, totals: Doubles) -> None:
+    for row in range(len(nodes)):
+        total, added = totals[nodes[row]], values[row]
+        for column in range(len(total)):
+            total[column] += added[column]
 
 
 def _manner(phone: int) -> int:

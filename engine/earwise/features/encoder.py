@@ -20,14 +20,13 @@ from earwise.audio.containers import read_file
 from earwise.audio.spectrum import HOP_SAMPLES
 from earwise.cache import build_once, cache_folder
 from earwise.units import Floats, Samples
+from earwise.whisper import PRIMER
 from earwise.whisper.mel import MEL_BANDS, MEL_OVERLAP, CausalLogMel
 from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 
-# Two sentences, synthesised with Piper's voices en_US-ljspeech-medium and en_US-john-medium.
-PRIMER = Path(__file__).with_name("primer.flac")
 _CACHE_GROWTH = 96
-_GRAPH_VERSION = 1
+_GRAPH_VERSION = 2
 
 logger = logging.getLogger(__name__)
 
@@ -123,24 +122,27 @@ class EncoderExtractor:
     def _step(self, mel: Floats, frames: int) -> Floats:
         """Encode `frames` frames; cache and return those before the look-ahead."""
         positions = np.arange(self._position, self._position + frames, dtype=np.int64)
-        inputs = {"mel": mel, "positions": positions, "mask": self._mask, **self._cache}
-        encoded, *new_entries = self._session.run(None, inputs)
         settled = frames - self._config.look_ahead_frames
+        inputs = {"mel": mel, "positions": positions, "wanted": np.arange(settled)}
+        encoded, *new_entries = self._session.run(
+            None, {**inputs, "mask": self._mask, **self._cache}
+        )
         self._grow_cache(self._position + settled)
         slots = positions[:settled] % len(self._mask)
         for ring, entries in zip(self._cache.values(), new_entries, strict=True):
             ring[:, slots] = entries[:, :settled]
         self._mask[slots] = 0
         self._position += settled
-        return np.asarray(encoded[:settled])
+        return np.asarray(encoded)
 
     def _clear_cache(self) -> None:
         """The cache is a ring: attention ignores the order of keys, and the mask hides gaps."""
         self._position = 0
         self._mask = np.full(1, -np.inf, np.float32)
         self._cache = {
-            port.name: np.zeros((port.shape[0], 1, port.shape[2]), np.float32)
-            for port in self._session.get_inputs()[3:]
+            port.name: np.zeros((port.shape[0], 1, port.shape[2]), np.float16)
+            for port in self._session.get_inputs()
+            if port.name.startswith(("keys_", "values_"))
         }
 
     def _grow_cache(self, frames: int) -> None:

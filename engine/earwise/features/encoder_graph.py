@@ -3,9 +3,11 @@
 The step encodes a few new frames, which attend to each other and to a cache of earlier keys and
 values. It returns the new keys and values; the caller decides which of them to keep.
 
-Inputs:  mel (2 * frames + 3, 80), positions (frames), mask (cache), and for each layer
-         keys_i and values_i (heads, cache, 64).
-Outputs: encoded (frames, width), and for each layer new_keys_i and new_values_i.
+Inputs:  mel (2 * frames + 3, 80), positions (frames), wanted (rows), mask (cache), and for each
+         layer keys_i and values_i (heads, cache, 64).
+Outputs: encoded (rows, width) of the wanted frames, and for each layer new_keys_i and new_values_i.
+
+Keys and values are in half precision, as they are most of a stream's memory.
 """
 
 from collections.abc import Mapping
@@ -15,16 +17,20 @@ from earwise.whisper.layers import GraphBuilder, floats, integers
 
 
 def build_encoder_step(weights: Mapping[str, Floats]) -> bytes:
-    graph = GraphBuilder(weights, scale_rows=False)  # as the shipped projection was trained
+    # No rows are scaled, as none were when the shipped projection was trained.
+    graph = GraphBuilder(weights, scale_rows=False, half_cache=True)
     hidden = graph.embed_spectrum("mel", "positions")
     for layer in range(graph.layers):
-        hidden = graph.feed_forward(graph.attend_with_cache(hidden, layer, "mask"), layer)
+        wanted = "wanted" if layer == graph.layers - 1 else ""
+        hidden = graph.attend_with_cache(hidden, layer, "mask", wanted=wanted)
+        hidden = graph.feed_forward(hidden, layer)
     graph.op("Identity", graph.normalise(hidden, "layer_norm"), output="encoded")
     inputs = [
         floats("mel", "mel_frames", None),
         integers("positions", "frames"),
+        integers("wanted", "rows"),
         floats("mask", "cache"),
         *graph.cache_ports("", "cache"),
     ]
-    outputs = [floats("encoded", "frames", graph.width), *graph.cache_ports("new_", "frames")]
+    outputs = [floats("encoded", "rows", graph.width), *graph.cache_ports("new_", "frames")]
     return graph.serialise(inputs, outputs)

@@ -49,7 +49,7 @@ class FinalConfig:
     proposer: ProposerConfig | None = None
     """Without one, the final is the live lattice's sentence of least risk."""
     combination: CombinationConfig | None = None
-    """Other models that vote on a final which has no proposal."""
+    """Other models that vote on the finals."""
     rescored_sentences: PositiveInt = 20
     """For a model with Gaussian transitions or thumbnails."""
     thumbnail_weight: float = 0.5
@@ -60,3 +60,7 @@ class FinalConfig:
     live_calibration: dict[str, float] = field(default_factory=dict)
     """A weight for each of a word's clues, when no proposal was used. See `confidence.py`."""
     guided_calibration: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.proposer and self.combination:
+            raise ValueError("a model with a proposer takes no vote on its finals")

@@ -1,27 +1,32 @@
 """Builds the proposer's int8 ONNX graphs.
 
 The encoder takes a whole segment. It comes in stages, one for each layer, so that a worker can
-serve its other streams between them. `bias` (frames) is added to the attention that a frame gets.
+serve its other streams between them. A stage also attends to the padding's keys and values, and
+`bias` is added to the attention that each frame gets: the padding's first, then the segment's.
 
-    stage 0       mel, positions, bias → output
-    stage i       hidden, bias → output
+    stage 0       mel, positions, keys, values, bias → output, own_keys, own_values
+    stage i       hidden, keys, values, bias → output, own_keys, own_values
     last stage    hidden → audio_keys_i and audio_values_i, for each of the decoder's layers
 
 The decoder takes any number of tokens at once, each of which sees what the masks let it see.
 
     inputs        hidden (tokens, width), mask (tokens, cache), new_mask (tokens, tokens), bias,
                   wanted (rows), keys_i, values_i, audio_keys_i, audio_values_i
-    outputs       logits (rows, vocabulary) of the wanted tokens, new_keys_i, new_values_i
+    outputs       logprobs (rows, vocabulary) of the wanted tokens, new_keys_i, new_values_i
 """
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from earwise.proposer.vocabulary import UNWRITTEN
 from earwise.units import Floats
-from earwise.whisper.layers import GraphBuilder, floats, integers
+from earwise.whisper.layers import HEAD_SIZE, GraphBuilder, floats, integers
 
 Weights = Mapping[str, Floats]
+
+_PARTS = ("keys", "values")
+_NEVER = -1e4
 
 
 def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
@@ -31,12 +36,16 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
         if layer == 0:
             hidden = graph.embed_spectrum("mel", "positions")
             inputs = [floats("mel", "mel_frames", None), integers("positions", "frames")]
-        parts = ("queries", "keys", "values")
-        graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "qkv", parts)
-        hidden = graph.add_heads(hidden, graph.attend(*parts, "bias"), name)
+        own = ("queries", "own_keys", "own_values")
+        graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "qkv", own)
+        keys, values = (graph.op("Concat", part, f"own_{part}", axis=1) for part in _PARTS)
+        hidden = graph.add_heads(hidden, graph.attend("queries", keys, values, "bias"), name)
         graph.op("Identity", graph.feed_forward(hidden, layer), output="output")
-        output = floats("output", "frames", graph.width)
-        yield graph.serialise([*inputs, floats("bias", "frames")], [output])
+        inputs += [floats(part, graph.heads, "padding", HEAD_SIZE) for part in _PARTS]
+        outputs = [floats(f"own_{part}", graph.heads, "frames", HEAD_SIZE) for part in _PARTS]
+        yield graph.serialise(
+            [*inputs, floats("bias", "all")], [floats("output", "frames", graph.width), *outputs]
+        )
 
     last_norm = {name: array for name, array in encoder.items() if name.startswith("layer_norm")}
     graph = GraphBuilder({**decoder, **last_norm})
@@ -49,7 +58,7 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
 
 
 def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
-    """`vocabulary` holds the embeddings of the tokens that get a logit."""
+    """`vocabulary` holds the embeddings of the tokens that get a probability."""
     graph, hidden = GraphBuilder(decoder), "hidden"
     for layer in range(graph.layers):
         hidden = graph.attend_with_cache(hidden, layer, "mask", "new_mask")
@@ -58,8 +67,9 @@ def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
         hidden = graph.add_heads(hidden, graph.attend(queries, *_audio_names(layer), "bias"), name)
         hidden = graph.feed_forward(hidden, layer)
     hidden = graph.normalise(graph.op("Gather", hidden, "wanted"), "layer_norm")
-    logits = graph.product(hidden, vocabulary.T, np.zeros(len(vocabulary), np.float32))
-    graph.op("Identity", logits, output="logits")
+    bias = np.zeros(len(vocabulary), np.float32)
+    bias[UNWRITTEN] = _NEVER
+    graph.op("LogSoftmax", graph.product(hidden, vocabulary.T, bias), output="logprobs")
     inputs = [
         floats("hidden", "tokens", graph.width),
         floats("mask", "tokens", "cache"),
@@ -69,7 +79,7 @@ def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
         *graph.cache_ports("", "cache"),
         *graph.cache_ports("audio_", "frames"),
     ]
-    outputs = [floats("logits", "rows", len(vocabulary)), *graph.cache_ports("new_", "tokens")]
+    outputs = [floats("logprobs", "rows", len(vocabulary)), *graph.cache_ports("new_", "tokens")]
     return graph.serialise(inputs, outputs)
 
 

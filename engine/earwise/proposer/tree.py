@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from earwise.proposer.network import Whisper
-from earwise.proposer.vocabulary import UNWRITTEN
 from earwise.units import Floats
 
 ROOT = -1
@@ -62,12 +61,12 @@ class TokenTree:
             "new_mask": new_mask,
             "wanted": np.arange(skip, len(tokens)),
         }
-        logits, *entries = self._network.decoder.run(None, {**inputs, **self._cache, **self._audio})
+        logprobs, *entries = self._network.decoder.run(
+            None, {**inputs, **self._cache, **self._audio}
+        )
         for cache, new in zip(self._cache.values(), entries, strict=True):
             cache[:, first : len(self)] = new
-        logits[:, UNWRITTEN] = -np.inf
-        logits -= logits.max(axis=1, keepdims=True)
-        return np.asarray(logits - np.log(np.exp(logits).sum(axis=1, keepdims=True)))
+        return np.asarray(logprobs)
 
     def _reserve(self) -> None:
         if len(self) > self._capacity:

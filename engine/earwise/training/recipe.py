@@ -152,6 +152,9 @@ class Recipe(_Section):
             raise ValueError("model.compensation needs a linear projection, and so no network")
         if self.sequence and not self.network:
             raise ValueError("sequence trains a network; for Gaussians, use discriminative")
+        final = self.model.final
+        if (self.gaussian_transitions or self.thumbnails) and (final.proposer or final.combination):
+            raise ValueError("a model's finals are rescored, proposed or voted on, but only one")
         if self.hlda and self.network:
             raise ValueError("hlda drops dimensions, which a network has done already")
         if self.hmm.adaptive_rounds and self.precision and self.precision.kind != "semi-tied":

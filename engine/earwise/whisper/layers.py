@@ -33,8 +33,10 @@ class GraphBuilder:
     gives each row its own range.
     """
 
-    def __init__(self, weights: Mapping[str, Floats], *, scale_rows: bool = True) -> None:
-        self.weights, self._scale_rows = weights, scale_rows
+    def __init__(
+        self, weights: Mapping[str, Floats], *, scale_rows: bool = True, half_cache: bool = False
+    ) -> None:
+        self.weights, self._scale_rows, self._half_cache = weights, scale_rows, half_cache
         self.width = len(weights["layer_norm.bias"])
         self.heads = self.width // HEAD_SIZE
         self.layers = sum(name.endswith("fc1.bias") for name in weights)
@@ -48,8 +50,10 @@ class GraphBuilder:
         return bytes(model.SerializeToString())
 
     def cache_ports(self, prefix: str, length: str) -> list[Port]:
+        element = TensorProto.FLOAT16 if self._half_cache else TensorProto.FLOAT
+        shape = (self.heads, length, HEAD_SIZE)
         return [
-            floats(f"{prefix}{kind}_{layer}", self.heads, length, HEAD_SIZE)
+            helper.make_tensor_value_info(f"{prefix}{kind}_{layer}", element, shape)
             for layer in range(self.layers)
             for kind in ("keys", "values")
         ]
@@ -76,15 +80,25 @@ class GraphBuilder:
         scores = self.op("Add", self._match(queries, keys), bias)
         return self.op("MatMul", self.op("Softmax", scores), values)
 
-    def attend_with_cache(self, hidden: str, layer: int, mask: str, new_mask: str = "") -> str:
-        """Self-attention over the inputs `keys_i` and `values_i`; yields `new_keys_i` and so on."""
+    def attend_with_cache(
+        self, hidden: str, layer: int, mask: str, new_mask: str = "", wanted: str = ""
+    ) -> str:
+        """Self-attention over the inputs `keys_i` and `values_i`; yields `new_keys_i` and so on.
+
+        Given `wanted`, only those rows go on, and the others are just attended to.
+        """
         name = f"layers.{layer}.self_attn"
-        queries, keys, values = f"queries_{layer}", f"new_keys_{layer}", f"new_values_{layer}"
+        queries, keys, values = (f"own_{part}_{layer}" for part in ("queries", "keys", "values"))
         normalised = self.normalise(hidden, f"{name}_layer_norm")
         self.project(normalised, name, "qkv", [queries, keys, values])
+        old_keys = self._exchange(f"keys_{layer}", keys)
+        old_values = self._exchange(f"values_{layer}", values)
+        if wanted:
+            queries = self.op("Gather", queries, wanted, axis=1)
+            hidden = self.op("Gather", hidden, wanted)
 
-        # Cached and new rows are scored apart, so that the cache is never copied.
-        on_cache = self.op("Add", self._match(queries, f"keys_{layer}"), mask)
+        # Cached and new rows are scored apart, so that they need not be joined.
+        on_cache = self.op("Add", self._match(queries, old_keys), mask)
         on_new = self._match(queries, keys)
         on_new = self.op("Add", on_new, new_mask) if new_mask else on_new
         sizes = [self.op("Shape", scores, start=2) for scores in (on_cache, on_new)]
@@ -93,7 +107,7 @@ class GraphBuilder:
         self._nodes.append(
             helper.make_node("Split", [softmax, self.op("Concat", *sizes, axis=0)], shares, axis=2)
         )
-        from_cache = self.op("MatMul", shares[0], f"values_{layer}")
+        from_cache = self.op("MatMul", shares[0], old_values)
         mixed = self.op("Add", from_cache, self.op("MatMul", shares[1], values))
         return self.add_heads(hidden, mixed, name)
 
@@ -142,6 +156,14 @@ class GraphBuilder:
         self._constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
         return name
 
+    def _exchange(self, port: str, new: str) -> str:
+        """Put out a cache's new entries, and return its old ones."""
+        if not self._half_cache:
+            self.op("Identity", new, output=f"new_{port}")
+            return port
+        self.op("Cast", new, to=TensorProto.FLOAT16, output=f"new_{port}")
+        return self.op("Cast", port, to=TensorProto.FLOAT)
+
     def _match(self, queries: str, keys: str) -> str:
         return self.op("FusedMatMul", queries, keys, transB=1, domain=_CONTRIB)
 
@@ -153,5 +175,8 @@ class GraphBuilder:
         ]
         kernel, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
         matrix = kernel.transpose(2, 1, 0).reshape(-1, self.width)
-        product = self.op("MatMul", self.op("Concat", *taps, axis=1), self.constant(matrix))
+        spliced = self.op("Concat", *taps, axis=1)
+        if stride > 1:  # the spectrum itself is left exact
+            return self.op("Gelu", self.product(spliced, matrix, bias), domain=_CONTRIB)
+        product = self.op("MatMul", spliced, self.constant(matrix))
         return self.op("BiasGelu", product, self.constant(bias), domain=_CONTRIB)

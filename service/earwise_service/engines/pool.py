@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 class EnginePool:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._size = settings, settings.workers
+        self._settings, self.size = settings, settings.workers
         self._warm: list[EngineProcess] = []
         self._changed = asyncio.Condition()
         self._info: ModelInfo | None = None
@@ -38,6 +38,10 @@ class EnginePool:
         """All engines have been warm, and at least one still is."""
         return self._started and bool(self._warm)
 
+    @property
+    def has_idle_engine(self) -> bool:
+        return any(not engine.streams for engine in self._warm)
+
     async def run(self) -> None:
         """Supervise until cancelled. Raises if the model cannot be loaded in the first place."""
         try:
@@ -45,11 +49,11 @@ class EnginePool:
                 tasks.create_task(self._supervise())
                 # The first engine fills the caches alone; the others then only have to map them.
                 await self._until(1)
-                for _ in range(self._size - 1):
+                for _ in range(self.size - 1):
                     tasks.create_task(self._supervise())
-                await self._until(self._size)
+                await self._until(self.size)
                 self._started = True
-                logger.info("Ready: model %s on %d engine(s)", self.info.name, self._size)
+                logger.info("Ready: model %s on %d engine(s)", self.info.name, self.size)
         except* EarwiseError as errors:
             raise errors.exceptions[0] from None
 

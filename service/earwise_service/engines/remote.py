@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from array import array
 from collections.abc import AsyncIterator
 from dataclasses import replace
 
@@ -34,13 +35,17 @@ class RemoteStream:
     def __init__(self, pool: EnginePool, opening: Open, max_lag: Seconds | None) -> None:
         self._pool, self._opening = pool, opening
         self._max_lag, self._lag = max_lag, 0.0
-        self._unsettled = np.zeros(0, np.float32)
+        self._unsettled = array("f")  # grows in place
         self._sent = 0  # how much of `_unsettled` the engine has
         self._engine: EngineProcess | None = None
         self._losses = 0
 
+    @property
+    def opening(self) -> Open:
+        return self._opening
+
     async def feed(self, samples: Samples, *, flush: bool = False) -> AsyncIterator[Result]:
-        self._unsettled = np.concatenate([self._unsettled, samples])
+        self._unsettled.frombytes(samples.astype(np.float32).tobytes())
         block = self._pool.info.block_samples
         while True:
             waiting = len(self._unsettled) - self._sent
@@ -80,21 +85,20 @@ class RemoteStream:
             self._engine = await self._pool.least_busy()
             self._engine.streams += 1
             await self._engine.call(self._opening)
-        samples = self._unsettled[self._sent : self._sent + count]
+        samples = np.array(self._unsettled[self._sent : self._sent + count], np.float32)
         patience = None if self._max_lag is None else self._max_lag - self._lag
         asked = time.monotonic()
         progress: Progress = await self._engine.call(Feed(stream_id, samples, flush, patience))
-        waited, finals = (
-            time.monotonic() - asked,
-            [r for r in progress.results if isinstance(r, Final)],
-        )
+        waited = time.monotonic() - asked
+        finals = [result for result in progress.results if isinstance(result, Final)]
         # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
         self._lag = max(self._lag + waited - to_seconds(count), 0)
         if self._max_lag is not None:
             (metrics.FINAL_DELAY if finals else metrics.PARTIAL_DELAY).observe(waited)
 
         settled = progress.checkpoint.sample - self._opening.checkpoint.sample
-        self._unsettled, self._sent = self._unsettled[settled:], self._sent + count - settled
+        del self._unsettled[:settled]
+        self._sent += count - settled
         if settled:
             self._losses = 0
         evidence = self._opening.evidence.after(final.delta for final in finals)

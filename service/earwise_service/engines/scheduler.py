@@ -1,7 +1,9 @@
 """Shares one engine process among its streams.
 
 A live stream's audio is decoded as soon as it comes. Second passes, uploads and errands take the
-time that is left, in turns of one short step, so that none holds up anyone's partials.
+time that is left, in turns of one short step, so that none holds up anyone's partials. Live
+streams give their turns to the one that has waited longest: finishing second passes one by one
+shortens the mean wait, and only one holds the proposer's memory.
 """
 
 import logging
@@ -39,6 +41,7 @@ logger = logging.getLogger(__name__)
 class _Job(NamedTuple):
     ticket: int
     stream_id: str | None
+    is_live: bool
     steps: Steps[object]
 
 
@@ -54,10 +57,15 @@ class Scheduler:
 
     def take(self, ticket: int, request: Request) -> None:
         stream_id = None if isinstance(request, Errand) else request.stream_id
-        self._advance(_Job(ticket, stream_id, self._handle(request)))
+        is_live = isinstance(request, Feed) and request.patience is not None
+        self._advance(_Job(ticket, stream_id, is_live, self._handle(request)))
 
     def step(self) -> None:
-        self._advance(self._waiting.popleft())
+        waiting = self._waiting
+        if waiting[0].is_live:
+            oldest = waiting.index(min((j for j in waiting if j.is_live), key=lambda j: j.ticket))
+            waiting[0], waiting[oldest] = waiting[oldest], waiting[0]
+        self._advance(waiting.popleft())
 
     def _advance(self, job: _Job) -> None:
         answer: object

@@ -1,0 +1,1 @@
+"""What Earwise costs, beside its peers. See `__main__.py`."""

@@ -1,0 +1,70 @@
+"""Whisper's encoder on a whole segment, without the cost of its padding.
+
+Whisper expects 30 s. Padding a segment to that costs several times more than the speech does, and
+less padding makes it loop. But what the encoder makes of the padding hardly depends on the speech.
+So it is encoded once, behind half a second of other speech, and every segment attends to that. Only
+every tenth position is kept, and attention counts that frame for all ten.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earwise.audio.containers import read_file
+from earwise.cache import Arrays
+from earwise.steps import Steps
+from earwise.units import Floats, Samples, to_samples
+from earwise.whisper import PRIMER
+from earwise.whisper.mel import MEL_OVERLAP, log_mel
+from earwise.whisper.runtime import open_session
+
+_POSITIONS = 1500
+_FRAME_SAMPLES = to_samples(0.02)
+_OWN_PADDING_FRAMES = 26  # at least; those just behind the speech do depend on it
+_STRIDE = 10
+_OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
+_PARTS = ("keys", "values")
+
+
+class Listener:
+    """Keys and values are (heads, frames, 64), and go by the name of their port and layer."""
+
+    def __init__(self, folder: Path) -> None:
+        *self._layers, self._last = map(open_session, sorted(folder.glob("encoder-*.onnx")))
+
+    def listen(self, samples: Samples, padding: Arrays) -> Steps[dict[str, Floats]]:
+        frames = len(samples) // _FRAME_SAMPLES + _OWN_PADDING_FRAMES
+        frames = min(frames + -frames % _STRIDE, _POSITIONS)
+        behind = {name: array[:, frames // _STRIDE :] for name, array in padding.items()}
+        bias = np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
+        bias = np.pad(bias, (0, frames))
+        inputs = _spectrum(samples, frames)
+        for layer, session in enumerate(self._layers):
+            inputs |= {part: behind[f"{part}_{layer}"] for part in _PARTS}
+            inputs = {"hidden": session.run(["output"], {**inputs, "bias": bias})[0]}
+            yield
+        audio = self._for_decoder(inputs)
+        for name, own in audio.items():
+            audio[name] = np.concatenate([behind[name], own], axis=1)
+        return dict(audio, bias=bias)
+
+    def sample_padding(self) -> Arrays:
+        inputs, found = _spectrum(read_file(PRIMER)[_OTHER_SPEECH], _POSITIONS), {}
+        heads, _, size = self._last.get_outputs()[0].shape
+        unpadded = dict.fromkeys(_PARTS, np.zeros((heads, 0, size), np.float32))
+        for layer, session in enumerate(self._layers):
+            inputs |= {**unpadded, "bias": np.zeros(_POSITIONS, np.float32)}
+            hidden, found[f"keys_{layer}"], found[f"values_{layer}"] = session.run(None, inputs)
+            inputs = {"hidden": hidden}
+        found |= self._for_decoder(inputs)
+        return {name: array[:, _STRIDE // 2 :: _STRIDE] for name, array in found.items()}
+
+    def _for_decoder(self, inputs: Arrays) -> dict[str, Floats]:
+        names = [port.name for port in self._last.get_outputs()]
+        return dict(zip(names, self._last.run(None, inputs), strict=True))
+
+
+def _spectrum(samples: Samples, frames: int) -> dict[str, NDArray[Any]]:
+    return {"mel": log_mel(samples, 2 * frames + MEL_OVERLAP), "positions": np.arange(frames)}

@@ -1,0 +1,105 @@
+"""One recording on as many engines as are idle.
+
+Each part is a stream of its own. It starts from what the first half of the parts before it have
+taught, so later parts need not wait for each other. That rule knows nothing of the engines, and so
+the finals are the same however many there are, and however busy.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+from earwise.options import Checkpoint
+from earwise.results import Final
+from earwise.units import SAMPLE_RATE, Samples
+from earwise_service.engines.pool import EnginePool
+from earwise_service.engines.protocol import Open
+from earwise_service.engines.remote import RemoteStream
+
+_MOST_AT_ONCE = 8
+
+
+class Step(NamedTuple):
+    samples: Samples
+    finals: list[Final]
+
+
+def teachers(part: int) -> int:
+    """How many parts, from the first on, this one learns from."""
+    return max((part + 1) // 2, part + 1 - _MOST_AT_ONCE)
+
+
+class SharedFile:
+    def __init__(self, pool: EnginePool, opening: Open, parts: Iterator[Samples]) -> None:
+        self._pool, self._opening, self._parts = pool, opening, parts
+        self._running: deque[_Part] = deque()
+        self._started = self._sample = 0
+        self._evidence = {0: opening.evidence}  # by the number of parts that taught it
+
+    async def steps(self) -> AsyncIterator[Step]:
+        """Yield each second's finals, in the order of the audio."""
+        evidence = self._opening.evidence
+        for finished in count(1):
+            if not self._running and not await self._start_next():
+                return
+            async for step in self._running[0].steps():
+                yield step
+                evidence = evidence.after(final.delta for final in step.finals)
+                if self._has_help and teachers(self._started) in self._evidence:
+                    await self._start_next()
+            self._running.popleft()
+            self._evidence[finished] = evidence
+
+    def close(self) -> None:
+        for part in self._running:
+            part.cancel()
+
+    @property
+    def _has_help(self) -> bool:
+        return self._pool.has_idle_engine and len(self._running) < self._pool.size
+
+    async def _start_next(self) -> bool:
+        if (samples := await asyncio.to_thread(next, self._parts, None)) is None:
+            return False
+        number, first = self._started, self._opening
+        suffix = f"-{number}" if number else ""
+        opening = replace(
+            first,
+            stream_id=first.stream_id + suffix,
+            evidence=self._evidence[teachers(number)],
+            checkpoint=Checkpoint(first.checkpoint.stream_id + suffix, sample=self._sample),
+        )
+        self._evidence.pop(teachers(number) - 1, None)
+        self._running.append(_Part(RemoteStream(self._pool, opening, max_lag=None), samples))
+        self._started, self._sample = number + 1, self._sample + len(samples)
+        return True
+
+
+class _Part:
+    """Is recognised in the background. Its steps wait until they are asked for."""
+
+    def __init__(self, stream: RemoteStream, samples: Samples) -> None:
+        self._steps: asyncio.Queue[Step | None] = asyncio.Queue()
+        self._task = asyncio.create_task(self._hear(stream, samples))
+
+    async def steps(self) -> AsyncIterator[Step]:
+        while step := await self._steps.get():
+            yield step
+        await self._task
+
+    def cancel(self) -> None:
+        self._task.cancel()
+
+    async def _hear(self, stream: RemoteStream, samples: Samples) -> None:
+        try:
+            for start in range(0, len(samples), SAMPLE_RATE):
+                second = samples[start : start + SAMPLE_RATE]
+                results = stream.feed(second, flush=start + SAMPLE_RATE >= len(samples))
+                finals = [result async for result in results if isinstance(result, Final)]
+                self._steps.put_nowait(Step(second, finals))
+        finally:
+            stream.close()
+            self._steps.put_nowait(None)

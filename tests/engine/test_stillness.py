@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from earwise.audio.containers import read_file
+from earwise.audio.stillness import Stillness
+from earwise.corpus import read_manifest
+from earwise.options import StreamOptions
+from earwise.stream import Stream
+from support import TEXTS, clip, finals, pieces, recognise, silence
+
+
+def hiss(seconds, level):
+    return np.random.default_rng(0).normal(0, level, round(seconds * 16_000)).astype(np.float32)
+
+
+def verdicts(samples):
+    stillness = Stillness()
+    return [stillness.push(block) or stillness.holds for block in pieces(samples, 3840)]
+
+
+class Counting:
+    """A front end that counts the samples it is given."""
+
+    def __init__(self, source):
+        self.source, self.samples = source, 0
+
+    def __getattr__(self, name):
+        return getattr(self.source, name)
+
+    def open(self):
+        self.extractor = self.source.open()
+        return self
+
+    def push(self, block):
+        self.samples += len(block)
+        return self.extractor.push(block)
+
+
+@pytest.mark.parametrize("level", [0, 1e-4, 0.1])
+def test_steady_sound_of_any_level_is_still_after_a_second_and_a_half(level):
+    assert verdicts(hiss(24, level)) == [False] * 6 + [True] * 94
+
+
+def test_no_speech_is_still_however_faint_or_noisy(speech):
+    for utterance in read_manifest(speech / "dev-other.jsonl")[::40]:
+        said = read_file(utterance.audio)
+        said = np.pad(said * 1e-3 / said.std(), (48_000, 0))
+        still = verdicts(said + hiss(len(said) / 16_000, 1e-3))
+        assert still[11]
+        assert not any(still[18:]), utterance.audio
+
+
+@pytest.mark.parametrize("level", [0, 0.002])
+def test_a_long_pause_is_skipped_and_the_words_after_it_keep_their_times(model, level):
+    audio = np.concatenate([clip("kitchen"), silence(60), clip("weather")])
+    audio += hiss(len(audio) / 16_000, level)
+    front_end = Counting(model.front_end)
+    _, late = recognise(replace(model, front_end=front_end), [audio], adapt=False)
+    (alone,) = recognise(model, [audio[-len(clip("weather")) - 8000 :]], adapt=False)
+    assert front_end.samples < len(audio) - 55 * 16_000
+    assert (late.words[0].word, late.words[-1].word) == ("The", alone.words[-1].word)
+    shift = len(clip("kitchen")) / 16_000 + 59.5
+    assert (late.start, late.end) == pytest.approx(
+        (alone.start + shift, alone.end + shift), abs=0.15
+    )
+
+
+def test_skipped_audio_is_settled_and_a_flush_in_it_keeps_the_clock(default):
+    stream = Stream(default, StreamOptions(passes=1))
+    assert stream.feed(silence(30.1)) == []
+    assert stream.checkpoint.sample > 27 * 16_000
+    assert stream.flush() == []
+    (final,) = finals(stream.feed(clip("kitchen")) + stream.flush())
+    assert final.segment.spoken == TEXTS["kitchen"]
+    assert final.segment.start == pytest.approx(30.2, abs=0.2)
+
+
+def test_a_pause_that_the_caller_allows_inside_a_segment_is_not_skipped(default):
+    audio = [clip("kitchen"), silence(3), clip("weather")]
+    (segment,) = recognise(default, audio, endpoint_ms=5000, passes=1)
+    assert segment.start < 0.4
+    assert segment.end == pytest.approx(sum(map(len, audio)) / 16_000, abs=0.5)
