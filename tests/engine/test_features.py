@@ -12,7 +12,7 @@ from earwise.errors import ModelError
 from earwise.features.encoder import EncoderConfig, EncoderFrontEnd, encoder_graph
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
-from earwise.features.projection import Projector
+from earwise.features.projection import Projection, Projector
 from earwise.training.bottleneck import Bottleneck
 from earwise.training.recipe import NetworkConfig
 from earwise.whisper import PRIMER
@@ -131,8 +131,8 @@ def test_a_projection_streams_what_the_network_computes():
     )
     expected = network(torch.tensor((frames - mean) / deviation)[None])[0]
 
-    projection, classifier = network.export(mean, deviation)
-    projector = Projector(projection)
+    arrays = network.export(mean, deviation)
+    projector, classifier = Projector(Projection.from_arrays(arrays)), arrays["classifier"]
     found = np.concatenate([projector.push(part) for part in np.split(frames, [0, 1, 2, 30, 31])])
     assert found == pytest.approx(expected.detach().numpy()[:-3], abs=1e-4)
     logits = network.classifier(expected).detach().numpy()[:-3]
