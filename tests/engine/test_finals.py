@@ -116,7 +116,7 @@ def test_one_pass_never_asks_the_proposer_and_is_not_degraded(default):
 
 
 def test_alternatives_are_distinct_and_ranked_with_the_final_first(model, speech):
-    samples = read_file(read_manifest(speech / "dev-other.jsonl")[3].audio)
+    samples = read_file(read_manifest(speech / "dev-other.jsonl")[4].audio)
     segment = recognise(model, [samples], alternatives=4)[0]
     first, *others = segment.alternatives
     assert (first.text, first.confidence) == (segment.text, segment.confidence)

@@ -46,7 +46,7 @@ def test_a_planted_map_of_the_features_is_recovered_and_no_speech_gives_none(rng
 
     again, after = heard(replace(model.mixtures, transform=transform), frames, states)
     true_density = heard(model.mixtures, clean, states)[1] + np.linalg.slogdet(planted[1:])[1]
-    assert before < after == pytest.approx(true_density, abs=0.02)
+    assert (after - before) / (true_density - before) == pytest.approx(1, abs=0.01)
     assert again.sums == pytest.approx(statistics.sums, rel=1e-4)
     nothing = Statistics.zeros(40, 4)
     assert FeatureSpace(model, 100).estimate(nothing) == pytest.approx(np.eye(5, 4, -1), abs=1e-4)

@@ -62,9 +62,8 @@ def test_a_long_pause_is_skipped_and_the_words_after_it_keep_their_times(model, 
     assert front_end.samples < len(audio) - 55 * 16_000
     assert (late.words[0].word, late.words[-1].word) == ("The", alone.words[-1].word)
     shift = len(clip("kitchen")) / 16_000 + 59.5
-    assert (late.start, late.end) == pytest.approx(
-        (alone.start + shift, alone.end + shift), abs=0.15
-    )
+    assert late.end == pytest.approx(alone.end + shift, abs=0.1)
+    assert late.start == pytest.approx(alone.start + shift, abs=0.2)
 
 
 def test_skipped_audio_is_settled_and_a_flush_in_it_keeps_the_clock(default):

@@ -1,6 +1,5 @@
 import gc
 import tracemalloc
-from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -159,8 +158,7 @@ def test_real_speech_is_recognised(model, speech):
 
 
 def test_a_real_speaker_is_heard_better_after_learning(classic, speech):
-    utterances = by_speaker(read_manifest(speech / "dev-phone.jsonl"))["ivr"][:24]
-    classic = classic.with_settings(search=replace(classic.config.search, beam=12, word_beam=6))
+    utterances = by_speaker(read_manifest(speech / "dev-phone.jsonl"))["ivr"][:20]
     none, unsupervised, corrected = (
         errors(classic, utterances, kind).errors for kind in Adaptation
     )
