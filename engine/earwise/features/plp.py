@@ -6,6 +6,7 @@ peaks more closely than their valleys, where noise is.
 
 import numpy as np
 
+from earwise.jit import kernel
 from earwise.units import Doubles
 
 
@@ -19,12 +20,29 @@ def all_pole_cepstra(spectra: Doubles, count: int) -> Doubles:
 
     A row has powers at even steps from 0 to half the sample rate.
     """
-    correlations = np.fft.irfft(spectra)[:, :count]
-    lags = np.abs(np.subtract.outer(np.arange(count - 1), np.arange(count - 1)))
-    predictors = np.linalg.solve(correlations[:, lags], correlations[:, 1:, None])[..., 0]
-    cepstra = np.empty((len(spectra), count))
-    cepstra[:, 0] = np.log(correlations[:, 0] - (predictors * correlations[:, 1:]).sum(axis=1))
-    for n in range(1, count):
-        earlier = cepstra[:, 1:n] * np.arange(1, n) / n * predictors[:, : n - 1][:, ::-1]
-        cepstra[:, n] = predictors[:, n - 1] + earlier.sum(axis=1)
+    correlations = np.ascontiguousarray(np.fft.irfft(spectra)[:, :count], np.float64)
+    cepstra, predictors = np.empty_like(correlations), np.empty((2, count))
+    _fit_rows(correlations, cepstra, predictors[0], predictors[1])
     return cepstra
+
+
+@kernel
+def _fit_rows(correlations: Doubles, cepstra: Doubles, predictor: Doubles, old: Doubles) -> None:
+    """The Levinson-Durbin recursion, and then that from a predictor to its cepstrum."""
+    for row in range(len(correlations)):
+        lags, cepstrum = correlations[row], cepstra[row]
+        error = lags[0]
+        for order in range(1, len(lags)):
+            unexplained = lags[order]
+            for tap in range(1, order):
+                old[tap] = predictor[tap]
+                unexplained -= predictor[tap] * lags[order - tap]
+            predictor[order] = reflection = unexplained / error
+            for tap in range(1, order):
+                predictor[tap] -= reflection * old[order - tap]
+            error *= 1 - reflection**2
+        cepstrum[0] = np.log(error)
+        for n in range(1, len(lags)):
+            cepstrum[n] = predictor[n]
+            for earlier in range(1, n):
+                cepstrum[n] += earlier / n * cepstrum[earlier] * predictor[n - earlier]
