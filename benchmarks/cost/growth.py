@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.callers import Talk, call_at_once, talks
 from benchmarks.serving import Service, serving
 from benchmarks.tables import print_head, print_row
@@ -52,8 +54,14 @@ def report(speech: Path, seconds: Seconds) -> None:
 
 
 def _memory(service: Service, some: list[Talk]) -> list[float]:
-    """At rest, and as each stream is added. All have learnt, and are left in mid-sentence."""
+    """At rest, and as each stream is added. All have learnt, and are left in mid-sentence.
+
+    The longest possible segments go first, as the engine keeps the room that they needed.
+    """
     sizes = [service.megabytes()]
+    with service.client.stream(endpoint_ms=5000) as stream:
+        stream.feed(np.concatenate([*some[0], *some[1]]))
+        stream.end()
     with contextlib.ExitStack() as stack:
         for number, (*earlier, last) in enumerate(some):
             stream = stack.enter_context(service.client.stream(str(number)))

@@ -6,7 +6,8 @@ serve its other streams between them. A stage also attends to the padding's keys
 
     stage 0       mel, positions, keys, values, bias → output, own_keys, own_values
     stage i       hidden, keys, values, bias → output, own_keys, own_values
-    last stage    hidden → audio_keys_i and audio_values_i, for each of the decoder's layers
+    last stage    hidden, padding_audio_keys_i → audio_keys_i for each of the decoder's layers,
+                  and likewise the values
 
 The decoder takes any number of tokens at once, each of which sees what the masks let it see.
 
@@ -39,7 +40,8 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
         own = ("queries", "own_keys", "own_values")
         graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "qkv", own)
         keys, values = (graph.op("Concat", part, f"own_{part}", axis=1) for part in _PARTS)
-        hidden = graph.add_heads(hidden, graph.attend("queries", keys, values, "bias"), name)
+        mixed = graph.attend_by_head("queries", keys, values, "bias")
+        hidden = graph.add_heads(hidden, mixed, name)
         graph.op("Identity", graph.feed_forward(hidden, layer), output="output")
         inputs += [floats(part, graph.heads, "padding", HEAD_SIZE) for part in _PARTS]
         outputs = [floats(f"own_{part}", graph.heads, "frames", HEAD_SIZE) for part in _PARTS]
@@ -51,10 +53,15 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
     graph = GraphBuilder({**decoder, **last_norm})
     encoded = graph.normalise("hidden", "layer_norm")
     for layer in range(graph.layers):
-        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", _audio_names(layer))
-    yield graph.serialise(
-        [floats("hidden", "frames", graph.width)], graph.cache_ports("audio_", "frames")
-    )
+        own = [f"own_{name}" for name in _audio_names(layer)]
+        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", own)
+        for name in _audio_names(layer):
+            graph.op("Concat", f"padding_{name}", f"own_{name}", axis=1, output=name)
+    inputs = [
+        floats("hidden", "frames", graph.width),
+        *graph.cache_ports("padding_audio_", "padding"),
+    ]
+    yield graph.serialise(inputs, graph.cache_ports("audio_", "all"))
 
 
 def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:

@@ -6,6 +6,7 @@ So it is encoded once, behind half a second of other speech, and every segment a
 every tenth position is kept, and attention counts that frame for all ten.
 """
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -45,24 +46,25 @@ class Listener:
             inputs |= {part: behind[f"{part}_{layer}"] for part in _PARTS}
             inputs = {"hidden": session.run(["output"], {**inputs, "bias": bias})[0]}
             yield
-        audio = self._for_decoder(inputs)
-        for name, own in audio.items():
-            audio[name] = np.concatenate([behind[name], own], axis=1)
-        return dict(audio, bias=bias)
+        return dict(self._for_decoder(inputs["hidden"], behind), bias=bias)
 
     def sample_padding(self) -> Arrays:
         inputs, found = _spectrum(read_file(PRIMER)[_OTHER_SPEECH], _POSITIONS), {}
         heads, _, size = self._last.get_outputs()[0].shape
-        unpadded = dict.fromkeys(_PARTS, np.zeros((heads, 0, size), np.float32))
+        no_padding = np.zeros((heads, 0, size), np.float32)
         for layer, session in enumerate(self._layers):
-            inputs |= {**unpadded, "bias": np.zeros(_POSITIONS, np.float32)}
+            inputs |= {
+                **dict.fromkeys(_PARTS, no_padding),
+                "bias": np.zeros(_POSITIONS, np.float32),
+            }
             hidden, found[f"keys_{layer}"], found[f"values_{layer}"] = session.run(None, inputs)
             inputs = {"hidden": hidden}
-        found |= self._for_decoder(inputs)
+        found |= self._for_decoder(hidden, defaultdict(lambda: no_padding))
         return {name: array[:, _STRIDE // 2 :: _STRIDE] for name, array in found.items()}
 
-    def _for_decoder(self, inputs: Arrays) -> dict[str, Floats]:
+    def _for_decoder(self, hidden: Floats, padding: Arrays) -> dict[str, Floats]:
         names = [port.name for port in self._last.get_outputs()]
+        inputs = {"hidden": hidden, **{f"padding_{name}": padding[name] for name in names}}
         return dict(zip(names, self._last.run(None, inputs), strict=True))
 
 

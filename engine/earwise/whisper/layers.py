@@ -80,6 +80,14 @@ class GraphBuilder:
         scores = self.op("Add", self._match(queries, keys), bias)
         return self.op("MatMul", self.op("Softmax", scores), values)
 
+    def attend_by_head(self, queries: str, keys: str, values: str, bias: str) -> str:
+        """For many rows, whose scores for all heads at once would take over 100 MB."""
+        heads = [
+            self.attend(*(self.op("Gather", x, head) for x in (queries, keys, values)), bias)
+            for head in map(self.indices, range(self.heads))
+        ]
+        return self.op("Concat", *heads, axis=0)
+
     def attend_with_cache(
         self, hidden: str, layer: int, mask: str, new_mask: str = "", wanted: str = ""
     ) -> str:
