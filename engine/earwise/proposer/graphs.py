@@ -53,8 +53,8 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
     graph = GraphBuilder({**decoder, **last_norm})
     encoded = graph.normalise("hidden", "layer_norm")
     for layer in range(graph.layers):
-        own = [f"own_{name}" for name in _audio_names(layer)]
-        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", own)
+        heard = [f"own_{name}" for name in _audio_names(layer)]
+        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", heard)
         for name in _audio_names(layer):
             graph.op("Concat", f"padding_{name}", f"own_{name}", axis=1, output=name)
     inputs = [

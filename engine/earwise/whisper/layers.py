@@ -82,10 +82,10 @@ class GraphBuilder:
 
     def attend_by_head(self, queries: str, keys: str, values: str, bias: str) -> str:
         """For many rows, whose scores for all heads at once would take over 100 MB."""
-        heads = [
-            self.attend(*(self.op("Gather", x, head) for x in (queries, keys, values)), bias)
-            for head in map(self.indices, range(self.heads))
-        ]
+        heads = []
+        for head in map(self.indices, range(self.heads)):
+            own = [self.op("Gather", part, head) for part in (queries, keys, values)]
+            heads.append(self.attend(own[0], own[1], own[2], bias))
         return self.op("Concat", *heads, axis=0)
 
     def attend_with_cache(
