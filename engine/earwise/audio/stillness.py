@@ -6,6 +6,7 @@ silence, a quiet room and a steady fan alike, and for no speech, however faint.
 
 import numpy as np
 
+from earwise.audio.spectrum import power_spectrum
 from earwise.units import SAMPLE_RATE, Samples, to_samples
 
 _SLICE_SAMPLES = to_samples(0.08)
@@ -28,7 +29,9 @@ class Stillness:
         audio = np.concatenate([self._spare, samples])
         whole = len(audio) - len(audio) % _SLICE_SAMPLES
         self._spare = audio[whole:]
-        spectra = np.abs(np.fft.rfft(audio[:whole].reshape(-1, _SLICE_SAMPLES) * _WINDOW)) ** 2
+        spectra = power_spectrum(
+            audio[:whole].reshape(-1, _SLICE_SAMPLES) * _WINDOW, _SLICE_SAMPLES
+        )
         bands = np.add.reduceat(spectra, _EDGES, axis=1)[:, :-1]
         self._powers = np.concatenate([self._powers, bands])[-_MEMORY_SLICES:]
 
