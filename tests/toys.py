@@ -112,6 +112,6 @@ class Problem:
         for array in (*self.language, *self.network):
             array.flags.writeable = False
 
-    def decoder(self, beam=1e6, max_active=50_000):
-        config = SearchConfig(beam=beam, word_beam=beam, max_active=max_active, **PENALTIES)
+    def decoder(self, beam=1e6, max_active=50_000, anticipated_frames=0):
+        config = SearchConfig(beam, beam, max_active, anticipated_frames, **PENALTIES)
         return Decoder(self.network, self.language, self.transitions, config)

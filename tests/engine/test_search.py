@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import oracles
 import toys
+from earwise.features.frontend import extract
 from earwise.jit import inlined
 from earwise.search import tokens
-from earwise.search.decoder import PathWord
+from earwise.search.decoder import Decoder, PathWord
 from earwise.search.endpoints import widest_gap
+from earwise.search.look_ahead import expect
 from earwise.search.network import INTERIOR
 from toys import PENALTIES, Problem
 
@@ -18,7 +22,7 @@ def spelt(words):
 @pytest.mark.parametrize("seed", range(12))
 def test_without_pruning_the_search_agrees_with_a_plain_viterbi(seed):
     problem = Problem(seed, 30, 1 + seed % 3, timed=seed >= 9, shared=seed % 4 == 3)
-    decoder = problem.decoder()
+    decoder = problem.decoder(anticipated_frames=seed % 2 * 3)
     decoder.advance(problem.scores)
     words, score = decoder.final()
 
@@ -73,7 +77,7 @@ def test_look_ahead_is_the_best_bigram_below_each_node():
             best = max(oracles.ngram_logprob(problem.ngrams, (previous,), w) for w in words)
             backoff = problem.ngrams[previous,][1]
             backed_off = max(backoff + problem.ngrams[word,][0] for word in words)
-            found = tokens._look_ahead(search, node, 1 + index)
+            found = expect(search.outlook, node, 1 + index)[0]
             assert found == pytest.approx(max(best, backed_off), abs=1e-5)
 
 
@@ -90,6 +94,20 @@ def test_the_beam_and_the_histogram_each_limit_the_tokens():
     unpruned = mean_tokens()
     assert mean_tokens(beam=6) < unpruned / 10
     assert mean_tokens(beam=60, max_active=40) < 80 < mean_tokens(beam=60)
+
+
+def test_anticipation_finds_better_paths_with_few_tokens(classic, reading):
+    scores = classic.scorer.score(extract(classic.front_end, reading.samples))
+
+    def path_score(**limits):
+        config = replace(classic.config.search, **limits)
+        decoder = Decoder(classic.network, classic.language, classic.scorer.transitions, config)
+        decoder.advance(scores)
+        return decoder.final()[1]
+
+    wide = path_score(max_active=20_000, anticipated_frames=0)
+    plain, anticipating = (path_score(max_active=300, anticipated_frames=n) for n in (0, 3))
+    assert wide - anticipating < (wide - plain) / 2 > 1
 
 
 def test_compacting_the_links_changes_nothing():

@@ -9,9 +9,11 @@ from earwise.language.ngram import Automaton
 from earwise.language.phones import PHONES
 from earwise.search import tokens
 from earwise.search.lattice import Lattice, build_lattice
+from earwise.search.look_ahead import Outlook, likeliest_leaf
 from earwise.search.network import INTERIOR, PAUSE, Network
 from earwise.search.recall import Recall
-from earwise.search.tokens import NO_LINK, WORD_END, Search, Settings, Workspace
+from earwise.search.tokens import Search, Settings
+from earwise.search.workspace import NO_LINK, WORD_END, Workspace
 from earwise.units import Floats, Ints, Records
 
 
@@ -23,6 +25,8 @@ class SearchConfig:
     word_beam: float = 10.0
     """Narrower, for leaving a word: every word that ends starts a new copy of the tree."""
     max_active: int = 4000
+    anticipated_frames: float = 0.0
+    """Pruning takes each state to score as it does now for this many more frames."""
     word_penalty: float = 0.0
     pause_penalty: float = 0.5
     lattice_beam: float = 6.0
@@ -55,18 +59,20 @@ class Decoder:
             float(config.beam),
             float(config.word_beam),
             config.max_active,
+            float(config.anticipated_frames),
             float(config.word_penalty),
             float(config.pause_penalty),
         )
         self._cache, nothing = NO_CACHE, Recall.of(NO_CACHE, np.zeros(0, np.int32))
-        self._search = Search(network, language, nothing, transitions, settings, self._space)
+        outlook = Outlook.of(network, language, nothing)
+        self._search = Search(outlook, transitions, settings, self._space)
         self.reset()
 
     def use_cache(self, cache: CacheModel, leaf_words: Ints) -> None:
         """Interpolate the language model with this one. Only before a segment's first frame."""
         self._cache = cache
-        self._search = self._search._replace(recall=Recall.of(cache, leaf_words))
-        self._space.forget_look_ahead()
+        outlook = Outlook.of(self._network, self._language, Recall.of(cache, leaf_words))
+        self._search = self._search._replace(outlook=outlook)
 
     def reset(self, history: int | None = None) -> None:
         """Begin a segment: a new sentence, or one that goes on from a word's `history`."""
@@ -95,7 +101,7 @@ class Decoder:
         """Take the next frames' finite scores, as (frames, tied states)."""
         scores = np.ascontiguousarray(scores, np.float32)
         while len(scores):
-            scores = scores[tokens.advance(self._search, scores) :]
+            scores = scores[tokens.advance(self._search, scores, scores.max(axis=1)) :]
             self._ends.append(self._empty_log())
 
     def partial(self) -> list[PathWord]:
@@ -144,7 +150,7 @@ class Decoder:
         backwards = []
         # One phone is too little to guess from.
         if word != PAUSE and not (word == INTERIOR and is_root):
-            leaf = tokens.likeliest_leaf(self._search, node, history)
+            leaf = likeliest_leaf(self._search.outlook, node, history)
             backwards.append(self._word(leaf, int(token["word_start"]), self.frames, history))
         link = token["link"]
         while link != NO_LINK:

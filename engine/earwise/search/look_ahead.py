@@ -1,0 +1,80 @@
+"""What the language model expects of each node of the tree, remembered from frame to frame.
+
+At a leaf that is the word's exact n-gram probability. Above the leaves it is the *look-ahead*: the
+best bigram probability of any word below the node.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from earwise.jit import inlined, kernel
+from earwise.language.ngram import Automaton, follow
+from earwise.search.network import INTERIOR, PAUSE, Network
+from earwise.search.recall import Recall, best_recalled, with_recalled
+from earwise.units import Records
+
+_SLOTS = 2**16
+_ANSWER = np.dtype([("context", "i4"), ("node", "i4"), ("logprob", "f4"), ("after", "i4")])
+
+
+class Outlook(NamedTuple):
+    network: Network
+    language: Automaton
+    recall: Recall
+    answers: Records
+    """A direct-mapped cache, in which siblings are neighbours."""
+
+    @classmethod
+    def of(cls, network: Network, language: Automaton, recall: Recall) -> "Outlook":
+        return cls(network, language, recall, np.full(4 * _SLOTS, -1, np.int32).view(_ANSWER))
+
+
+@inlined
+def expect(outlook: Outlook, index: int, history: int) -> tuple[float, int]:
+    """Return a node's log probability after `history`, and the history inside the node."""
+    node, previous = outlook.network.nodes[index], outlook.language.states[history].last_word
+    context = previous if node.word == INTERIOR else history
+    answer = outlook.answers[(index + (context * 0x9E3779B1 >> 11)) & _SLOTS - 1]
+    if answer.context != context or answer.node != index:
+        answer.context, answer.node = context, index
+        if node.word == INTERIOR:
+            answer.logprob = _look_ahead(outlook, index, previous)
+        elif node.word == PAUSE:
+            answer.logprob, answer.after = 0, history
+        else:
+            general, answer.after = follow(outlook.language, history, node.word)
+            answer.logprob = with_recalled(outlook.recall, previous, node.first_leaf, general)
+    return answer.logprob, history if node.word == INTERIOR else answer.after
+
+
+@kernel
+def likeliest_leaf(outlook: Outlook, node: int, history: int) -> int:
+    """Follow the look-ahead down from `node` to the word that it promises."""
+    nodes, previous = outlook.network.nodes, outlook.language.states[history].last_word
+    while nodes[node].word == INTERIOR:
+        best = -np.inf
+        for child in range(nodes[node].first_child, nodes[node].end_child):
+            logprob = _look_ahead(outlook, child, previous)
+            if logprob > best:
+                best, node = logprob, child
+    return node
+
+
+@inlined
+def _look_ahead(outlook: Outlook, index: int, previous: int) -> float:
+    network, node = outlook.network, outlook.network.nodes[index]
+    low, end = network.first_successor[previous], network.first_successor[previous + 1]
+    high = end
+    while low < high:
+        middle = (low + high) >> 1
+        if network.successors[middle].leaf < node.first_leaf:
+            low = middle + 1
+        else:
+            high = middle
+    best = outlook.language.states[1 + previous].backoff + node.best_unigram
+    while low < end and network.successors[low].leaf < node.end_leaf:
+        best = max(best, network.successors[low].logprob)
+        low += 1
+    recalled = best_recalled(outlook.recall, previous, node.first_leaf, node.end_leaf)
+    return float(max(best + outlook.recall.general_weight, recalled))
