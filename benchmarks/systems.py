@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from benchmarks import peers
 from earwise.adaptation.voice import NO_EVIDENCE, Evidence
 from earwise.finals.finisher import Verdict
-from earwise.model import load_model
+from earwise.model import Model, load_model
 from earwise.options import StreamOptions
 from earwise.results import Final
 from earwise.stream import Stream
@@ -35,13 +35,13 @@ def open_system(name: str) -> System:
     elif name.startswith("faster-whisper-"):
         peer = peers.faster_whisper(name.removeprefix("faster-whisper-"))
     else:
-        return _earwise(name.removesuffix("+learning"), learning=name.endswith("+learning"))
+        model = load_model(name.removesuffix("+learning"))
+        return earwise_system(model, learning=name.endswith("+learning"))
     return lambda samples, speaker: Heard(peer(samples))
 
 
-def _earwise(name: str, *, learning: bool) -> System:
+def earwise_system(model: Model, *, learning: bool) -> System:
     """One stream for each file. With learning, a speaker's profile goes from file to file."""
-    model = load_model(name)
     warm_up(model)
     profiles: dict[str, Evidence] = {}
 

@@ -18,16 +18,15 @@ import numpy as np
 from onnxruntime import InferenceSession
 
 from benchmarks.sets import sample
-from benchmarks.systems import open_system
+from benchmarks.systems import earwise_system
 from benchmarks.tables import print_head, print_row
 from earwise.acoustics.gaussians import Mixtures
 from earwise.adaptation.estimation import Estimator
 from earwise.audio.containers import read_file
-from earwise.features.projection import Projection, Projector
-from earwise.model import Model, find_model, load_model, read_arrays, read_description
+from earwise.model import Model, load_model
 from earwise.search.decoder import Decoder
 from earwise.units import Floats, Ints, to_seconds
-from earwise.whisper.layers import GraphBuilder, floats
+from earwise.whisper.graph import build_affine
 from earwise.whisper.mel import MEL_BANDS
 from earwise.whisper.runtime import open_session
 
@@ -40,7 +39,8 @@ Work = tuple[str, int, int]
 
 
 def report(speech: Path, every: int) -> None:
-    model, system = load_model(), open_system("default+learning")
+    model = load_model()
+    system = earwise_system(model, learning=True)
     files = [(read_file(u.audio), u.speaker) for u in sample(speech, every)]
     audio, (int8_rate, float_rate) = to_seconds(sum(len(x) for x, _ in files)), _rates()
     spent: Counter[str] = Counter()
@@ -59,11 +59,8 @@ def report(speech: Path, every: int) -> None:
 
         return patch.object(owner, method, timed)
 
-    arrays, _ = read_arrays(folder := find_model("default"), read_description(folder))
-    weights = 2 * sum(layer.weights.size for layer in Projection.from_arrays(arrays).layers)
     watches = [
-        watch(InferenceSession, "run", lambda _, __, inputs: _graph_work(model, inputs)),
-        watch(Projector, "push", lambda _, frames: ("projection", 0, len(frames) * weights)),
+        watch(InferenceSession, "run", lambda graph, _, inputs: _graph_work(model, graph, inputs)),
         watch(Mixtures, "log_likelihoods", _gaussian_work),
         watch(Decoder, "advance", lambda *_: ("search", 0, 0)),
         watch(Estimator, "adapt", lambda *_: ("speaker's transforms", 0, 0)),
@@ -84,17 +81,19 @@ def report(speech: Path, every: int) -> None:
     print(f"\nG operations a second: {int8_rate / 1e9:.0f} int8, {float_rate / 1e9:.0f} float32")
 
 
-def _graph_work(model: Model, inputs: Mapping[str, Floats]) -> Work:
+def _graph_work(model: Model, graph: InferenceSession, inputs: Mapping[str, Floats]) -> Work:
     """A layer has twelve square matrices' worth of weights, and the decoder's two more."""
+    if "rows" in inputs:
+        return "projection", 2 * inputs["rows"].size * graph.get_outputs()[0].shape[1], 0
     rows = len(inputs["positions" if "mel" in inputs else "hidden"])
     stem = ("mel" in inputs) * rows * np.array([3 * _SQUARE, 12 * MEL_BANDS * _WIDTH])
+    going_on = _LAYERS * rows - (rows - len(inputs.get("wanted", ())))
     if "new_mask" in inputs and model.proposer:
         seen = inputs["mask"].shape[1] + rows + len(inputs["bias"])
         words = 2 * _WIDTH * len(model.proposer.network.vocabulary.whisper_ids)
-        products = _LAYERS * rows * 14 * _SQUARE + len(inputs["wanted"]) * words
-        return "proposer's decoder", products, _LAYERS * rows * seen * 4 * _WIDTH
+        products = (_LAYERS * rows * 3 + going_on * 11) * _SQUARE + len(inputs["wanted"]) * words
+        return "proposer's decoder", products, going_on * seen * 4 * _WIDTH
     if "mask" in inputs:
-        going_on = _LAYERS * rows - (rows - len(inputs["wanted"]))
         products = (_LAYERS * rows * 3 + going_on * 9) * _SQUARE
         attention = going_on * (len(inputs["mask"]) + rows) * 4 * _WIDTH
         return "live encoder", products + stem[0], attention + stem[1]
@@ -110,14 +109,13 @@ def _gaussian_work(mixtures: Mixtures, frames: Floats, states: Ints | None) -> W
 
 def _rates() -> tuple[float, float]:
     matrix = np.random.default_rng(0).random((_SIDE, _SIDE), np.float32)
-    graph = GraphBuilder({"layer_norm.bias": matrix[0]}, scale_rows=False)
-    graph.op("Identity", graph.product("x", matrix, matrix[0]), output="y")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "product.onnx"
-        path.write_bytes(graph.serialise(*([floats(name, _SIDE, _SIDE)] for name in "xy")))
+        path.write_bytes(build_affine(matrix, matrix[0]))
         session = open_session(path)
 
     def best_rate(multiply: Callable[[], object]) -> float:
         return 2 * _SIDE**3 / min(timeit.repeat(multiply, timer=time.process_time, number=3)) * 3
 
-    return best_rate(lambda: session.run(None, {"x": matrix})), best_rate(lambda: matrix @ matrix)
+    int8_rate = best_rate(lambda: session.run(None, {"rows": matrix}))
+    return int8_rate, best_rate(lambda: matrix @ matrix)

@@ -18,6 +18,7 @@ from earwise.errors import ModelError, explain
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig
 from earwise.features.projection import ProjectedFrontEnd, Projection
+from earwise.features.quantised import quantised
 from earwise.finals.config import ProposerConfig
 from earwise.language.mixing import Bigram
 from earwise.language.ngram import Automaton
@@ -104,11 +105,12 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
     arrays, bigram = read_arrays(folder, description)
     config, proposer = description.config, description.config.final.proposer
     acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
+    layers = quantised(Projection.from_arrays(arrays), description.id)
     return Model(
         folder.name,
         description.id,
         config,
-        ProjectedFrontEnd(config.open_front_end(arrays, weights), Projection.from_arrays(arrays)),
+        ProjectedFrontEnd(config.open_front_end(arrays, weights), layers),
         acoustics,
         Scorer(acoustics, config.scoring),
         Estimator(acoustics, config.adaptation),

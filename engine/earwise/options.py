@@ -38,6 +38,8 @@ class StreamOptions:
     """Text for the proposer to read before it listens."""
     one_voice: bool = True
     """Whether to refuse to learn a voice that is clearly not the one learnt so far."""
+    unhurried: bool = False
+    """Whether nobody waits for partials, so that the front end may take longer, cheaper steps."""
 
 
 @dataclass(frozen=True)

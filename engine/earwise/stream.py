@@ -59,7 +59,7 @@ class Stream:
         self.too_late: Callable[[], bool] = lambda: False
         """Asked during a second pass. Once it says yes, the final is degraded."""
         self._frame_samples = model.front_end.frame_samples
-        self._extractor = model.front_end.open()
+        self._extractor = model.front_end.open(unhurried=options.unhurried)
         self._learner = Learner(model, evidence, terms)
         self._glossary, self._cache = self._learner.glossary, NO_CACHE
         self._history: int | None = None  # of the sentence that the open segment goes on with
@@ -125,7 +125,8 @@ class Stream:
         self._spare = audio[whole:].copy()
         for block in audio[:whole].reshape(-1, size):
             self._stillness.push(block)
-            if self._stillness.holds and not self._decoder.partial():
+            undecoded = self._frames_owed * self._frame_samples
+            if self._stillness.length > undecoded and not self._decoder.partial():
                 self._hold(block)
             else:
                 yield from self._wake()

@@ -13,10 +13,11 @@ from earwise.features.encoder import EncoderConfig, EncoderFrontEnd, encoder_gra
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.projection import Projection, Projector
+from earwise.model import find_model, read_arrays, read_description
 from earwise.training.bottleneck import Bottleneck
 from earwise.training.recipe import NetworkConfig
 from earwise.whisper import PRIMER
-from earwise.whisper.layers import GraphBuilder, floats
+from earwise.whisper.graph import Graph, floats
 from earwise.whisper.mel import CausalLogMel
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 from support import clip, silence
@@ -132,11 +133,33 @@ def test_a_projection_streams_what_the_network_computes():
     expected = network(torch.tensor((frames - mean) / deviation)[None])[0]
 
     arrays = network.export(mean, deviation)
-    projector, classifier = Projector(Projection.from_arrays(arrays)), arrays["classifier"]
+    projector, classifier = Projector(Projection.from_arrays(arrays).layers), arrays["classifier"]
     found = np.concatenate([projector.push(part) for part in np.split(frames, [0, 1, 2, 30, 31])])
     assert found == pytest.approx(expected.detach().numpy()[:-3], abs=1e-4)
     logits = network.classifier(expected).detach().numpy()[:-3]
     assert found @ classifier[:, 1:].T + classifier[:, 0] == pytest.approx(logits, abs=1e-4)
+
+
+def test_the_int8_projection_follows_the_stored_one(default):
+    folder = find_model("default")
+    projection = Projection.from_arrays(read_arrays(folder, read_description(folder))[0])
+    encoded = extract(default.config.open_front_end({}), SPEECH)
+    expected, found = projection.apply(encoded)[:-3], extract(default.front_end, SPEECH)[:-3]
+    assert 0 < np.mean((found - expected) ** 2) < 0.002 * expected.var(axis=0).mean()
+
+
+def test_an_unhurried_encoder_is_one_with_four_times_the_chunk():
+    usual, longer = (
+        EncoderFrontEnd(EncoderConfig(chunk_frames=frames), encoder_graph()).unprimed()
+        for frames in (24, 96)
+    )
+    blocks = np.resize(SPEECH, (30, usual.block_samples))
+    found, expected = (
+        np.concatenate(list(map(extractor.push, blocks)))
+        for extractor in (usual.open(unhurried=True), longer.open())
+    )
+    assert len(found) == 3 * 96
+    assert np.array_equal(found, expected)
 
 
 def test_a_local_folder_stands_in_for_the_download(tmp_path, monkeypatch):
@@ -157,7 +180,7 @@ def test_a_local_folder_stands_in_for_the_download(tmp_path, monkeypatch):
 
 
 def test_int8_products_do_not_saturate_without_vnni():
-    graph, ones = GraphBuilder({"layer_norm.bias": np.zeros(64)}), np.ones((64, 64), np.float32)
+    graph, ones = Graph(), np.ones((64, 64), np.float32)
     graph.op("Identity", graph.product("x", ones, 0 * ones[0]), output="y")
     serialised = graph.serialise([floats("x", 64, 64)], [floats("y", 64, 64)])
     constants = map(onnx.numpy_helper.to_array, onnx.load_from_string(serialised).graph.initializer)

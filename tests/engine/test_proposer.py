@@ -4,6 +4,7 @@ import torch
 from torch.nn import functional
 
 from earwise.proposer.hearing import Hearing
+from earwise.proposer.merging import merge_alike
 from earwise.proposer.tree import ROOT, TokenTree
 from earwise.proposer.vocabulary import END, UNWRITTEN
 from earwise.steps import finish
@@ -80,9 +81,29 @@ def logprob(network, audio, text):
     return rows[np.arange(len(rows)), [*tokens, END]].sum()
 
 
+def test_the_closest_neighbours_merge_and_the_weighted_sum_stays():
+    rng = np.random.default_rng(0)
+    frames, sizes = rng.normal(size=(11, 64)).astype("f4"), rng.integers(1, 4, 11).astype("f4")
+    frames[[3, 9]] = 2 * frames[[2, 8]] + 0.01
+    merged, merged_sizes = merge_alike(frames, sizes, 2)
+    firsts = [0, 1, 2, 4, 5, 6, 7, 8, 10]
+    assert merged_sizes.tolist() == np.add.reduceat(sizes, firsts).tolist()
+    sums = np.add.reduceat(frames * sizes[:, None], firsts)
+    assert merged * merged_sizes[:, None] == pytest.approx(sums, abs=1e-5)
+    assert np.array_equal(merge_alike(frames, sizes, 0)[0], frames)
+
+
+def test_merged_frames_are_fewer_and_still_count_for_thirty_seconds(network, audio):
+    merged = finish(network.listen(NOISY, merged_shares=[0.1] * 6))
+    assert merged["audio_keys_0"].shape[1] == len(merged["bias"]) < 0.75 * len(audio["bias"])
+    assert np.exp(merged["bias"]).sum() == pytest.approx(1500)
+
+
+@pytest.mark.parametrize("merges", [False, True])
 @pytest.mark.parametrize(("samples", "divergence"), [(clip("meeting"), 0.01), (NOISY, 0.1)])
-def test_int8_with_shared_padding_follows_plain_whisper(network, samples, divergence):
-    vocabulary, audio = network.vocabulary, finish(network.listen(samples))
+def test_int8_with_shared_padding_follows_plain_whisper(default, samples, divergence, merges):
+    network, shares = default.proposer.network, default.proposer.config.merged_shares * merges
+    vocabulary, audio = network.vocabulary, finish(network.listen(samples, shares))
     tokens = vocabulary.prompt() + vocabulary.encode(WRITTEN["meeting"])
     found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
     expected = plain_logprobs(samples, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]

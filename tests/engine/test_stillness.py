@@ -8,7 +8,7 @@ from earwise.audio.stillness import Stillness
 from earwise.corpus import read_manifest
 from earwise.options import StreamOptions
 from earwise.stream import Stream
-from support import TEXTS, clip, finals, pieces, recognise, silence
+from support import TEXTS, clip, finals, pieces, recognise, silence, with_endpoints
 
 
 def hiss(seconds, level):
@@ -17,7 +17,7 @@ def hiss(seconds, level):
 
 def verdicts(samples):
     stillness = Stillness()
-    return [stillness.push(block) or stillness.holds for block in pieces(samples, 3840)]
+    return [stillness.push(block) or stillness.length > 0 for block in pieces(samples, 3840)]
 
 
 class Counting:
@@ -29,8 +29,8 @@ class Counting:
     def __getattr__(self, name):
         return getattr(self.source, name)
 
-    def open(self):
-        self.extractor = self.source.open()
+    def open(self, **how):
+        self.extractor = self.source.open(**how)
         return self
 
     def push(self, block):
@@ -64,6 +64,13 @@ def test_a_long_pause_is_skipped_and_the_words_after_it_keep_their_times(model, 
     shift = len(clip("kitchen")) / 16_000 + 59.5
     assert late.end == pytest.approx(alone.end + shift, abs=0.1)
     assert late.start == pytest.approx(alone.start + shift, abs=0.2)
+
+
+@pytest.mark.parametrize("lead", [0.2, 0.7, 1.2, 1.7])
+def test_a_word_that_an_unhurried_encoder_still_holds_keeps_its_time(default, lead):
+    audio = [silence(lead), clip("weather")[:8000], silence(8), clip("kitchen")]
+    word, _ = recognise(with_endpoints(default, least_evidence=0), audio, passes=1, unhurried=True)
+    assert (word.start, word.end) == pytest.approx((lead, lead + 0.5), abs=0.15)
 
 
 def test_skipped_audio_is_settled_and_a_flush_in_it_keeps_the_clock(default):

@@ -24,6 +24,8 @@ class Stillness:
     def __init__(self) -> None:
         self._spare = np.zeros(0, np.float32)
         self._powers = np.zeros((0, len(_EDGES) - 1), np.float32)
+        self.length = 0
+        """How many of the last samples were still. 0 until that is a second and a half."""
 
     def push(self, samples: Samples) -> None:
         audio = np.concatenate([self._spare, samples])
@@ -34,9 +36,10 @@ class Stillness:
         )
         bands = np.add.reduceat(spectra, _EDGES, axis=1)[:, :-1]
         self._powers = np.concatenate([self._powers, bands])[-_MEMORY_SLICES:]
+        least = _MEMORY_SLICES * _SLICE_SAMPLES
+        self.length = max(self.length + len(samples), least) if self._is_steady() else 0
 
-    @property
-    def holds(self) -> bool:
+    def _is_steady(self) -> bool:
         if len(self._powers) < _MEMORY_SLICES:
             return False
         ranked = np.sort(self._powers, axis=0)

@@ -10,7 +10,7 @@ cache mends most of that, so every stream starts from the state that a short pri
 import copy
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -26,7 +26,8 @@ from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 
 _CACHE_GROWTH = 96
-_GRAPH_VERSION = 2
+_UNHURRIED_FRAMES = 96
+_GRAPH_VERSION = 3
 
 logger = logging.getLogger(__name__)
 
@@ -80,8 +81,11 @@ class EncoderFrontEnd:
         cold._start = EncoderExtractor(self)
         return cold
 
-    def open(self) -> "EncoderExtractor":
-        return copy.deepcopy(self._start, {id(self.session): self.session})
+    def open(self, *, unhurried: bool = False) -> "EncoderExtractor":
+        extractor = copy.deepcopy(self._start, {id(self.session): self.session})
+        if unhurried:
+            extractor.join_chunks(max(_UNHURRIED_FRAMES // self.config.chunk_frames, 1))
+        return extractor
 
 
 class EncoderExtractor:
@@ -98,6 +102,10 @@ class EncoderExtractor:
         encoded = sum(len(self.push(block)) for block in blocks)
         self._primer_frames = blocks.size // EncoderFrontEnd.frame_samples - encoded
         self._log_mel.forget_peak()
+
+    def join_chunks(self, count: int) -> None:
+        """From now on, this many chunks share a step and one look-ahead."""
+        self._config = replace(self._config, chunk_frames=count * self._config.chunk_frames)
 
     def push(self, block: Samples) -> Floats:
         config = self._config

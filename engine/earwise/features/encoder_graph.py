@@ -13,12 +13,13 @@ Keys and values are in half precision, as they are most of a stream's memory.
 from collections.abc import Mapping
 
 from earwise.units import Floats
-from earwise.whisper.layers import GraphBuilder, floats, integers
+from earwise.whisper.graph import floats, integers
+from earwise.whisper.layers import WhisperGraph
 
 
 def build_encoder_step(weights: Mapping[str, Floats]) -> bytes:
     # No rows are scaled, as none were when the shipped projection was trained.
-    graph = GraphBuilder(weights, scale_rows=False, half_cache=True)
+    graph = WhisperGraph(weights, scale_rows=False, half_cache=True)
     hidden = graph.embed_spectrum("mel", "positions")
     for layer in range(graph.layers):
         wanted = "wanted" if layer == graph.layers - 1 else ""

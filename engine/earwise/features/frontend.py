@@ -27,7 +27,8 @@ class FrontEnd(Protocol):
     frame_samples: int
     block_samples: int
 
-    def open(self) -> Extractor: ...
+    def open(self, *, unhurried: bool = False) -> Extractor:
+        """`unhurried` lets frames wait for up to two seconds more, where that is cheaper."""
 
 
 def extract(front_end: FrontEnd, samples: Samples) -> Floats:

@@ -106,7 +106,7 @@ class MfccFrontEnd:
             cepstra = all_pole_cepstra(loudness, config.cepstra) * to_mel_scale
         return np.asarray(cepstra.reshape(len(powers), -1))
 
-    def open(self) -> "MfccExtractor":
+    def open(self, *, unhurried: bool = False) -> "MfccExtractor":
         return MfccExtractor(self)
 
 

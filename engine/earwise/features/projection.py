@@ -6,6 +6,7 @@ several rectified ones and then a linear one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -16,13 +17,32 @@ from earwise.units import Floats, Ints, Samples
 NORM_EPSILON = 1e-5
 
 
+class Stage(Protocol):
+    """An affine map of the frames at `offsets`, which ascend and include 0."""
+
+    @property
+    def offsets(self) -> Ints: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def map(self, spliced: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """An affine map of the frames at `offsets`, which ascend and include 0."""
+    """A stage as it is trained and stored."""
 
     offsets: Ints
     weights: Floats
     bias: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.weights.shape
+
+    def map(self, spliced: Floats) -> Floats:
+        return spliced @ self.weights + self.bias
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +58,7 @@ class Projection:
     def apply(self, frames: Floats) -> Floats:
         """Project a whole recording, repeating its last frame to give the end a right context."""
         delay = sum(int(layer.offsets[-1]) for layer in self.layers)
-        return Projector(self).push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
+        return Projector(self.layers).push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
 
     def followed_by(self, linear: Layer) -> "Projection":
         """Fold a map of single frames into the last layer."""
@@ -83,17 +103,16 @@ class Splicer:
 class Projector:
     """One stream's state in a projection."""
 
-    def __init__(self, projection: Projection) -> None:
-        self._layers = projection.layers
+    def __init__(self, layers: Sequence[Stage]) -> None:
+        self._layers = layers
         self._splicers = [
-            Splicer(layer.offsets, len(layer.weights) // len(layer.offsets))
-            for layer in self._layers
+            Splicer(layer.offsets, layer.shape[0] // len(layer.offsets)) for layer in layers
         ]
 
     def push(self, frames: Floats) -> Floats:
         for depth, (layer, splicer) in enumerate(zip(self._layers, self._splicers, strict=True)):
             inputs, spliced = splicer.push(frames)
-            frames = spliced @ layer.weights + layer.bias
+            frames = layer.map(spliced)
             if depth < len(self._layers) - 1:
                 frames = np.maximum(frames, 0)
                 frames += inputs if depth else 0
@@ -103,14 +122,15 @@ class Projector:
 
 
 class ProjectedFrontEnd:
-    def __init__(self, source: FrontEnd, projection: Projection) -> None:
-        self._source, self._projection = source, projection
-        self.dimension = projection.dimension
+    def __init__(self, source: FrontEnd, layers: Sequence[Stage]) -> None:
+        self._source, self.layers = source, layers
+        self.dimension = layers[-1].shape[1]
         self.frame_samples, self.block_samples = source.frame_samples, source.block_samples
 
-    def open(self) -> Extractor:
+    def open(self, *, unhurried: bool = False) -> Extractor:
         no_frames = np.zeros((0, self.dimension), np.float32)
-        return _ProjectedExtractor(self._source.open(), Projector(self._projection), no_frames)
+        source = self._source.open(unhurried=unhurried)
+        return _ProjectedExtractor(source, Projector(self.layers), no_frames)
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class WarpedFrontEnd:
         self.dimension = source.dimension // len(warps)
         self.frame_samples, self.block_samples = source.frame_samples, source.block_samples
 
-    def open(self) -> Extractor:
+    def open(self, *, unhurried: bool = False) -> Extractor:
         fits = Fits(self._warps, self._judge, self._cepstra - 1)
         return _WarpedExtractor(self._source.open(), fits, len(self._warps), self._cepstra)
 

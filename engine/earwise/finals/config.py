@@ -12,6 +12,8 @@ from earwise.whisper.weights import Size
 @dataclass(frozen=True)
 class ProposerConfig:
     size: Size = "base"
+    merged_shares: tuple[Annotated[float, Field(ge=0, le=0.5)], ...] = ()
+    """After each of the encoder's first layers, the share of frames that join a neighbour."""
     context_tokens: int = 48
     """How much of the previous finals the proposer reads first."""
     detour_beam: float = 3.5

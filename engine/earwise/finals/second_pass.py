@@ -80,7 +80,7 @@ def _propose_and_decode(
     network, config = proposer.network, proposer.config
     heard = [said.spoken for said in take.heard]
     words = max(len(heard), round(_LEAST_WORDS_PER_SECOND * to_seconds(len(take.samples))))
-    audio = yield from network.listen(take.samples)
+    audio = yield from network.listen(take.samples, config.merged_shares)
     recalled = f"{reminder(model, take.remarks, heard, take.context)} {take.prompt}".strip()
     # A loop that the prompt set off may not come without it.
     for texts in dict.fromkeys([(recalled, take.context), ("", "")]):

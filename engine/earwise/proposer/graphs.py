@@ -22,35 +22,36 @@ import numpy as np
 
 from earwise.proposer.vocabulary import UNWRITTEN
 from earwise.units import Floats
-from earwise.whisper.layers import HEAD_SIZE, GraphBuilder, floats, integers
+from earwise.whisper import CACHED
+from earwise.whisper.graph import floats, integers
+from earwise.whisper.layers import HEAD_SIZE, WhisperGraph
 
 Weights = Mapping[str, Floats]
 
-_PARTS = ("keys", "values")
 _NEVER = -1e4
 
 
 def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
-    for layer in range(GraphBuilder(encoder).layers):
-        graph, name = GraphBuilder(encoder), f"layers.{layer}.self_attn"
+    for layer in range(WhisperGraph(encoder).layers):
+        graph, name = WhisperGraph(encoder), f"layers.{layer}.self_attn"
         hidden, inputs = "hidden", [floats("hidden", "frames", graph.width)]
         if layer == 0:
             hidden = graph.embed_spectrum("mel", "positions")
             inputs = [floats("mel", "mel_frames", None), integers("positions", "frames")]
         own = ("queries", "own_keys", "own_values")
         graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "qkv", own)
-        keys, values = (graph.op("Concat", part, f"own_{part}", axis=1) for part in _PARTS)
+        keys, values = (graph.op("Concat", part, f"own_{part}", axis=1) for part in CACHED)
         mixed = graph.attend_by_head("queries", keys, values, "bias")
         hidden = graph.add_heads(hidden, mixed, name)
         graph.op("Identity", graph.feed_forward(hidden, layer), output="output")
-        inputs += [floats(part, graph.heads, "padding", HEAD_SIZE) for part in _PARTS]
-        outputs = [floats(f"own_{part}", graph.heads, "frames", HEAD_SIZE) for part in _PARTS]
+        inputs += [floats(part, graph.heads, "padding", HEAD_SIZE) for part in CACHED]
+        outputs = [floats(f"own_{part}", graph.heads, "frames", HEAD_SIZE) for part in CACHED]
         yield graph.serialise(
             [*inputs, floats("bias", "all")], [floats("output", "frames", graph.width), *outputs]
         )
 
     last_norm = {name: array for name, array in encoder.items() if name.startswith("layer_norm")}
-    graph = GraphBuilder({**decoder, **last_norm})
+    graph = WhisperGraph({**decoder, **last_norm})
     encoded = graph.normalise("hidden", "layer_norm")
     for layer in range(graph.layers):
         heard = [f"own_{name}" for name in _audio_names(layer)]
@@ -66,14 +67,15 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
 
 def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
     """`vocabulary` holds the embeddings of the tokens that get a probability."""
-    graph, hidden = GraphBuilder(decoder), "hidden"
+    graph, hidden = WhisperGraph(decoder), "hidden"
     for layer in range(graph.layers):
-        hidden = graph.attend_with_cache(hidden, layer, "mask", "new_mask")
+        wanted = "wanted" if layer == graph.layers - 1 else ""
+        hidden = graph.attend_with_cache(hidden, layer, "mask", "new_mask", wanted)
         name, queries = f"layers.{layer}.encoder_attn", f"audio_queries_{layer}"
         graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "q", [queries])
         hidden = graph.add_heads(hidden, graph.attend(queries, *_audio_names(layer), "bias"), name)
         hidden = graph.feed_forward(hidden, layer)
-    hidden = graph.normalise(graph.op("Gather", hidden, "wanted"), "layer_norm")
+    hidden = graph.normalise(hidden, "layer_norm")
     bias = np.zeros(len(vocabulary), np.float32)
     bias[UNWRITTEN] = _NEVER
     graph.op("LogSoftmax", graph.product(hidden, vocabulary.T, bias), output="logprobs")

@@ -18,7 +18,7 @@ from earwise.proposer.vocabulary import END
 from earwise.steps import Steps
 from earwise.units import Floats
 
-_DRAFT_TOKENS = 5
+_DRAFT_TOKENS = 3
 _RUNNERS_UP = 5
 _REJOIN_TOKENS = 2
 _LONGEST_DETOUR = 8

@@ -7,6 +7,7 @@ every tenth position is kept, and attention counts that frame for all ten.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ from numpy.typing import NDArray
 
 from earwise.audio.containers import read_file
 from earwise.cache import Arrays
+from earwise.proposer.merging import merge_alike
 from earwise.steps import Steps
 from earwise.units import Floats, Samples, to_samples
-from earwise.whisper import PRIMER
+from earwise.whisper import CACHED, PRIMER
 from earwise.whisper.mel import MEL_OVERLAP, log_mel
 from earwise.whisper.runtime import open_session
 
@@ -26,7 +28,6 @@ _FRAME_SAMPLES = to_samples(0.02)
 _OWN_PADDING_FRAMES = 26  # at least; those just behind the speech do depend on it
 _STRIDE = 10
 _OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
-_PARTS = ("keys", "values")
 
 
 class Listener:
@@ -35,18 +36,23 @@ class Listener:
     def __init__(self, folder: Path) -> None:
         *self._layers, self._last = map(open_session, sorted(folder.glob("encoder-*.onnx")))
 
-    def listen(self, samples: Samples, padding: Arrays) -> Steps[dict[str, Floats]]:
+    def listen(
+        self, samples: Samples, padding: Arrays, merged_shares: Sequence[float]
+    ) -> Steps[dict[str, Floats]]:
         frames = len(samples) // _FRAME_SAMPLES + _OWN_PADDING_FRAMES
         frames = min(frames + -frames % _STRIDE, _POSITIONS)
         behind = {name: array[:, frames // _STRIDE :] for name, array in padding.items()}
-        bias = np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
-        bias = np.pad(bias, (0, frames))
-        inputs = _spectrum(samples, frames)
+        padding_bias = np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
+        inputs, sizes = _spectrum(samples, frames), np.ones(frames, np.float32)
         for layer, session in enumerate(self._layers):
-            inputs |= {part: behind[f"{part}_{layer}"] for part in _PARTS}
-            inputs = {"hidden": session.run(["output"], {**inputs, "bias": bias})[0]}
+            inputs |= {part: behind[f"{part}_{layer}"] for part in CACHED}
+            inputs["bias"] = np.append(padding_bias, np.log(sizes))
+            (hidden,) = session.run(["output"], inputs)
+            if layer < len(merged_shares) and merged_shares[layer]:
+                hidden, sizes = merge_alike(hidden, sizes, int(merged_shares[layer] * len(sizes)))
+            inputs = {"hidden": hidden}
             yield
-        return dict(self._for_decoder(inputs["hidden"], behind), bias=bias)
+        return dict(self._for_decoder(hidden, behind), bias=np.append(padding_bias, np.log(sizes)))
 
     def sample_padding(self) -> Arrays:
         inputs, found = _spectrum(read_file(PRIMER)[_OTHER_SPEECH], _POSITIONS), {}
@@ -54,7 +60,7 @@ class Listener:
         no_padding = np.zeros((heads, 0, size), np.float32)
         for layer, session in enumerate(self._layers):
             inputs |= {
-                **dict.fromkeys(_PARTS, no_padding),
+                **dict.fromkeys(CACHED, no_padding),
                 "bias": np.zeros(_POSITIONS, np.float32),
             }
             hidden, found[f"keys_{layer}"], found[f"values_{layer}"] = session.run(None, inputs)

@@ -1,6 +1,7 @@
 """Whisper's encoder and decoder for whole segments, converted once per machine."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from earwise.units import Floats, Samples
 from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, TOKENIZER, Size, find_file, read_tensors
 
-_GRAPH_VERSION = 2
+_GRAPH_VERSION = 3
 _PADDING = "padding_"
 
 logger = logging.getLogger(__name__)
@@ -34,9 +35,11 @@ class Whisper:
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self._padding = section(_PADDING, arrays)
 
-    def listen(self, samples: Samples) -> Steps[dict[str, Floats]]:
+    def listen(
+        self, samples: Samples, merged_shares: Sequence[float] = ()
+    ) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
-        return self._listener.listen(samples, self._padding)
+        return self._listener.listen(samples, self._padding, merged_shares)
 
     def embed(self, tokens: list[int], places: list[int]) -> Floats:
         return np.asarray(self._tokens[tokens] + self._places[places], np.float32)

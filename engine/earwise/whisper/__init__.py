@@ -4,3 +4,5 @@ from pathlib import Path
 
 PRIMER = Path(__file__).with_name("primer.flac")
 """Two sentences, synthesised with Piper's voices en_US-ljspeech-medium and en_US-john-medium."""
+CACHED = ("keys", "values")
+"""What attention keeps of each frame or token, as the graphs' ports call it."""

@@ -1,53 +1,26 @@
 """Whisper's layers as int8 ONNX nodes, built straight from its tensors."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
-import onnx
-from numpy.typing import NDArray
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, helper
 
 from earwise.units import Floats
+from earwise.whisper import CACHED
+from earwise.whisper.graph import CONTRIB, Graph, Port
 
 HEAD_SIZE = 64
-# Without VNNI, x86 adds pairs of 8-bit products in 16 bits. Weights of 7 bits cannot overflow that.
-_LARGEST_WEIGHT = 63
-_CONTRIB = "com.microsoft"
-
-Port = onnx.ValueInfoProto
 
 
-def floats(name: str, *shape: int | str | None) -> Port:
-    return helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
-
-
-def integers(name: str, *shape: int | str) -> Port:
-    return helper.make_tensor_value_info(name, TensorProto.INT64, shape)
-
-
-class GraphBuilder:
-    """Values go by their names in the graph. Activations are (rows, width), with no batch.
-
-    A few rows hold huge values, which would leave the others little of the 8 bits. `scale_rows`
-    gives each row its own range.
-    """
-
+class WhisperGraph(Graph):
     def __init__(
         self, weights: Mapping[str, Floats], *, scale_rows: bool = True, half_cache: bool = False
     ) -> None:
+        super().__init__()
         self.weights, self._scale_rows, self._half_cache = weights, scale_rows, half_cache
         self.width = len(weights["layer_norm.bias"])
         self.heads = self.width // HEAD_SIZE
         self.layers = sum(name.endswith("fc1.bias") for name in weights)
-        self._nodes: list[onnx.NodeProto] = []
-        self._constants: list[onnx.TensorProto] = []
-
-    def serialise(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> bytes:
-        graph = helper.make_graph(self._nodes, "whisper", inputs, outputs, self._constants)
-        opsets = [helper.make_opsetid("", 17), helper.make_opsetid(_CONTRIB, 1)]
-        model = helper.make_model(graph, opset_imports=opsets, ir_version=8)
-        return bytes(model.SerializeToString())
 
     def cache_ports(self, prefix: str, length: str) -> list[Port]:
         element = TensorProto.FLOAT16 if self._half_cache else TensorProto.FLOAT
@@ -55,7 +28,7 @@ class GraphBuilder:
         return [
             helper.make_tensor_value_info(f"{prefix}{kind}_{layer}", element, shape)
             for layer in range(self.layers)
-            for kind in ("keys", "values")
+            for kind in CACHED
         ]
 
     def embed_spectrum(self, mel: str, positions: str) -> str:
@@ -74,7 +47,7 @@ class GraphBuilder:
         shape = self.indices(-1, len(parts) * self.heads, HEAD_SIZE)
         packed = self.op("Reshape", self.product(rows, matrix, bias), shape)
         by_head = self.op("Transpose", packed, perm=[1, 0, 2])
-        self._nodes.append(helper.make_node("Split", [by_head], outputs))
+        self.split(by_head, outputs=outputs)
 
     def attend(self, queries: str, keys: str, values: str, bias: str) -> str:
         scores = self.op("Add", self._match(queries, keys), bias)
@@ -104,6 +77,8 @@ class GraphBuilder:
         if wanted:
             queries = self.op("Gather", queries, wanted, axis=1)
             hidden = self.op("Gather", hidden, wanted)
+            if new_mask:
+                mask, new_mask = (self.op("Gather", rows, wanted) for rows in (mask, new_mask))
 
         # Cached and new rows are scored apart, so that they need not be joined.
         on_cache = self.op("Add", self._match(queries, old_keys), mask)
@@ -112,9 +87,7 @@ class GraphBuilder:
         sizes = [self.op("Shape", scores, start=2) for scores in (on_cache, on_new)]
         softmax = self.op("Softmax", self.op("Concat", on_cache, on_new, axis=2))
         shares = [f"cache_shares_{layer}", f"new_shares_{layer}"]
-        self._nodes.append(
-            helper.make_node("Split", [softmax, self.op("Concat", *sizes, axis=0)], shares, axis=2)
-        )
+        self.split(softmax, self.op("Concat", *sizes, axis=0), outputs=shares, axis=2)
         from_cache = self.op("MatMul", shares[0], old_values)
         mixed = self.op("Add", from_cache, self.op("MatMul", shares[1], values))
         return self.add_heads(hidden, mixed, name)
@@ -128,8 +101,10 @@ class GraphBuilder:
         name = f"layers.{layer}"
         normalised = self.normalise(hidden, f"{name}.final_layer_norm")
         wide = self.product(normalised, *self.affine(f"{name}.fc1"))
-        wide = self.op("Gelu", wide, domain=_CONTRIB)
-        return self.op("Add", hidden, self.product(wide, *self.affine(f"{name}.fc2")))
+        wide = self.op("Gelu", wide, domain=CONTRIB)
+        # Here a few rows hold huge values, which would leave the others little of a shared range.
+        narrow = self.product(wide, *self.affine(f"{name}.fc2"), scale_rows=self._scale_rows)
+        return self.op("Add", hidden, narrow)
 
     def normalise(self, rows: str, name: str) -> str:
         gain, shift = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
@@ -138,31 +113,6 @@ class GraphBuilder:
     def affine(self, name: str) -> tuple[Floats, Floats]:
         matrix = self.weights[f"{name}.weight"].T
         return matrix, self.weights.get(f"{name}.bias", np.zeros(matrix.shape[1], np.float32))
-
-    def product(self, rows: str, matrix: Floats, bias: Floats) -> str:
-        scales = np.abs(matrix).max(axis=0) / _LARGEST_WEIGHT + np.float32(1e-12)
-        rounded = np.round(matrix / scales).astype(np.int8)
-        operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
-        shift = self.constant(bias)
-        if not self._scale_rows:
-            return self.op("DynamicQuantizeMatMul", rows, *operands, shift, domain=_CONTRIB)
-        ranges = self.op("ReduceMax", self.op("Abs", rows), axes=[1])
-        scaled = self.op("Div", rows, ranges)
-        product = self.op("DynamicQuantizeMatMul", scaled, *operands, domain=_CONTRIB)
-        return self.op("Add", self.op("Mul", product, ranges), shift)
-
-    def op(self, kind: str, *inputs: str, output: str = "", **attributes: Any) -> str:
-        output = output or f"{kind}_{len(self._nodes)}"
-        self._nodes.append(helper.make_node(kind, inputs, [output], **attributes))
-        return output
-
-    def indices(self, *values: int) -> str:
-        return self.constant(np.array(values, np.int64))
-
-    def constant(self, array: NDArray[Any]) -> str:
-        name = f"constant_{len(self._constants)}"
-        self._constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
-        return name
 
     def _exchange(self, port: str, new: str) -> str:
         """Put out a cache's new entries, and return its old ones."""
@@ -173,7 +123,7 @@ class GraphBuilder:
         return self.op("Cast", port, to=TensorProto.FLOAT)
 
     def _match(self, queries: str, keys: str) -> str:
-        return self.op("FusedMatMul", queries, keys, transB=1, domain=_CONTRIB)
+        return self.op("FusedMatMul", queries, keys, transB=1, domain=CONTRIB)
 
     def _convolution(self, frames: str, name: str, stride: int) -> str:
         """A width-3 convolution, as a product with three shifted copies."""
@@ -185,6 +135,6 @@ class GraphBuilder:
         matrix = kernel.transpose(2, 1, 0).reshape(-1, self.width)
         spliced = self.op("Concat", *taps, axis=1)
         if stride > 1:  # the spectrum itself is left exact
-            return self.op("Gelu", self.product(spliced, matrix, bias), domain=_CONTRIB)
+            return self.op("Gelu", self.product(spliced, matrix, bias), domain=CONTRIB)
         product = self.op("MatMul", spliced, self.constant(matrix))
-        return self.op("BiasGelu", product, self.constant(bias), domain=_CONTRIB)
+        return self.op("BiasGelu", product, self.constant(bias), domain=CONTRIB)

@@ -2,7 +2,8 @@
 
 Each part is a stream of its own. It starts from what the first half of the parts before it have
 taught, so later parts need not wait for each other. That rule knows nothing of the engines, and so
-the finals are the same however many there are, and however busy.
+the finals are the same however many there are, and however busy. The first part is heard
+as a live stream would hear it, so a short file gets the same finals by every way in.
 """
 
 import asyncio
@@ -69,6 +70,7 @@ class SharedFile:
         opening = replace(
             first,
             stream_id=first.stream_id + suffix,
+            options=replace(first.options, unhurried=number > 0),
             evidence=self._evidence[teachers(number)],
             checkpoint=Checkpoint(first.checkpoint.stream_id + suffix, sample=self._sample),
         )

@@ -1,0 +1,76 @@
+"""An ONNX graph in the making, whose products with fixed matrices are in int8."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+from onnx import TensorProto, helper, numpy_helper
+
+from earwise.units import Floats
+
+CONTRIB = "com.microsoft"
+# Without VNNI, x86 adds pairs of 8-bit products in 16 bits. Weights of 7 bits cannot overflow that.
+_LARGEST_WEIGHT = 63
+
+Port = onnx.ValueInfoProto
+
+
+def floats(name: str, *shape: int | str | None) -> Port:
+    return helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
+
+
+def integers(name: str, *shape: int | str) -> Port:
+    return helper.make_tensor_value_info(name, TensorProto.INT64, shape)
+
+
+def build_affine(matrix: Floats, bias: Floats) -> bytes:
+    """A graph from `rows` to `mapped`."""
+    graph = Graph()
+    graph.op("Identity", graph.product("rows", matrix, bias), output="mapped")
+    inputs, outputs = floats("rows", "count", len(matrix)), floats("mapped", "count", len(bias))
+    return graph.serialise([inputs], [outputs])
+
+
+class Graph:
+    """Values go by their names in the graph. Activations are (rows, width), with no batch."""
+
+    def __init__(self) -> None:
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[onnx.TensorProto] = []
+
+    def serialise(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> bytes:
+        graph = helper.make_graph(self._nodes, "earwise", inputs, outputs, self._constants)
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid(CONTRIB, 1)]
+        model = helper.make_model(graph, opset_imports=opsets, ir_version=8)
+        return bytes(model.SerializeToString())
+
+    def product(self, rows: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False) -> str:
+        """`scale_rows` gives each row a range of its own for its 8 bits."""
+        scales = np.abs(matrix).max(axis=0) / _LARGEST_WEIGHT + np.float32(1e-12)
+        rounded = np.round(matrix / scales).astype(np.int8)
+        operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
+        shift = self.constant(bias)
+        if not scale_rows:
+            return self.op("DynamicQuantizeMatMul", rows, *operands, shift, domain=CONTRIB)
+        ranges = self.op("ReduceMax", self.op("Abs", rows), axes=[1])
+        scaled = self.op("Div", rows, ranges)
+        product = self.op("DynamicQuantizeMatMul", scaled, *operands, domain=CONTRIB)
+        return self.op("Add", self.op("Mul", product, ranges), shift)
+
+    def op(self, kind: str, *inputs: str, output: str = "", **attributes: Any) -> str:
+        output = output or f"{kind}_{len(self._nodes)}"
+        self._nodes.append(helper.make_node(kind, inputs, [output], **attributes))
+        return output
+
+    def split(self, *inputs: str, outputs: Sequence[str], axis: int = 0) -> None:
+        self._nodes.append(helper.make_node("Split", inputs, outputs, axis=axis))
+
+    def indices(self, *values: int) -> str:
+        return self.constant(np.array(values, np.int64))
+
+    def constant(self, array: NDArray[Any]) -> str:
+        name = f"constant_{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
+        return name
