@@ -179,11 +179,19 @@ def test_a_local_folder_stands_in_for_the_download(tmp_path, monkeypatch):
     assert encoder_graph(tmp_path).exists(), "the conversion happens once"
 
 
-def test_int8_products_do_not_saturate_without_vnni():
-    graph, ones = Graph(), np.ones((64, 64), np.float32)
-    graph.op("Identity", graph.product("x", ones, 0 * ones[0]), output="y")
-    serialised = graph.serialise([floats("x", 64, 64)], [floats("y", 64, 64)])
-    constants = map(onnx.numpy_helper.to_array, onnx.load_from_string(serialised).graph.initializer)
-    largest = max(int(array.max()) for array in constants if array.dtype == np.int8)
-    assert 2 * 255 * largest < 2**15, "AVX2 adds each pair of products in 16 bits"
-    assert InferenceSession(serialised).run(None, {"x": ones})[0] == pytest.approx(64 * ones)
+@pytest.mark.parametrize("coarse", [False, True])
+@pytest.mark.parametrize("rows", [1, 35])
+def test_int8_products_do_not_saturate_without_vnni(coarse, rows):
+    matrix = np.random.default_rng(0).laplace(size=(64, 48)).astype(np.float32)
+    matrix[:, :2] = 1, -1
+    graph, loudest = Graph(coarse=coarse), np.ones((rows, 64), np.float32)
+    graph.op("Identity", graph.product("x", matrix, 0 * matrix[0]), output="y")
+    serialised = graph.serialise([floats("x", rows, 64)], [floats("y", rows, 48)])
+    constants = onnx.load_from_string(serialised).graph.initializer
+    integers, scales, *_ = map(onnx.numpy_helper.to_array, constants)
+    pairs = integers[1:].astype(int) + integers[:-1]
+    assert 255 * np.abs(pairs).max() < 2**15, "AVX2 adds each pair of products in 16 bits"
+    assert (np.abs(integers).max() > 100) != coarse
+    assert integers * scales == pytest.approx(matrix, abs=0.51 * float(scales.max()))
+    (found,) = InferenceSession(serialised).run(None, {"x": loudest})
+    assert found == pytest.approx(loudest @ (integers * scales), abs=1e-3)

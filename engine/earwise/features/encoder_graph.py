@@ -18,8 +18,8 @@ from earwise.whisper.layers import WhisperGraph
 
 
 def build_encoder_step(weights: Mapping[str, Floats]) -> bytes:
-    # No rows are scaled, as none were when the shipped projection was trained.
-    graph = WhisperGraph(weights, scale_rows=False, half_cache=True)
+    # Coarse, because trained projections have learnt the features with that rounding.
+    graph = WhisperGraph(weights, coarse=True, half_cache=True)
     hidden = graph.embed_spectrum("mel", "positions")
     for layer in range(graph.layers):
         wanted = "wanted" if layer == graph.layers - 1 else ""

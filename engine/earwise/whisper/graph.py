@@ -11,8 +11,9 @@ from onnx import TensorProto, helper, numpy_helper
 from earwise.units import Floats
 
 CONTRIB = "com.microsoft"
-# Without VNNI, x86 adds pairs of 8-bit products in 16 bits. Weights of 7 bits cannot overflow that.
-_LARGEST_WEIGHT = 63
+# Without VNNI, x86 adds the products of each two neighbouring weights in 16 bits. With inputs of up
+# to 255 that cannot overflow, as long as the two weights come to no more than 128.
+_LARGEST_PAIR = 127
 
 Port = onnx.ValueInfoProto
 
@@ -36,7 +37,9 @@ def build_affine(matrix: Floats, bias: Floats) -> bytes:
 class Graph:
     """Values go by their names in the graph. Activations are (rows, width), with no batch."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, coarse: bool = False) -> None:
+        """`coarse` gives every weight 7 bits, instead of giving 8 to each pair of neighbours."""
+        self.coarse = coarse
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[onnx.TensorProto] = []
 
@@ -48,7 +51,7 @@ class Graph:
 
     def product(self, rows: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False) -> str:
         """`scale_rows` gives each row a range of its own for its 8 bits."""
-        scales = np.abs(matrix).max(axis=0) / _LARGEST_WEIGHT + np.float32(1e-12)
+        scales = self._scales(matrix) + np.float32(1e-12)
         rounded = np.round(matrix / scales).astype(np.int8)
         operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
         shift = self.constant(bias)
@@ -74,3 +77,11 @@ class Graph:
         name = f"constant_{len(self._constants)}"
         self._constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
         return name
+
+    def _scales(self, matrix: Floats) -> Floats:
+        """What one unit of each column's integers stands for."""
+        if self.coarse:
+            return np.asarray(np.abs(matrix).max(axis=0) / (_LARGEST_PAIR // 2))
+        parts = (np.maximum(sign * matrix, 0) for sign in (1, -1))
+        largest = np.max([(part[1:] + part[:-1]).max(axis=0) for part in parts], axis=0)
+        return np.asarray(largest / _LARGEST_PAIR)

@@ -14,10 +14,10 @@ HEAD_SIZE = 64
 
 class WhisperGraph(Graph):
     def __init__(
-        self, weights: Mapping[str, Floats], *, scale_rows: bool = True, half_cache: bool = False
+        self, weights: Mapping[str, Floats], *, coarse: bool = False, half_cache: bool = False
     ) -> None:
-        super().__init__()
-        self.weights, self._scale_rows, self._half_cache = weights, scale_rows, half_cache
+        super().__init__(coarse=coarse)
+        self.weights, self._half_cache = weights, half_cache
         self.width = len(weights["layer_norm.bias"])
         self.heads = self.width // HEAD_SIZE
         self.layers = sum(name.endswith("fc1.bias") for name in weights)
@@ -103,7 +103,7 @@ class WhisperGraph(Graph):
         wide = self.product(normalised, *self.affine(f"{name}.fc1"))
         wide = self.op("Gelu", wide, domain=CONTRIB)
         # Here a few rows hold huge values, which would leave the others little of a shared range.
-        narrow = self.product(wide, *self.affine(f"{name}.fc2"), scale_rows=self._scale_rows)
+        narrow = self.product(wide, *self.affine(f"{name}.fc2"), scale_rows=not self.coarse)
         return self.op("Add", hidden, narrow)
 
     def normalise(self, rows: str, name: str) -> str:
