@@ -13,6 +13,7 @@ from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
 from earwise.adaptation.wording import Remark
 from earwise.audio.resampling import check_samples
 from earwise.audio.stillness import Stillness
+from earwise.features.feed import FrameFeed
 from earwise.finals.contest import Contest
 from earwise.finals.finisher import Verdict, describe, judge, match_phrase
 from earwise.finals.second_pass import Take
@@ -25,11 +26,9 @@ from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
 from earwise.search.lattice import Lattice
 from earwise.search.presence import Presence
-from earwise.units import Floats, Samples, Seconds, to_samples, to_seconds
+from earwise.units import Floats, Samples, Seconds, to_seconds
 from earwise.words.terms import Term
 
-# Decoding this much silence after a flush lets a word that was cut short reach its end.
-_TAIL_SAMPLES = to_samples(0.1)
 _CONTEXT_WORDS = 40
 
 Work = Iterator[Result | None]
@@ -59,7 +58,7 @@ class Stream:
         self.too_late: Callable[[], bool] = lambda: False
         """Asked during a second pass. Once it says yes, the final is degraded."""
         self._frame_samples = model.front_end.frame_samples
-        self._extractor = model.front_end.open(unhurried=options.unhurried)
+        self._feed = FrameFeed(model.front_end, unhurried=options.unhurried)
         self._learner = Learner(model, evidence, terms)
         self._glossary, self._cache = self._learner.glossary, NO_CACHE
         self._history: int | None = None  # of the sentence that the open segment goes on with
@@ -76,8 +75,6 @@ class Stream:
         self._spare = np.zeros(0, np.float32)  # less than a block of audio
         self._stillness = Stillness()
         self._held: Samples | None = None  # the last still block, in which a word may be starting
-        self._frames_owed = 0  # pushed into the front end, and not yet out
-        self._frames_to_skip = 0  # those of them that are a flush's padding
         resume = resume or Checkpoint()
         self._id, self._finals = resume.stream_id, resume.finals
         self._context = resume.context
@@ -125,8 +122,7 @@ class Stream:
         self._spare = audio[whole:].copy()
         for block in audio[:whole].reshape(-1, size):
             self._stillness.push(block)
-            undecoded = self._frames_owed * self._frame_samples
-            if self._stillness.length > undecoded and not self._decoder.partial():
+            if self._stillness.length > self._feed.delay and not self._decoder.partial():
                 self._hold(block)
             else:
                 yield from self._wake()
@@ -137,17 +133,11 @@ class Stream:
         if self._settled == self._heard:
             return
         yield from self._wake()
-        size = self._model.front_end.block_samples
-        wanted = self._frames_owed - self._frames_to_skip
-        wanted += (len(self._spare) + _TAIL_SAMPLES) // self._frame_samples
         self._samples = np.concatenate([self._samples, self._spare])
-        frames = self._extract(np.pad(self._spare, (0, size - len(self._spare))))
-        while len(frames) < wanted:
-            frames = np.concatenate([frames, self._extract(np.zeros(size, np.float32))])
-        yield from self._decode(frames[:wanted])
+        yield from self._decode(self._feed.drain(self._spare))
         yield from self._close_segment(Cut(self._decoder.frames, self._decoder.final()[0]))
         self._spare, self._samples = self._spare[:0], self._samples[:0]
-        self._settled, self._frames_to_skip = self._heard, self._frames_owed
+        self._settled = self._heard
 
     def _hold(self, block: Samples) -> None:
         """Cut a still pause short. The open segment is all pause, so it can be taken for later."""
@@ -162,16 +152,9 @@ class Stream:
 
     def _hear(self, block: Samples) -> Work:
         self._samples = np.concatenate([self._samples, block])
-        if len(frames := self._extract(block)):
+        if len(frames := self._feed.push(block)):
             yield from self._decode(frames)
             yield from self._show(self._decoder.partial())
-
-    def _extract(self, block: Samples) -> Floats:
-        frames = self._extractor.push(block)
-        self._frames_owed += len(block) // self._frame_samples - len(frames)
-        skipped = min(self._frames_to_skip, len(frames))
-        self._frames_to_skip -= skipped
-        return frames[skipped:]
 
     def _decode(self, frames: Floats) -> Work:
         """Advance over new frames, closing a segment wherever the endpointer says."""

@@ -62,7 +62,8 @@ def _moments(mixtures: Mixtures, statistics: Statistics) -> tuple[Doubles, Doubl
     heard = np.flatnonzero(statistics.counts > 0)
     counts = statistics.counts[heard]
     means, scatter = _centred(Statistics(counts, statistics.sums[heard], statistics.squares[heard]))
-    precisions, extended = 1 / mixtures.variances[heard], np.column_stack([counts * 0 + 1, means])
+    precisions = 1 / mixtures.variances[heard]
+    extended = np.column_stack([np.ones(len(means)), means])
     weights = counts[:, None] * precisions
     scatters = np.stack([extended.T * column @ extended for column in weights.T])
     axes = np.arange(1, extended.shape[1])

@@ -10,9 +10,9 @@ from earwise.adaptation.learner import Learner
 from earwise.adaptation.voice import Lesson
 from earwise.adaptation.wording import Remark
 from earwise.errors import MismatchError
-from earwise.finals.contest import Said, Sentence
+from earwise.finals.contest import Meaning, Said, Sentence
 from earwise.finals.fit import align, deficits, worst_stretch
-from earwise.finals.readings import Meaning, Script
+from earwise.finals.readings import Script
 from earwise.model import Model
 from earwise.search.alignment import Alignment
 from earwise.search.decoder import Decoder
@@ -26,7 +26,6 @@ from earwise.words.pronouncing import spoken_form
 
 _PIECE_SECONDS = 15.0
 _STRETCH_SECONDS = 1.0
-_FRAMES_PER_STEP = 100
 _MOST_WORDS_PER_SECOND = 10
 
 
@@ -84,9 +83,7 @@ def _read(
 
 def _recognise(model: Model, glossary: Glossary, frames: Floats, scorer: Scorer) -> Steps[Sentence]:
     decoder = glossary.open_decoder()
-    for start in range(0, len(frames), _FRAMES_PER_STEP):
-        yield
-        decoder.advance(scorer.score(frames[start : start + _FRAMES_PER_STEP]))
+    yield from decoder.advancing(frames, scorer.score)
     return _best_path(decoder, glossary.meaning)
 
 

@@ -27,13 +27,14 @@ class Said(NamedTuple):
 
 
 Sentence = Sequence[Said]
+Meaning = Callable[[int, int], Said]
+"""Takes an arc's word and leaf."""
 
 
 class Contest:
     """Arcs with the same spoken word pool their probability, whatever their source."""
 
-    def __init__(self, lattice: Lattice, meaning: Callable[[int, int], Said], scale: float) -> None:
-        """`meaning` takes an arc's word and leaf."""
+    def __init__(self, lattice: Lattice, meaning: Meaning, scale: float) -> None:
         self._lattice, self._meaning = lattice, meaning
         self._arcs = lattice.arcs[["word", "leaf", "start", "end"]].tolist()
         leaves = {word: leaf for word, leaf, _, _ in self._arcs if word != NO_WORD}

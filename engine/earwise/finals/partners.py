@@ -9,8 +9,6 @@ from earwise.model import Model
 from earwise.steps import Steps
 from earwise.words.glossary import open_glossary
 
-_FRAMES_PER_STEP = 50
-
 
 def consensus(model: Model, config: CombinationConfig, take: Take) -> Steps[Sentence]:
     contests = [take.live]
@@ -27,13 +25,9 @@ def consensus(model: Model, config: CombinationConfig, take: Take) -> Steps[Sent
 def _hear(partner: Model, take: Take) -> Steps[Contest | None]:
     """Unadapted, but with the caller's terms."""
     glossary = open_glossary(partner, tuple(take.glossary.terms))
-    frames, decoder = (
-        (yield from extracting(partner.front_end, take.samples)),
-        glossary.open_decoder(),
-    )
-    for start in range(0, len(frames), _FRAMES_PER_STEP):
-        yield
-        decoder.advance(partner.scorer.score(frames[start : start + _FRAMES_PER_STEP]))
+    frames = yield from extracting(partner.front_end, take.samples)
+    decoder = glossary.open_decoder()
+    yield from decoder.advancing(frames, partner.scorer.score)
     if not len(frames) or not (lattice := decoder.lattice()):
         return None
     return Contest(lattice, glossary.meaning, partner.config.final.posterior_scale)

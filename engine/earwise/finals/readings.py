@@ -1,12 +1,12 @@
 """Written texts as a word graph, with every way to read them aloud, and the search of it."""
 
 from bisect import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from earwise.acoustics.model import Scorer
-from earwise.finals.contest import Said
+from earwise.finals.contest import Meaning, Said
 from earwise.model import Model
 from earwise.search.decoder import Decoder, SearchConfig
 from earwise.search.word_graph import IMPOSSIBLE, WordGraph
@@ -21,8 +21,6 @@ _FRAMES_PER_STEP = 250
 # Without a price for each word, short ones would fill every pause.
 _REPEAT_SCORE = -5.0
 _WIDE = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
-
-Meaning = Callable[[int, int], Said]
 
 
 class Readings:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
-from itertools import accumulate, product
+from itertools import accumulate, islice, product
 
 from earwise.finals.contest import Contest
 from earwise.text.formatting import capitalised
@@ -48,7 +48,7 @@ def _changes(spoken: list[str], heard: list[str], live: Contest) -> Iterator[_Ch
 
 def _nearest_reading(written: str, heard: str) -> list[str]:
     reading = read_aloud(written)
-    for _, ways in zip(range(_MOST_READINGS), product(*reading), strict=False):
+    for ways in islice(product(*reading), _MOST_READINGS):
         words = [word for way in ways for word in way]
         if words and f" {' '.join(words)} " in f" {heard} ":
             return words

@@ -1,5 +1,6 @@
 """Incremental Viterbi decoding. The decoder takes scores; it knows nothing of their source."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,10 @@ from earwise.search.network import INTERIOR, PAUSE, Network
 from earwise.search.recall import Recall
 from earwise.search.tokens import Search, Settings
 from earwise.search.workspace import NO_LINK, WORD_END, Workspace
+from earwise.steps import Steps
 from earwise.units import Floats, Ints, Records
+
+_FRAMES_PER_STEP = 100
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,12 @@ class Decoder:
         while len(scores):
             scores = scores[tokens.advance(self._search, scores, scores.max(axis=1)) :]
             self._ends.append(self._empty_log())
+
+    def advancing(self, frames: Floats, score: Callable[[Floats], Floats]) -> Steps[None]:
+        """`advance` in short steps, over frames that are scored as they are needed."""
+        for start in range(0, len(frames), _FRAMES_PER_STEP):
+            yield
+            self.advance(score(frames[start : start + _FRAMES_PER_STEP]))
 
     def partial(self) -> list[PathWord]:
         """Trace back from the best token. A word that it is inside is guessed, and ends now."""

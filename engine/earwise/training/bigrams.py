@@ -29,9 +29,8 @@ def estimate_bigram(sentences: Iterable[Sequence[str]], vocabulary: Collection[s
     # Kneser-Ney: a word is likely in a new context if it has followed many different words.
     unigrams = np.bincount(second, minlength=size) / len(pairs)
     totals = np.bincount(first, seen, size)
-    spared = np.where(totals, _DISCOUNT * np.bincount(first, minlength=size), 1) / np.maximum(
-        totals, 1
-    )
+    freed = _DISCOUNT * np.bincount(first, minlength=size)
+    spared = np.where(totals, freed, 1) / np.maximum(totals, 1)
     return Bigram(
         pack_lines(spellings),
         unigrams.astype(np.float32),

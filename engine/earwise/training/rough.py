@@ -15,6 +15,7 @@ from earwise.features.frontend import extract
 from earwise.language.cache_model import ANY_WORD, CacheConfig, CacheModel
 from earwise.language.lexicon import split_words
 from earwise.model import Model
+from earwise.steps import finish
 from earwise.words.glossary import open_glossary
 from earwise.workers import Workers
 
@@ -24,7 +25,6 @@ GAP = "_"
 _BIAS = CacheConfig(
     unigram_weight=0.1, unigram_prior_words=1e-6, bigram_weight=0.8, bigram_prior_words=0
 )
-_FRAMES_PER_STEP = 250
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +54,6 @@ def _agreed_text(model: Model, utterance: Utterance) -> str:
     decoder = glossary.open_decoder()
     decoder.use_cache(CacheModel.of([[opening, *numbers]], _BIAS), glossary.leaf_words)
     frames = extract(model.front_end, read_file(utterance.audio))
-    for start in range(0, len(frames), _FRAMES_PER_STEP):
-        decoder.advance(model.scorer.score(frames[start : start + _FRAMES_PER_STEP]))
+    finish(decoder.advancing(frames, model.scorer.score))
     heard = [glossary.spelling(word.word) for word in decoder.final()[0]]
     return " ".join(agreement(heard, written))
