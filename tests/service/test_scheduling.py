@@ -2,6 +2,7 @@ import numpy as np
 
 from earwise.adaptation.voice import NO_EVIDENCE
 from earwise.options import Checkpoint, StreamOptions
+from earwise_service.engines.process import with_huge_pages
 from earwise_service.engines.protocol import Close, Feed, Open
 from earwise_service.engines.scheduler import Scheduler
 from running import running
@@ -56,3 +57,9 @@ def test_a_live_stream_that_cannot_wait_is_degraded_and_an_upload_never(tmp_path
         assert service.metric("degraded_finals_total") == 1
     assert (live["text"], live["degraded"]) == (WRITTEN["kitchen"], True)
     assert (uploaded["text"], uploaded["degraded"]) == (WRITTEN["kitchen"], False)
+
+
+def test_an_engine_asks_for_huge_pages_and_the_operator_has_the_last_word():
+    assert with_huge_pages({"A": "b"}) == {"A": "b", "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
+    own = with_huge_pages({"GLIBC_TUNABLES": "glibc.malloc.hugetlb=0"})
+    assert own["GLIBC_TUNABLES"] == "glibc.malloc.hugetlb=1:glibc.malloc.hugetlb=0"

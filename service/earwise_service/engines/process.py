@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import itertools
+import os
 import pickle
 import socket
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from earwise.errors import EarwiseError
@@ -16,6 +18,15 @@ from earwise_service.settings import Settings
 
 class EngineLostError(EngineError):
     """The process has died, and its streams' state with it."""
+
+
+def with_huge_pages(environment: Mapping[str, str]) -> dict[str, str]:
+    """Every step of a network reads all its weights, which on small pages overflows the TLB.
+
+    glibc takes the last of its settings, so the operator's own still win.
+    """
+    settings = ("glibc.malloc.hugetlb=1", environment.get("GLIBC_TUNABLES"))
+    return {**environment, "GLIBC_TUNABLES": ":".join(filter(None, settings))}
 
 
 class EngineProcess:
@@ -43,6 +54,7 @@ class EngineProcess:
                 *(sys.executable, "-P", "-m", "earwise_service.engines.worker"),
                 *(str(theirs.fileno()), settings.log_format, settings.model),
                 *([str(settings.weights)] if settings.weights else []),
+                env=with_huge_pages(os.environ),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,  # Ctrl-C is for the service, which then stops its engines
