@@ -27,6 +27,8 @@ class Call:
     finals: list[Segment] = field(default_factory=list)
     waits: list[Seconds] = field(default_factory=list)
     """From when each file was spoken to its end until its finals had all come."""
+    lags: list[Seconds] = field(default_factory=list)
+    """From when the audio that each partial covers was spoken until the partial was read."""
 
 
 def talks(speech: Path, count: int, seconds: Seconds) -> list[Talk]:
@@ -58,12 +60,16 @@ def call_at_once(client: Client, some: Sequence[Talk], *, paced: bool = True) ->
 def _call(client: Client, talk: Talk, paced: bool) -> Call:
     call = Call()
     with client.stream(call.speaker) as stream:
-        spoken = time.monotonic()
+        spoken = start = time.monotonic()
         for samples in talk:
             for frame in frames(samples):
                 spoken += paced * to_seconds(len(frame))
                 time.sleep(max(spoken - time.monotonic(), 0))
-                call.finals += [r for r in stream.feed(frame) if isinstance(r, Segment)]
+                for result in stream.feed(frame):
+                    if isinstance(result, Segment):
+                        call.finals.append(result)
+                    else:
+                        call.lags.append(time.monotonic() - start - result.end)
             call.finals += stream.flush()
             call.waits.append(time.monotonic() - spoken)
         stream.end()

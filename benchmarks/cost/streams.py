@@ -19,6 +19,7 @@ class Trial(NamedTuple):
     cost: float
     prompt_share: float
     slow_wait: Seconds
+    lags: Sequence[Seconds]
     finals: int
     degraded: int
 
@@ -28,8 +29,8 @@ class Trial(NamedTuple):
 
 
 def report(speech: Path, seconds: Seconds) -> None:
-    columns = ["CPU s per audio s", "Flushes answered within 1 s, %", "95% within, s", "Degraded"]
-    print_head("Streams on one engine", columns)
+    columns = ["CPU s per audio s", "Flushes answered within 1 s, %", "95% within, s"]
+    print_head("Streams on one engine", [*columns, "Partials' lag, s: mean; 95%", "Degraded"])
     with serving("default") as service:
 
         def try_streams(count: int) -> Trial:
@@ -38,6 +39,7 @@ def report(speech: Path, seconds: Seconds) -> None:
                 f"{trial.cost:.3f}",
                 f"{100 * trial.prompt_share:.0f}",
                 f"{trial.slow_wait:.2f}",
+                f"{np.mean(trial.lags):.2f}; {np.quantile(trial.lags, _PROMPT_SHARE):.2f}",
             ]
             print_row(str(count), [*cells, f"{trial.degraded} of {trial.finals}"])
             return trial
@@ -62,6 +64,7 @@ def _try(service: Service, some: Sequence[Talk]) -> Trial:
         (service.cpu_seconds() - cpu) / length(*some),
         float(np.mean(waits <= _PROMPT_SECONDS)),
         float(np.quantile(waits, _PROMPT_SHARE)),
+        [lag for call in calls for lag in call.lags],
         len(finals),
         sum(final.degraded for final in finals),
     )

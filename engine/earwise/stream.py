@@ -89,6 +89,11 @@ class Stream:
         return Checkpoint(self._id, self._finals, self._settled, self._context)
 
     @property
+    def is_resting(self) -> bool:
+        """Whether the audio is so still that none of it is being decoded."""
+        return self._held is not None
+
+    @property
     def _segment_id(self) -> str:
         return f"{self._id}-{self._finals}"
 

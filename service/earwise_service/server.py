@@ -8,6 +8,7 @@ import socket
 import ssl
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import FrameType
 
 import uvicorn
 
@@ -19,7 +20,7 @@ from earwise_service.recogniser import Recogniser
 from earwise_service.settings import Settings
 
 MOST_FRAME_BYTES = 16 * 2**20
-_SWEEP_SECONDS = 60
+_TICK_SECONDS, _SWEEP_SECONDS = 1, 60
 _SPARE_THREADS = 32
 
 logger = logging.getLogger(__name__)
@@ -46,6 +47,7 @@ class Server(uvicorn.Server):
             raise OptionError(f"tls-cert and tls-key cannot be used: {error}") from error
         super().__init__(config)
         self._recogniser, self._keys = recogniser, keys
+        self._signalled = asyncio.Event()
 
     async def run_until_stopped(self) -> None:
         """Answer probes while the engines warm up, and stop if they cannot."""
@@ -70,6 +72,17 @@ class Server(uvicorn.Server):
             ):
                 stack.push_async_callback(_cancel, task)
             await self.serve([listener])
+
+    async def main_loop(self) -> None:
+        """Uvicorn's own wakes ten times a second, which shows in a silent stream's cost."""
+        while not await self.on_tick(0):
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._signalled.wait(), _TICK_SECONDS)
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        super().handle_exit(sig, frame)
+        with contextlib.suppress(RuntimeError):  # the loop has ended
+            asyncio.get_running_loop().call_soon_threadsafe(self._signalled.set)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Uvicorn closes every socket at once, so streams are brought to an end before that."""

@@ -94,6 +94,7 @@ class Progress:
 
     results: list[Result]
     checkpoint: Checkpoint
+    is_resting: bool
 
 
 def frame(message: object) -> bytes:

@@ -19,6 +19,8 @@ from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
 
 # Other streams of the same engine get their turn after this much of one stream's audio.
 _TURN_SAMPLES = to_samples(0.96)
+# Messages are most of what silence costs, and no word could show this soon after its start.
+_RESTING_SAMPLES = to_samples(0.6)
 # Audio that keeps killing engines must not take the service down with it.
 _MOST_LOSSES = 2
 
@@ -39,6 +41,7 @@ class RemoteStream:
         self._sent = 0  # how much of `_unsettled` the engine has
         self._engine: EngineProcess | None = None
         self._losses = 0
+        self._is_resting = False
 
     @property
     def opening(self) -> Open:
@@ -52,7 +55,8 @@ class RemoteStream:
             # Less than a block can give no result, so it is not worth a message.
             count = min(waiting if flush else waiting - waiting % block, _TURN_SAMPLES)
             last = flush and count == waiting
-            if not count and not (flush and len(self._unsettled)):
+            least = _RESTING_SAMPLES if self._is_resting else block
+            if count < least and not (flush and len(self._unsettled)):
                 return
             try:
                 results = await self._send(count, flush=last)
@@ -99,6 +103,7 @@ class RemoteStream:
         settled = progress.checkpoint.sample - self._opening.checkpoint.sample
         del self._unsettled[:settled]
         self._sent += count - settled
+        self._is_resting = progress.is_resting
         if settled:
             self._losses = 0
         evidence = self._opening.evidence.after(final.delta for final in finals)

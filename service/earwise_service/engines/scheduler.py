@@ -4,9 +4,13 @@ A live stream's audio is decoded as soon as it comes. Second passes, uploads and
 time that is left, in turns of one short step, so that none holds up anyone's partials. Live
 streams give their turns to the one that has waited longest: finishing second passes one by one
 shortens the mean wait, and only one holds the proposer's memory.
+
+There is one exception. A caller who has flushed is waiting, while a late partial stops nobody. So
+if a flush is next in line, it has the engine to itself until it is `RIGHT_OF_WAY` seconds old.
 """
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -20,6 +24,7 @@ from earwise.model import Model
 from earwise.results import Result
 from earwise.steps import Steps
 from earwise.stream import Stream
+from earwise.units import Seconds
 from earwise.words.pronouncing import make_terms
 from earwise_service.engines.protocol import (
     Close,
@@ -35,6 +40,8 @@ from earwise_service.engines.protocol import (
 )
 from earwise_service.errors import EngineError
 
+RIGHT_OF_WAY: Seconds = 0.9
+
 logger = logging.getLogger(__name__)
 
 
@@ -42,30 +49,56 @@ class _Job(NamedTuple):
     ticket: int
     stream_id: str | None
     is_live: bool
+    urgent_until: Seconds
     steps: Steps[object]
 
 
 class Scheduler:
-    def __init__(self, model: Model, answer: Callable[[int, object], None]) -> None:
-        self._model, self._answer = model, answer
+    def __init__(
+        self,
+        model: Model,
+        answer: Callable[[int, object], None],
+        clock: Callable[[], Seconds] = time.monotonic,
+    ) -> None:
+        self._model, self._answer, self._clock = model, answer, clock
         self._streams: dict[str, Stream] = {}
         self._waiting: deque[_Job] = deque()
+        self._held: deque[_Job] = deque()  # live audio that came while a flush had right of way
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting)
+        return bool(self._waiting or self._held)
 
     def take(self, ticket: int, request: Request) -> None:
         stream_id = None if isinstance(request, Errand) else request.stream_id
         is_live = isinstance(request, Feed) and request.patience is not None
-        self._advance(_Job(ticket, stream_id, is_live, self._handle(request)))
+        is_flush = isinstance(request, Feed) and request.flush
+        urgent_until = self._clock() + RIGHT_OF_WAY if is_flush else -math.inf
+        job = _Job(ticket, stream_id, is_live, urgent_until, self._handle(request))
+        if is_live and (self._held or self._urgent()):
+            self._held.append(job)
+        else:
+            self._advance(job)
 
     def step(self) -> None:
         waiting = self._waiting
-        if waiting[0].is_live:
-            oldest = waiting.index(min((j for j in waiting if j.is_live), key=lambda j: j.ticket))
-            waiting[0], waiting[oldest] = waiting[oldest], waiting[0]
-        self._advance(waiting.popleft())
+        if urgent := self._urgent():
+            waiting.remove(urgent)
+            self._advance(urgent)
+        elif self._held:
+            self._advance(self._held.popleft())
+        else:
+            if waiting[0].is_live and (oldest := self._oldest_live()):
+                waiting[waiting.index(oldest)], waiting[0] = waiting[0], oldest
+            self._advance(waiting.popleft())
+
+    def _oldest_live(self) -> _Job | None:
+        live = (job for job in self._waiting if job.is_live)
+        return min(live, key=lambda job: job.ticket, default=None)
+
+    def _urgent(self) -> _Job | None:
+        oldest = self._oldest_live()
+        return oldest if oldest and self._clock() < oldest.urgent_until else None
 
     def _advance(self, job: _Job) -> None:
         answer: object
@@ -99,9 +132,7 @@ class Scheduler:
                 return (yield from self._feed(self._streams[request.stream_id], request))
             case Close():
                 self._streams.pop(request.stream_id, None)
-                for job in [job for job in self._waiting if job.stream_id == request.stream_id]:
-                    self._waiting.remove(job)
-                    self._answer(job.ticket, None)
+                self._drop_jobs(request.stream_id)
             case Pronounce():
                 return (yield from make_terms(self._model.pronouncer, request.entries))
             case Extract():
@@ -111,12 +142,18 @@ class Scheduler:
                 return (yield from learn_from_text(learner, frames, text, lesson_id, shown))
         return None
 
+    def _drop_jobs(self, stream_id: str) -> None:
+        for queue in (self._waiting, self._held):
+            for job in [job for job in queue if job.stream_id == stream_id]:
+                queue.remove(job)
+                self._answer(job.ticket, None)
+
     def _feed(self, stream: Stream, request: Feed) -> Steps[Progress]:
         if request.patience is None:
             yield
         else:
-            deadline = time.monotonic() + request.patience
-            stream.too_late = lambda: time.monotonic() > deadline
+            deadline = self._clock() + request.patience
+            stream.too_late = lambda: self._clock() > deadline
         results: list[Result] = []
         for work in (stream.feeding(request.samples), stream.flushing() if request.flush else ()):
             for result in work:
@@ -124,4 +161,4 @@ class Scheduler:
                     yield
                 else:
                     results.append(result)
-        return Progress(results, stream.checkpoint)
+        return Progress(results, stream.checkpoint, stream.is_resting)
