@@ -90,7 +90,7 @@ class PlainEncoder:
 
 
 def test_the_int8_graph_follows_a_plain_encoder_through_a_full_cache_and_a_restart():
-    config = EncoderConfig(cache_frames=60, restart_frames=160, replay_frames=48)
+    config = EncoderConfig(chunk_frames=24, cache_frames=60, restart_frames=160, replay_frames=48)
     front_end = EncoderFrontEnd(config, encoder_graph()).unprimed()
     found = extract(front_end, SPEECH)
 
@@ -112,7 +112,7 @@ def test_the_int8_graph_follows_a_plain_encoder_through_a_full_cache_and_a_resta
 
 def test_a_primed_stream_is_one_that_has_heard_the_primer():
     front_end = EncoderFrontEnd(EncoderConfig(), encoder_graph())
-    primer = read_file(PRIMER)
+    primer = read_file(PRIMER)[-(8 * 36 + 12) * 320 :]  # whole chunks, and a look-ahead
     expected = extract(front_end.unprimed(), np.concatenate([primer, SPEECH]))[len(primer) // 320 :]
     found = extract(front_end, SPEECH)
     assert np.mean((found - expected) ** 2) < 0.05 * expected.var(axis=0).mean()
@@ -148,17 +148,24 @@ def test_the_int8_projection_follows_the_stored_one(default):
     assert 0 < np.mean((found - expected) ** 2) < 0.002 * expected.var(axis=0).mean()
 
 
-def test_an_unhurried_encoder_is_one_with_four_times_the_chunk():
+@pytest.mark.parametrize("chunk", [12, 24, 36])
+def test_a_new_stream_starts_at_the_start_of_a_chunk(chunk):
+    front_end = EncoderFrontEnd(EncoderConfig(chunk_frames=chunk), encoder_graph())
+    blocks = np.resize(SPEECH, (2 * chunk // 12, front_end.block_samples))
+    assert sum(map(len, map(front_end.open().push, blocks))) == 2 * chunk - 12
+
+
+def test_an_unhurried_encoder_is_one_with_three_times_the_chunk():
     usual, longer = (
         EncoderFrontEnd(EncoderConfig(chunk_frames=frames), encoder_graph()).unprimed()
-        for frames in (24, 96)
+        for frames in (36, 108)
     )
     blocks = np.resize(SPEECH, (30, usual.block_samples))
     found, expected = (
         np.concatenate(list(map(extractor.push, blocks)))
         for extractor in (usual.open(unhurried=True), longer.open())
     )
-    assert len(found) == 3 * 96
+    assert len(found) == 3 * 108
     assert np.array_equal(found, expected)
 
 

@@ -17,6 +17,7 @@ from earwise.options import Adaptation
 from earwise.training import augmentation, bottleneck
 from earwise.training.pipeline import train_model
 from earwise.training.recipe import NetworkConfig, Recipe, read_recipe
+from earwise.training.start import Start
 from earwise.training.tapes import plan_tapes
 from earwise.workers import Workers
 from earwise_service.cli import app
@@ -190,6 +191,13 @@ def test_a_start_must_count_frames_and_states_as_the_recipe_does(start, complain
     recipe = Recipe(start=start, data={"manifests": ["a"]}, hmm={"states_per_phone": 1})
     with pytest.raises(DataError, match=complaint):
         train_model(recipe, tmp_path, tmp_path, tmp_path, Workers())
+
+
+@pytest.mark.parametrize(("setting", "goes_on"), [("chunk_frames", True), ("cache_frames", False)])
+def test_a_network_goes_on_with_another_chunk_but_not_with_other_features(setting, goes_on):
+    model = {"front_end": {"kind": "encoder", setting: 48}}
+    recipe = Recipe(data={"manifests": ["a"]}, hmm={"dimension": 64}, network={}, model=model)
+    assert Start.open("default", None).goes_on_in(recipe) is goes_on
 
 
 def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):

@@ -26,7 +26,7 @@ from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 
 _CACHE_GROWTH = 96
-_UNHURRIED_FRAMES = 96
+_UNHURRIED_FRAMES = 108
 _GRAPH_VERSION = 3
 
 logger = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class EncoderConfig:
     """Lengths count frames of 20 ms."""
 
     kind: Literal["encoder"] = "encoder"
-    chunk_frames: int = 24
+    chunk_frames: int = 36
     look_ahead_frames: int = 11
     cache_frames: int = 400
     restart_frames: int = 1500
@@ -72,9 +72,10 @@ class EncoderFrontEnd:
 
         self._start = EncoderExtractor(self)
         primer = read_file(PRIMER)
-        self._start.prime(
-            primer[len(primer) % self.block_samples :].reshape(-1, self.block_samples)
-        )
+        # Cut so that its last step leaves only the look-ahead for every stream to encode again.
+        waiting = (config.look_ahead_frames + 1) * self.frame_samples
+        excess = (len(primer) - waiting) % (config.chunk_frames * self.frame_samples)
+        self._start.prime(primer[excess:].reshape(-1, self.block_samples))
 
     def unprimed(self) -> "EncoderFrontEnd":
         cold = copy.copy(self)

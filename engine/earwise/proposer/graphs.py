@@ -73,7 +73,8 @@ def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
         hidden = graph.attend_with_cache(hidden, layer, "mask", "new_mask", wanted)
         name, queries = f"layers.{layer}.encoder_attn", f"audio_queries_{layer}"
         graph.project(graph.normalise(hidden, f"{name}_layer_norm"), name, "q", [queries])
-        hidden = graph.add_heads(hidden, graph.attend(queries, *_audio_names(layer), "bias"), name)
+        mixed = graph.attend_with_few(queries, *_audio_names(layer), "bias")
+        hidden = graph.add_heads(hidden, mixed, name)
         hidden = graph.feed_forward(hidden, layer)
     hidden = graph.normalise(hidden, "layer_norm")
     bias = np.zeros(len(vocabulary), np.float32)

@@ -3,7 +3,7 @@
 Whisper expects 30 s. Padding a segment to that costs several times more than the speech does, and
 less padding makes it loop. But what the encoder makes of the padding hardly depends on the speech.
 So it is encoded once, behind half a second of other speech, and every segment attends to that. Only
-every tenth position is kept, and attention counts that frame for all ten.
+every twentieth position is kept, and attention counts that frame for all twenty.
 """
 
 from collections import defaultdict
@@ -25,8 +25,8 @@ from earwise.whisper.runtime import open_session
 
 _POSITIONS = 1500
 _FRAME_SAMPLES = to_samples(0.02)
-_OWN_PADDING_FRAMES = 26  # at least; those just behind the speech do depend on it
-_STRIDE = 10
+_OWN_PADDING_FRAMES = 16  # at least; those just behind the speech do depend on it
+_STRIDE, _FIRST_KEPT = 20, 15
 _OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
 
 
@@ -66,7 +66,7 @@ class Listener:
             hidden, found[f"keys_{layer}"], found[f"values_{layer}"] = session.run(None, inputs)
             inputs = {"hidden": hidden}
         found |= self._for_decoder(hidden, defaultdict(lambda: no_padding))
-        return {name: array[:, _STRIDE // 2 :: _STRIDE] for name, array in found.items()}
+        return {name: array[:, _FIRST_KEPT::_STRIDE] for name, array in found.items()}
 
     def _for_decoder(self, hidden: Floats, padding: Arrays) -> dict[str, Floats]:
         names = [port.name for port in self._last.get_outputs()]

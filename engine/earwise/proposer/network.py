@@ -14,7 +14,7 @@ from earwise.units import Floats, Samples
 from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, TOKENIZER, Size, find_file, read_tensors
 
-_GRAPH_VERSION = 3
+_GRAPH_VERSION = 4
 _PADDING = "padding_"
 
 logger = logging.getLogger(__name__)

@@ -1,11 +1,12 @@
 """A trained model that a recipe starts from. It labels the speech, and may lend its network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 from earwise.cache import Arrays
 from earwise.errors import DataError
+from earwise.features.encoder import EncoderConfig
 from earwise.language.lexicon import Lexicon
 from earwise.model import Description, find_model, read_arrays, read_description
 from earwise.training.labels import Labels, label_by
@@ -48,7 +49,10 @@ class Start:
     def goes_on_in(self, recipe: Recipe) -> bool:
         """Whether the recipe's network has the shape and the inputs of this one's."""
         network, layers = recipe.network, self.system.projection.layers
-        if not network or self.description.config.front_end != recipe.model.front_end:
+        theirs, own = self.description.config.front_end, recipe.model.front_end
+        if isinstance(theirs, EncoderConfig) and isinstance(own, EncoderConfig):
+            theirs = replace(theirs, chunk_frames=own.chunk_frames)  # hardly changes the features
+        if not network or theirs != own:
             return False
         wanted = [(offsets, network.width) for offsets in ((0,), *network.offsets)]
         shapes = [(tuple(layer.offsets), len(layer.bias)) for layer in layers]

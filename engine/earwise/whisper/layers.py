@@ -49,16 +49,17 @@ class WhisperGraph(Graph):
         by_head = self.op("Transpose", packed, perm=[1, 0, 2])
         self.split(by_head, outputs=outputs)
 
-    def attend(self, queries: str, keys: str, values: str, bias: str) -> str:
-        scores = self.op("Add", self._match(queries, keys), bias)
-        return self.op("MatMul", self.op("Softmax", scores), values)
+    def attend_with_few(self, queries: str, keys: str, values: str, bias: str) -> str:
+        """A product repacks its right side, so with few queries they go there and not the keys."""
+        scores = self.op("Transpose", self._match(keys, queries), perm=[0, 2, 1])
+        return self._mix(scores, values, bias)
 
     def attend_by_head(self, queries: str, keys: str, values: str, bias: str) -> str:
         """For many rows, whose scores for all heads at once would take over 100 MB."""
         heads = []
         for head in map(self.indices, range(self.heads)):
             own = [self.op("Gather", part, head) for part in (queries, keys, values)]
-            heads.append(self.attend(own[0], own[1], own[2], bias))
+            heads.append(self._mix(self._match(own[0], own[1]), own[2], bias))
         return self.op("Concat", *heads, axis=0)
 
     def attend_with_cache(
@@ -122,8 +123,11 @@ class WhisperGraph(Graph):
         self.op("Cast", new, to=TensorProto.FLOAT16, output=f"new_{port}")
         return self.op("Cast", port, to=TensorProto.FLOAT)
 
-    def _match(self, queries: str, keys: str) -> str:
-        return self.op("FusedMatMul", queries, keys, transB=1, domain=CONTRIB)
+    def _match(self, rows: str, columns: str) -> str:
+        return self.op("FusedMatMul", rows, columns, transB=1, domain=CONTRIB)
+
+    def _mix(self, scores: str, values: str, bias: str) -> str:
+        return self.op("MatMul", self.op("Softmax", self.op("Add", scores, bias)), values)
 
     def _convolution(self, frames: str, name: str, stride: int) -> str:
         """A width-3 convolution, as a product with three shifted copies."""
