@@ -10,6 +10,7 @@ from torch.nn import functional
 from earwise.audio.containers import read_file
 from earwise.errors import ModelError
 from earwise.features.encoder import EncoderConfig, EncoderFrontEnd, encoder_graph
+from earwise.features.feed import FrameFeed
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.projection import Projection, Projector
@@ -153,6 +154,20 @@ def test_a_new_stream_starts_at_the_start_of_a_chunk(chunk):
     front_end = EncoderFrontEnd(EncoderConfig(chunk_frames=chunk), encoder_graph())
     blocks = np.resize(SPEECH, (2 * chunk // 12, front_end.block_samples))
     assert sum(map(len, map(front_end.open().push, blocks))) == 2 * chunk - 12
+
+
+@pytest.mark.parametrize("blocks", [0, 1, 6, 7, 8])
+def test_a_drain_takes_one_step_of_the_encoder_and_the_stream_goes_on(blocks, monkeypatch):
+    front_end = EncoderFrontEnd(EncoderConfig(), encoder_graph())
+    feed, steps, run = FrameFeed(front_end, unhurried=False), [], front_end.session.run
+    audio = np.resize(SPEECH, (blocks + 6, front_end.block_samples))
+    before = sum(len(feed.push(block)) for block in audio[:blocks])
+    monkeypatch.setattr(front_end.session, "run", lambda *inputs: steps.append(1) or run(*inputs))
+    assert before + len(feed.drain(SPEECH[:3200])) == 12 * blocks + 10 + 5
+    assert len(steps) == 1
+    after = sum(len(feed.push(block)) for block in audio[blocks:])
+    assert after * 320 + feed.delay == audio[blocks:].size
+    assert len(steps) == 3
 
 
 def test_an_unhurried_encoder_is_one_with_three_times_the_chunk():

@@ -37,6 +37,9 @@ class Counting:
         self.samples += len(block)
         return self.extractor.push(block)
 
+    def finish_with(self, frames):
+        self.extractor.finish_with(frames)
+
 
 @pytest.mark.parametrize("level", [0, 1e-4, 0.1])
 def test_steady_sound_of_any_level_is_still_after_a_second_and_a_half(level):

@@ -193,7 +193,9 @@ def test_a_start_must_count_frames_and_states_as_the_recipe_does(start, complain
         train_model(recipe, tmp_path, tmp_path, tmp_path, Workers())
 
 
-@pytest.mark.parametrize(("setting", "goes_on"), [("chunk_frames", True), ("cache_frames", False)])
+@pytest.mark.parametrize(
+    ("setting", "goes_on"), [("chunk_frames", True), ("look_ahead_frames", False)]
+)
 def test_a_network_goes_on_with_another_chunk_but_not_with_other_features(setting, goes_on):
     model = {"front_end": {"kind": "encoder", setting: 48}}
     recipe = Recipe(data={"manifests": ["a"]}, hmm={"dimension": 64}, network={}, model=model)

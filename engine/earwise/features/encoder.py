@@ -39,7 +39,7 @@ class EncoderConfig:
     kind: Literal["encoder"] = "encoder"
     chunk_frames: int = 36
     look_ahead_frames: int = 11
-    cache_frames: int = 400
+    cache_frames: int = 288
     restart_frames: int = 1500
     """Whisper knows 1,500 positions. On reaching this one, the encoder starts again from 0."""
     replay_frames: int = 120
@@ -96,6 +96,8 @@ class EncoderExtractor:
         self._log_mel = CausalLogMel()
         self._mel = np.zeros((0, MEL_BANDS), np.float32)
         self._encoded_frames = 0  # how much of `_mel` is past, kept for the next replay
+        self._block_frames = front_end.block_samples // front_end.frame_samples
+        self._last_chunk: int | None = None
         self._primer_frames = 0  # not yet out, and not to be passed on
         self._clear_cache()
 
@@ -108,10 +110,14 @@ class EncoderExtractor:
         """From now on, this many chunks share a step and one look-ahead."""
         self._config = replace(self._config, chunk_frames=count * self._config.chunk_frames)
 
+    def finish_with(self, frames: int) -> None:
+        frames += self._primer_frames
+        self._last_chunk = frames + -frames % self._block_frames
+
     def push(self, block: Samples) -> Floats:
-        config = self._config
+        config, chunk = self._config, self._last_chunk or self._config.chunk_frames
         self._mel = np.concatenate([self._mel, self._log_mel.push(block)])
-        window = config.chunk_frames + config.look_ahead_frames
+        window = chunk + config.look_ahead_frames
         end = self._encoded_frames + window
         if len(self._mel) < 2 * end + MEL_OVERLAP:
             return self._no_frames
@@ -121,12 +127,12 @@ class EncoderExtractor:
             start = 0
         encoded = self._step(self._mel[2 * start : 2 * end + MEL_OVERLAP], end - start)
 
-        past = self._encoded_frames + config.chunk_frames
-        self._encoded_frames = min(past, config.replay_frames)
+        past = self._encoded_frames + chunk
+        self._encoded_frames, self._last_chunk = min(past, config.replay_frames), None
         self._mel = self._mel[2 * (past - self._encoded_frames) :]
-        skipped = min(self._primer_frames, config.chunk_frames)
+        skipped = min(self._primer_frames, chunk)
         self._primer_frames -= skipped
-        return encoded[len(encoded) - config.chunk_frames + skipped :]
+        return encoded[len(encoded) - chunk + skipped :]
 
     def _step(self, mel: Floats, frames: int) -> Floats:
         """Encode `frames` frames; cache and return those before the look-ahead."""

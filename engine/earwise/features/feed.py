@@ -32,6 +32,7 @@ class FrameFeed:
         size = self._front_end.block_samples
         wanted = self._owed - self._padding
         wanted += (len(rest) + _TAIL_SAMPLES) // self._front_end.frame_samples
+        self._extractor.finish_with(self._padding + wanted)
         frames = self.push(np.pad(rest, (0, size - len(rest))))
         while len(frames) < wanted:
             frames = np.concatenate([frames, self.push(np.zeros(size, np.float32))])

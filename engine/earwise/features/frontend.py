@@ -14,6 +14,9 @@ class Extractor(Protocol):
     def push(self, block: Samples) -> Floats:
         """Take exactly one block; return the (frames, dimension) features that it completes."""
 
+    def finish_with(self, frames: int) -> None:
+        """Take note that only this many more are wanted for now, which may save work."""
+
 
 class FrontEnd(Protocol):
     """A causal feature extractor, shared and read-only.

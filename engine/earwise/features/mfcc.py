@@ -135,3 +135,6 @@ class MfccExtractor:
         spans = sliding_window_view(frames, 2 * _REACH + 1, axis=0) @ _DIFFERENCES.T
         by_warp = spans.reshape(len(spans), -1, config.cepstra, config.orders)
         return by_warp.swapaxes(2, 3).reshape(len(spans), -1)
+
+    def finish_with(self, frames: int) -> None:
+        """Every block costs the same."""

@@ -142,3 +142,6 @@ class _ProjectedExtractor:
     def push(self, block: Samples) -> Floats:
         frames = self.source.push(block)
         return self.projector.push(frames) if len(frames) else self.no_frames
+
+    def finish_with(self, frames: int) -> None:
+        self.source.finish_with(frames)

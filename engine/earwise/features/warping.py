@@ -81,3 +81,6 @@ class _WarpedExtractor:
         frames = self.source.push(block)
         self.fits.add(loud_shapes(frames, self.warps, self.cepstra))
         return np.hsplit(frames, self.warps)[self.fits.best()]
+
+    def finish_with(self, frames: int) -> None:
+        self.source.finish_with(frames)

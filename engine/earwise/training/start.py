@@ -51,7 +51,8 @@ class Start:
         network, layers = recipe.network, self.system.projection.layers
         theirs, own = self.description.config.front_end, recipe.model.front_end
         if isinstance(theirs, EncoderConfig) and isinstance(own, EncoderConfig):
-            theirs = replace(theirs, chunk_frames=own.chunk_frames)  # hardly changes the features
+            # These two hardly change the features.
+            theirs = replace(theirs, chunk_frames=own.chunk_frames, cache_frames=own.cache_frames)
         if not network or theirs != own:
             return False
         wanted = [(offsets, network.width) for offsets in ((0,), *network.offsets)]
