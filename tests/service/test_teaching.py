@@ -153,7 +153,9 @@ def test_a_frozen_profile_learns_nothing_even_from_an_open_stream(service, call,
 
 def test_rolling_back_resetting_and_importing_each_restore_the_results(service, call, name):
     def probe():
-        return without_ids(upload(service, KITCHEN, speaker=name, adapt="false")["segments"])
+        """With both passes, whose confidences move with every segment that is learnt."""
+        heard = upload(service, KITCHEN, speaker=name, adapt="false", passes=2)
+        return without_ids(heard["segments"])
 
     call("PUT", "/words", json={"words": ["Kubernetes"]})
     cold = probe()
