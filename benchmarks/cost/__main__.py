@@ -30,13 +30,13 @@ def main(
     every: int = 30,
     plot: Path | None = None,
     upload_minutes: float = 60,
-    talk_seconds: float = 60,
+    talk_seconds: float = 120,
 ) -> None:
     reports = {
         Section.UTTERANCES: lambda: utterances.report(speech, every, plot),
         Section.UPLOAD: lambda: upload.report(speech, 60 * upload_minutes),
         Section.STREAMS: lambda: streams.report(speech, talk_seconds),
-        Section.GROWTH: lambda: growth.report(speech, talk_seconds / 2),
+        Section.GROWTH: lambda: growth.report(speech, talk_seconds / 4),
         Section.STAGES: lambda: stages.report(speech, every),
     }
     with threadpool_limits(1):
