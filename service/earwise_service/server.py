@@ -74,7 +74,7 @@ class Server(uvicorn.Server):
             await self.serve([listener])
 
     async def main_loop(self) -> None:
-        """Uvicorn's own wakes ten times a second, which shows in a silent stream's cost."""
+        """Uvicorn's own wakes ten times a second, which is most of an idle service's cost."""
         while not await self.on_tick(0):
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._signalled.wait(), _TICK_SECONDS)

@@ -26,7 +26,7 @@ from earwise.whisper.runtime import open_session
 _POSITIONS = 1500
 _FRAME_SAMPLES = to_samples(0.02)
 _OWN_PADDING_FRAMES = 16  # at least; those just behind the speech do depend on it
-_STRIDE, _FIRST_KEPT = 20, 15
+_STRIDE, _FIRST_KEPT = 20, 15  # of the offsets tried, the closest to the full padding
 _OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
 
 
