@@ -34,6 +34,14 @@ def speech():
 
 
 @pytest.fixture(scope="session")
+def inputs(speech):
+    """Small files of the kinds that users bring. They lie beside the speech."""
+    if not (folder := speech.parent / "inputs").is_dir():
+        missing(f"no sample inputs in {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def default():
     return load_model("default")
 
