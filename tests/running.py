@@ -105,7 +105,6 @@ def environment(**variables):
     mine = {
         k: v for k, v in os.environ.items() if not k.startswith("EARWISE_") or k == "EARWISE_CACHE"
     }
-    mine.pop("PYTHONPATH", None)
     return mine | variables
 
 

@@ -24,6 +24,11 @@ def run(*command, cwd=None, **variables):
     subprocess.run(list(map(str, command)), cwd=cwd, env=environment(**variables), check=True)
 
 
+@pytest.fixture(autouse=True)
+def _away_from_the_checkout(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
 @pytest.fixture
 def source(tmp_path):
     """A copy of the files that a clone would have."""
