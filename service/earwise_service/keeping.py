@@ -1,6 +1,7 @@
 """Storing what was learnt: beside recognition, and later if the store is down."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable
 from functools import cache
@@ -12,6 +13,7 @@ from earwise_service import metrics
 
 MOST_UNSTORED = 512
 _RETRY_SECONDS = 1.0
+_CATCH_UP_SECONDS = 5.0
 
 logger = logging.getLogger(__name__)
 
@@ -62,6 +64,7 @@ class Keeper:
     def _start(self) -> asyncio.Task[None]:
         if self._storing is None or self._storing.done():
             self._storing = asyncio.create_task(self._commit())
+            self._backlog.follow(self._storing)
         return self._storing
 
     async def _commit(self) -> None:
@@ -92,11 +95,24 @@ class Backlog:
 
     def __init__(self, most_unstored: int = MOST_UNSTORED) -> None:
         self._keepers: dict[Keeper, None] = {}
+        self._commits: set[asyncio.Task[None]] = set()
         self._most_unstored = most_unstored
 
     @property
     def unstored(self) -> int:
         return sum(len(keeper.unstored) for keeper in self._keepers)
+
+    def follow(self, commit: asyncio.Task[None]) -> None:
+        self._commits.add(commit)
+        commit.add_done_callback(self._commits.discard)
+
+    async def catch_up(self) -> None:
+        """Give the finals that were sent so far a few seconds to reach the store."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_CATCH_UP_SECONDS):
+                if self._commits:
+                    await asyncio.wait(set(self._commits))
+                await self.retry()
 
     def hold(self, keeper: Keeper, error: StoreError) -> None:
         if not self._keepers:

@@ -1,6 +1,7 @@
 """Managing speakers' profiles in a store. Every call blocks; the service makes them in threads."""
 
 import contextlib
+import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -22,9 +23,15 @@ from earwise_service.damage import despite_damage
 from earwise_service.errors import BadImportError, UnknownSpeakerError
 from earwise_service.messages import Learnt, SpeakerDetails
 from earwise_service.settings import Settings
-from earwise_service.speakers import StoredSpeaker, stored_voice, stored_words
+from earwise_service.speakers import (
+    StoredSpeaker,
+    memo_name,
+    stored_record,
+    stored_voice,
+    stored_words,
+)
 from earwise_service.stores import open_store
-from earwise_service.stores.base import ProfileKey, Store
+from earwise_service.stores.base import ProfileKey, Store, Transaction
 
 
 @dataclass(frozen=True)
@@ -83,17 +90,27 @@ class Profiles:
 
     def reset(self, speaker: str) -> None:
         """Forget the voice under every model, even one that was set aside. Keep the words."""
-        key = self._find(speaker)
-        for part in self.store.parts(key):
-            if part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
-                self.store.update(key, part, lambda _: encode_voice(Voice()))
-        self.store.forget(key)
+
+        def empty_voices(profile: Transaction) -> None:
+            for part in profile.part_names():
+                if part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
+                    profile.write(part, encode_voice(Voice()))
+            profile.forget()
+
+        self._take_back(speaker, empty_voices)
 
     def roll_back(self, speaker: str, model_id: str, segments: int) -> None:
-        def change(stored: bytes | None) -> bytes:
-            return encode_voice(stored_voice(stored).rolled_back(segments))
+        """Only the memos of segments that are still learnt stay, whatever left the others."""
+        part = VOICE_PREFIX + model_id
 
-        self._update(self._find(speaker), VOICE_PREFIX + model_id, change)
+        def shorten_voice(profile: Transaction) -> None:
+            names = {part, *(n for n in profile.part_names() if n.startswith(VOICE_PREFIX))}
+            voices = {name: stored_voice(profile.read(name)) for name in names}
+            voices[part] = voices[part].rolled_back(segments)
+            profile.write(part, encode_voice(voices[part]))
+            profile.forget({memo_name(name, i) for name in names for i in voices[name].learnt_ids})
+
+        self._take_back(speaker, shorten_voice)
 
     def export(self, speaker: str) -> bytes:
         return encode_export(self._read(speaker).encode())
@@ -129,6 +146,16 @@ class Profiles:
             return Parts.decode(stored)
 
         return despite_damage(self.store, key, read)[0]
+
+    def _take_back(self, speaker: str, change: Callable[[Transaction], None]) -> None:
+        key = self._find(speaker)
+
+        def dated_change(profile: Transaction) -> None:
+            record = stored_record(profile).model_copy(update={"last_reset": time.time()})
+            change(profile)
+            profile.write(SPEAKER_PART, encode_speaker(record))
+
+        despite_damage(self.store, key, lambda: self.store.transact(key, dated_change))
 
     def _update(self, key: ProfileKey, part: str, change: Callable[[bytes | None], bytes]) -> None:
         despite_damage(self.store, key, lambda: self.store.update(key, part, change))

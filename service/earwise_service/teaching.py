@@ -1,6 +1,7 @@
 """Corrections and enrolments: an engine works out the lesson, and the speaker keeps it."""
 
 import asyncio
+from dataclasses import replace
 
 from earwise.adaptation.voice import Lesson, Memo
 from earwise.request.plans import enrolment_id
@@ -20,7 +21,8 @@ async def enrol(pool: EnginePool, speaker: Speaker, samples: Samples, text: str)
     known, name = await asyncio.to_thread(teachable, speaker), enrolment_id(samples)
     if (memo := await asyncio.to_thread(speaker.recall, name)) is None:
         memo = Memo(name, await pool.call(Extract(samples)), None)
-    return await _teach(pool, speaker, known, memo, text)
+    # It brings its own audio, so it holds even if a reset erases the earlier reading meanwhile.
+    return await _teach(pool, speaker, known, replace(memo, recalled=False), text)
 
 
 async def _teach(

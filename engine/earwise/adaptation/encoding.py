@@ -41,6 +41,8 @@ class SpeakerRecord(BaseModel):
 
     created: datetime
     frozen: bool = False
+    last_reset: float | None = Field(default=None, allow_inf_nan=False)
+    """The Unix time of the last reset or roll-back."""
 
     @classmethod
     def new(cls, *, frozen: bool = False) -> "SpeakerRecord":
@@ -104,7 +106,7 @@ class _ExportHeader(BaseModel):
 
 
 def encode_speaker(record: SpeakerRecord) -> bytes:
-    return _pack(record, {})
+    return _pack(record, {}, exclude_none=True)
 
 
 def decode_speaker(data: bytes) -> SpeakerRecord:
@@ -191,8 +193,8 @@ def _evidence(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> Evidence
     return Evidence(gaussians, moments, **vars(notes.get(key, _Notes())))
 
 
-def _pack(header: BaseModel, arrays: dict[str, Any]) -> bytes:
-    text = header.model_dump_json().encode()
+def _pack(header: BaseModel, arrays: dict[str, Any], *, exclude_none: bool = False) -> bytes:
+    text = header.model_dump_json(exclude_none=exclude_none).encode()
     body = text + safetensors.numpy.save(arrays)
     return _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(body), len(text)) + body
 

@@ -46,8 +46,9 @@ class Parts:
         return parts
 
     def encode(self) -> dict[str, bytes]:
+        """For an export, which no commit under way can reach, and so needs no time of reset."""
         return {
-            SPEAKER_PART: encode_speaker(self.record),
+            SPEAKER_PART: encode_speaker(self.record.model_copy(update={"last_reset": None})),
             WORDS_PART: encode_words(self.words),
             **{VOICE_PREFIX + model: encode_voice(voice) for model, voice in self.voices.items()},
             **self.damaged,

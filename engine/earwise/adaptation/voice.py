@@ -1,7 +1,8 @@
 """What is known of one speaker's voice under one acoustic model. Plain, immutable values."""
 
+import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -111,6 +112,10 @@ class Memo:
     id: str
     frames: Floats
     delta: Delta | None
+    made: float = field(default_factory=time.time)
+    """On the wall clock. It is not stored, and tells whether a reset has overtaken the commit."""
+    recalled: bool = False
+    """Whether it was read from a store, which may have erased it since."""
 
     @property
     def shown(self) -> str:

@@ -24,22 +24,24 @@ def list_speakers(recogniser: Admitted) -> SpeakerList:
 
 
 @router.post("/{speaker:path}/reset")
-def reset_speaker(
+async def reset_speaker(
     speaker: SpeakerInPath,
     recogniser: Admitted,
     query: Annotated[Reset, Query()],
     body: Reset | None = None,
 ) -> SpeakerDetails:
     """Forget the voice, or only its last `segments`. The words stay."""
-    model_id = recogniser.pool.info.id
+    profiles, model_id = recogniser.profiles, recogniser.pool.info.id
     match list({asked.segments for asked in (query, body) if asked and asked.segments}):
         case []:
-            recogniser.profiles.reset(speaker)
+            await asyncio.to_thread(profiles.reset, speaker)
         case [segments]:
-            recogniser.profiles.roll_back(speaker, model_id, segments)
+            # A final is sent before it is stored, and the caller counts from the last one sent.
+            await recogniser.backlog.catch_up()
+            await asyncio.to_thread(profiles.roll_back, speaker, model_id, segments)
         case _:
             raise OptionError("segments: given twice, with different values")
-    return recogniser.profiles.details(speaker, model_id)
+    return await asyncio.to_thread(profiles.details, speaker, model_id)
 
 
 @router.get("/{speaker:path}/profile", response_class=Response)

@@ -1,7 +1,7 @@
 """The small interface that every store offers. It keeps bytes, and knows nothing of speech."""
 
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
 Change = Callable[[bytes | None], bytes]
@@ -21,6 +21,24 @@ class ProfileKey(NamedTuple):
     @classmethod
     def new(cls, tenant: str) -> "ProfileKey":
         return cls(tenant, uuid.uuid4().hex)
+
+
+class Transaction(Protocol):
+    """One profile, held still. Read before writing: a read need not see these writes."""
+
+    def part_names(self) -> list[str]: ...
+
+    def read(self, part: str) -> bytes | None: ...
+
+    def write(self, part: str, value: bytes) -> None: ...
+
+    def has_memo(self, name: str) -> bool: ...
+
+    def keep(self, name: str, value: bytes, seconds: float) -> None:
+        """Keep a memo for a while. Only the last few stay."""
+
+    def forget(self, spared: Collection[str] = ()) -> None:
+        """Delete all memos but those named."""
 
 
 class Store(Protocol):
@@ -43,16 +61,16 @@ class Store(Protocol):
 
     def read(self, key: ProfileKey, part: str) -> bytes | None: ...
 
+    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> None:
+        """Make all of `work`'s changes or none, unless the profile is erased. `work` may rerun."""
+
     def update(self, key: ProfileKey, part: str, change: Change) -> None:
-        """Replace a part by `change` of it, unless the profile is erased. `change` may rerun."""
+        self.transact(key, lambda profile: profile.write(part, change(profile.read(part))))
 
     def keep(self, key: ProfileKey, name: str, value: bytes, seconds: float) -> None:
-        """Keep a memo for a while, unless the profile is erased. Only the last few stay."""
+        self.transact(key, lambda profile: profile.keep(name, value, seconds))
 
     def recall(self, key: ProfileKey, name: str) -> bytes | None: ...
-
-    def forget(self, key: ProfileKey) -> None:
-        """Delete a profile's memos."""
 
     def expire(self) -> None:
         """Delete all memos whose time is up. They cannot be recalled in any case."""

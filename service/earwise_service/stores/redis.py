@@ -9,7 +9,7 @@ A speaker's id is only ever a hash field, never part of a key.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import quote
@@ -21,12 +21,12 @@ from redis.retry import Retry
 from earwise.cache import fingerprint
 from earwise.errors import OptionError, StoreError
 from earwise_service import metrics
-from earwise_service.stores.base import MOST_MEMOS, Change, ProfileKey
+from earwise_service.stores.base import MOST_MEMOS, ProfileKey, Store, Transaction
 
 _TIMEOUT_SECONDS = 5
 
 
-class RedisStore:
+class RedisStore(Store):
     def __init__(self, url: str) -> None:
         try:
             self._redis: Any = redis.Redis.from_url(
@@ -83,46 +83,19 @@ class RedisStore:
             value: bytes | None = self._redis.hget(_profile(key), part)
         return value
 
-    def update(self, key: ProfileKey, part: str, change: Change) -> None:
-        def update(pipeline: Any) -> None:
+    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> None:
+        def attempt(pipeline: Any) -> None:
             if pipeline.exists(_profile(key)):
-                value = change(pipeline.hget(_profile(key), part))
-                pipeline.multi()
-                pipeline.hset(_profile(key), part, value)
+                work(transaction := _Transaction(pipeline, key))
+                transaction.queue()
 
         with _reported():
-            self._redis.transaction(update, _profile(key))
-
-    def keep(self, key: ProfileKey, name: str, value: bytes, seconds: float) -> None:
-        memo, index, milliseconds = _memo(key, name).encode(), _memos(key), math.ceil(seconds * 1e3)
-
-        def keep(pipeline: Any) -> None:
-            if pipeline.exists(_profile(key)):
-                memos = list(dict.fromkeys([memo, *pipeline.lrange(index, 0, -1)]))
-                # The index must outlive every memo, or erasing would miss one.
-                longest = max(milliseconds, pipeline.pttl(index))
-                pipeline.multi()
-                pipeline.delete(index, *memos[MOST_MEMOS:])
-                pipeline.set(memo, value, px=milliseconds)
-                pipeline.rpush(index, *memos[:MOST_MEMOS])
-                pipeline.pexpire(index, longest)
-
-        with _reported():
-            self._redis.transaction(keep, _profile(key), index)
+            self._redis.transaction(attempt, _profile(key), _memos(key))
 
     def recall(self, key: ProfileKey, name: str) -> bytes | None:
         with _reported():
             value: bytes | None = self._redis.get(_memo(key, name))
         return value
-
-    def forget(self, key: ProfileKey) -> None:
-        def forget(pipeline: Any) -> None:
-            memos = pipeline.lrange(_memos(key), 0, -1)
-            pipeline.multi()
-            pipeline.delete(_memos(key), *memos)
-
-        with _reported():
-            self._redis.transaction(forget, _memos(key))
 
     def expire(self) -> None:
         """Redis does this itself."""
@@ -138,6 +111,55 @@ class RedisStore:
 
     def close(self) -> None:
         self._redis.close()
+
+
+class _Transaction:
+    """Redis answers no read once a write is queued, so the writes wait here until the end."""
+
+    def __init__(self, pipeline: Any, key: ProfileKey) -> None:
+        self._pipeline, self._key = pipeline, key
+        self._parts: dict[str, bytes] = {}
+        self._new_memos: dict[str, tuple[bytes, int]] = {}
+        self._spared: set[str] | None = None
+
+    def part_names(self) -> list[str]:
+        return [name.decode() for name in self._pipeline.hkeys(_profile(self._key))]
+
+    def read(self, part: str) -> bytes | None:
+        value: bytes | None = self._pipeline.hget(_profile(self._key), part)
+        return value
+
+    def write(self, part: str, value: bytes) -> None:
+        self._parts[part] = value
+
+    def has_memo(self, name: str) -> bool:
+        return bool(self._pipeline.exists(_memo(self._key, name)))
+
+    def keep(self, name: str, value: bytes, seconds: float) -> None:
+        self._new_memos[_memo(self._key, name)] = value, math.ceil(seconds * 1e3)
+
+    def forget(self, spared: Collection[str] = ()) -> None:
+        self._spared = {_memo(self._key, name) for name in spared}
+
+    def queue(self) -> None:
+        pipeline, index = self._pipeline, _memos(self._key)
+        old, life = [memo.decode() for memo in pipeline.lrange(index, 0, -1)], pipeline.pttl(index)
+        memos = dict.fromkeys([*reversed(self._new_memos), *old])
+        kept = [memo for memo in memos if self._spared is None or memo in self._spared][:MOST_MEMOS]
+        pipeline.multi()
+        if self._parts:
+            pipeline.hset(_profile(self._key), mapping=self._parts)
+        if not self._new_memos and kept == old:
+            return
+        pipeline.delete(index, *(memo for memo in old if memo not in kept))
+        for memo, (value, milliseconds) in self._new_memos.items():
+            if memo in kept:
+                pipeline.set(memo, value, px=milliseconds)
+                # The index must outlive every memo, or erasing would miss one.
+                life = max(life, milliseconds)
+        if kept:
+            pipeline.rpush(index, *kept)
+            pipeline.pexpire(index, life)
 
 
 def _find(client: Any, tenant: str, speaker: str) -> ProfileKey | None:

@@ -1,16 +1,19 @@
 """Profiles in one SQLite file, which the service and the command line can use at once."""
 
+import logging
 import sqlite3
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from earwise.errors import StoreError
 from earwise_service import metrics
-from earwise_service.stores.base import MOST_MEMOS, Change, ProfileKey
+from earwise_service.stores.base import MOST_MEMOS, ProfileKey, Store, Transaction
 
 _BUSY_SECONDS = 30
+_CHECKPOINT_MILLISECONDS = 2000
 _TABLES = (
     """CREATE TABLE IF NOT EXISTS speakers (
         generation TEXT PRIMARY KEY, tenant TEXT NOT NULL, speaker TEXT NOT NULL,
@@ -25,10 +28,13 @@ _TABLES = (
         PRIMARY KEY (generation, name))""",
 )
 
+logger = logging.getLogger(__name__)
 
-class SqliteStore:
+
+class SqliteStore(Store):
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._needs_rewrite = False
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists():
@@ -47,8 +53,10 @@ class SqliteStore:
 
     def replace(self, tenant: str, speaker: str, parts: Mapping[str, bytes]) -> None:
         with self._transaction(write=True) as database:
-            _erase(database, tenant, speaker)
+            erased = _erase(database, tenant, speaker)
             _insert(database, tenant, speaker, parts)
+        if erased:
+            self._rewrite()
 
     def find(self, tenant: str, speaker: str) -> ProfileKey | None:
         with self._transaction() as database:
@@ -66,22 +74,13 @@ class SqliteStore:
         with self._transaction() as database:
             return _read(database, key, part)
 
-    def update(self, key: ProfileKey, part: str, change: Change) -> None:
+    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> None:
         with self._transaction(write=True) as database:
+            transaction = _Transaction(database, key)
             if _is_alive(database, key):
-                row = (key.generation, part, change(_read(database, key, part)))
-                database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", row)
-
-    def keep(self, key: ProfileKey, name: str, value: bytes, seconds: float) -> None:
-        with self._transaction(write=True) as database:
-            if _is_alive(database, key):
-                row = (key.generation, name, time.time() + seconds, value)
-                database.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?, ?)", row)
-                database.execute(
-                    """DELETE FROM memos WHERE rowid IN (SELECT rowid FROM memos
-                    WHERE generation = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)""",
-                    (key.generation, MOST_MEMOS),
-                )
+                work(transaction)
+        if transaction.forgot:
+            self._rewrite()
 
     def recall(self, key: ProfileKey, name: str) -> bytes | None:
         with self._transaction() as database:
@@ -89,23 +88,43 @@ class SqliteStore:
             row = database.execute(query, (key.generation, name, time.time())).fetchone()
         return bytes(row[0]) if row else None
 
-    def forget(self, key: ProfileKey) -> None:
-        with self._transaction(write=True) as database:
-            database.execute("DELETE FROM memos WHERE generation = ?", (key.generation,))
-
     def expire(self) -> None:
         with self._transaction(write=True) as database:
             database.execute("DELETE FROM memos WHERE expires <= ?", (time.time(),))
+        if self._needs_rewrite:
+            self._rewrite()
 
     def erase(self, tenant: str, speaker: str) -> bool:
         with self._transaction(write=True) as database:
-            return _erase(database, tenant, speaker)
+            erased = _erase(database, tenant, speaker)
+        if erased:
+            self._rewrite()
+        return erased
 
     def ping(self) -> None:
         self._column("SELECT tenant FROM speakers LIMIT 1")
 
     def close(self) -> None:
         """Nothing stays open between transactions."""
+
+    def _rewrite(self) -> None:
+        """Remove the copies of erased rows that `secure_delete` misses.
+
+        A row that moves between pages can leave one behind, and so does a write-ahead log, if an
+        operator has turned that on. A failure is not raised, as the caller would roll back again.
+        """
+        self._needs_rewrite = False
+        try:
+            with closing(sqlite3.connect(self._path, _BUSY_SECONDS)) as database:
+                database.execute("PRAGMA secure_delete = ON")
+                database.execute("VACUUM")
+                database.execute(f"PRAGMA busy_timeout = {_CHECKPOINT_MILLISECONDS}")
+                if database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+                    raise sqlite3.OperationalError("another program is reading its log")
+        except sqlite3.Error as error:
+            self._needs_rewrite = True
+            metrics.STORE_ERRORS.inc()
+            logger.warning("%s may still hold traces of erased data: %s", self._path, error)
 
     def _column(self, query: str, *values: str) -> list[str]:
         with self._transaction() as database:
@@ -123,6 +142,43 @@ class SqliteStore:
         except sqlite3.Error as error:
             metrics.STORE_ERRORS.inc()
             raise StoreError(f"{self._path} cannot be used: {error}") from error
+
+
+class _Transaction:
+    def __init__(self, database: sqlite3.Connection, key: ProfileKey) -> None:
+        self._database, self._key = database, key
+        self.forgot = False
+
+    def part_names(self) -> list[str]:
+        return [name for (name,) in self._run("SELECT part FROM parts WHERE generation = ?")]
+
+    def read(self, part: str) -> bytes | None:
+        return _read(self._database, self._key, part)
+
+    def write(self, part: str, value: bytes) -> None:
+        self._run("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", part, value)
+
+    def has_memo(self, name: str) -> bool:
+        return bool(self._run("SELECT 1 FROM memos WHERE generation = ? AND name = ?", name))
+
+    def keep(self, name: str, value: bytes, seconds: float) -> None:
+        expires = time.time() + seconds
+        self._run("INSERT OR REPLACE INTO memos VALUES (?, ?, ?, ?)", name, expires, value)
+        self._run(
+            """DELETE FROM memos WHERE rowid IN (SELECT rowid FROM memos
+            WHERE generation = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)""",
+            MOST_MEMOS,
+        )
+
+    def forget(self, spared: Collection[str] = ()) -> None:
+        self.forgot = True
+        for (name,) in self._run("SELECT name FROM memos WHERE generation = ?"):
+            if name not in spared:
+                self._run("DELETE FROM memos WHERE generation = ? AND name = ?", name)
+
+    def _run(self, query: str, *values: object) -> list[Any]:
+        """The query's first parameter is the generation."""
+        return self._database.execute(query, (self._key.generation, *values)).fetchall()
 
 
 def _insert(
