@@ -68,6 +68,18 @@ def test_a_word_list_acts_at_once_for_its_speaker_alone(service, call, name):
     assert call("PUT", "/words", json={"words": []})["words"] == []
 
 
+@pytest.mark.parametrize("kind", ["text/csv", "text/plain", "application/vnd.ms-excel"])
+def test_a_word_list_can_be_a_table_and_a_faulty_one_changes_nothing(call, kind):
+    def put(text, status=200):
+        headers = {"content-type": kind}
+        return call("PUT", "/words", status, content=text.encode("utf-8-sig"), headers=headers)
+
+    words = [{"text": "Zoë", "sounds_like": ["zo ee"]}, {"text": "Ada", "sounds_like": []}]
+    assert put("Term;Sounds like\r\nZoë;zo ee\r\nAda;\r\n")["words"] == words
+    assert "line 3" in put("Term;Sounds like\nAda;\n;zo ee", 400)["error"]["message"]
+    assert call("GET", "/words")["words"] == words
+
+
 def test_boosts_and_phrases_belong_to_one_request(service):
     boosted = upload(service, MEETING, boost=["New Prawjekt", "東京", ""])
     assert "New Prawjekt" in boosted["text"]

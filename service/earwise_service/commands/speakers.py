@@ -51,7 +51,7 @@ def show(
 @app.command()
 def words(
     speaker: SpeakerArgument,
-    file: Annotated[Path | None, Argument(help="A new list, with one entry a line.")] = None,
+    file: Annotated[Path | None, Argument(help="A new list: one entry a line, or CSV.")] = None,
     store: flags.Store = None,
     tenant: flags.Tenant = None,
 ) -> None:
@@ -167,7 +167,8 @@ def _read_terms(file: Path) -> list["Term"]:
     from earwise.words.lists import parse_word_list
     from earwise.words.pronouncing import make_terms
 
-    entries = parse_word_list(read_text(file))
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    entries = parse_word_list(read_text(file), file, is_table=suffix in (".csv", ".tsv"))
     terms, unused = finish(make_terms(Pronouncer.of(Sources()), entries))
     for entry in unused:
         print(f"earwise: {entry.text!r} is unused, as {entry.reason}", file=sys.stderr)

@@ -36,7 +36,15 @@ _LIST_EXAMPLES = {
         "example": {"words": ["Redis", {"text": "Zoë", "sounds_like": ["zo ee"]}]}
     },
     "text/plain": {"example": "Redis\nZoë\tzo ee\n"},
+    "text/csv": {"example": "term,sounds like\nRedis,\nZoë,zo ee\n"},
 }
+# Windows gives a CSV file Excel's type.
+_TABLE_TYPES = (
+    "text/csv",
+    "text/tab-separated-values",
+    "application/csv",
+    "application/vnd.ms-excel",
+)
 
 router = APIRouter(prefix=SPEAKERS)
 
@@ -93,8 +101,10 @@ def _read_list(body: bytes, content_type: str) -> NewWordList:
     header["content-type"] = content_type or "application/json"
     try:
         text = decode_text(body, "the word list", header.get_content_charset())
-        if header.get_content_maintype() == "text" and not text.lstrip().startswith("{"):
-            return NewWordList(words=parse_word_list(text), learnt=None)
+        is_table = header.get_content_type() in _TABLE_TYPES
+        is_text = is_table or header.get_content_maintype() == "text"
+        if is_text and not text.lstrip().startswith("{"):
+            return NewWordList(words=parse_word_list(text, is_table=is_table), learnt=None)
         return NewWordList.model_validate(json.loads(text))
     except DataError as error:
         raise RequestError(str(error)) from error
@@ -102,7 +112,8 @@ def _read_list(body: bytes, content_type: str) -> NewWordList:
         raise RequestError(explain(error)) from error
     except (ValueError, RecursionError) as error:
         raise RequestError(
-            f"the body is not JSON ({error}); send lines of words with 'Content-Type: text/plain'"
+            f"the body is not JSON ({error}); send lines of words with 'Content-Type: text/plain', "
+            "or a table with 'Content-Type: text/csv'"
         ) from error
 
 
