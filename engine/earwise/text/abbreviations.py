@@ -69,7 +69,20 @@ SIGNS = {
     "°c": "degrees celsius|degrees centigrade|degrees c",
     "°f": "degrees fahrenheit|degrees f",
     "/": "|slash|per|or",
+    "+": "plus",
+    "=": "equals|is",
+    "#": "|number|hash|hashtag|pound",
+    "*": "|star",
 }
+
+INITIALISMS = frozenset(
+    """
+    API ASAP ATM BBC CBS CD CEO CFO CIA CNN CPR CPU CSS DIY DJ DNA DVD EPA ETA EU FAQ FBI FDA
+    FYI GPS GPU HIV HR HSBC HTML HTTP HTTPS IBM ICU ID IOU IRS LAPD LCD MBA MIT MRI NAACP NBA NBC
+    NFL NHS NSA NYPD OK PC PDF RSVP SMS SOS SQL SUV TV UCLA UFO UK URL USA USB USSR VIP VPN XML YMCA
+    """.split()
+)
+"""Common ones, which are not taken for spelt words."""
 
 CURRENCIES = {
     "$": ("dollars|dollar|bucks", "cents|cent"),

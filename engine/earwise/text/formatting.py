@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 from earwise.options import Style
 from earwise.text.abbreviations import TITLES
-from earwise.text.digits import Span, find_digits
+from earwise.text.digits import Span
+from earwise.text.draft import Draft, as_spoken, has_digits
+from earwise.text.draft import split_marks as split_marks
+from earwise.text.letters import find_letters
+from earwise.text.numerals import find_numerals
 from earwise.text.spoken import read_aloud, says
 
-_PARTS = re.compile(r"""(["(]*)(.*?)((?:[.,;:!?" -]|(?<=\W)')*)""", re.DOTALL)
+_HALVES_OF_DAY = {"a.m": "am", "p.m": "pm"}
 
 
 class Written(NamedTuple):
@@ -32,22 +36,33 @@ def write(
 ) -> list[Span]:
     """Return the written words, which cover the spoken ones in order.
 
-    A spoken word is written as its source has it, if all of that source was said.
+    A spoken word is first written as its source has it, if all of that source was said. Numbers
+    and spelt words are then written by rule, so that they look alike whichever pass heard them.
     """
-    words = list(_from_sources(spoken, sources, style.digits))
+    # The dictionary has "p." beside "p", and that stop is no punctuation.
+    spoken = [word.removesuffix(".") for word in spoken]
+    terms = {place for place, source in enumerate(sources) if source and source.is_term}
+    draft = Draft(spoken, _from_sources(spoken, sources, style.digits), terms)
     if style.digits:
-        words = list(_with_digits(words, spoken))
+        draft.rewrite(find_numerals(draft))
+    draft.rewrite(find_letters(draft))
+    words = draft.written()
     texts = [word.text for word in words]
     for index, text in enumerate(texts):
         opening, core, closing = split_marks(text)
-        starts = ends_sentence(texts[index - 1]) if index else opens_sentence
+        starts = opens_sentence
+        if index:
+            previous = texts[index - 1]
+            starts = ends_sentence(previous) and not previous.endswith(("a.m.", "p.m."))
         is_own = sources[words[index].first] is None or text == spoken[words[index].first]
-        if (starts and core.islower() and (is_own or not index)) or re.fullmatch("i('.*)?", core):
+        is_letter = re.fullmatch("i('.*)?|[b-z]", core)
+        if (starts and core.islower() and (is_own or not index)) or is_letter:
             texts[index] = opening + capitalised(core) + closing
     if closes_sentence and texts and not split_marks(texts[-1])[2]:
         texts[-1] += "."
     if not style.punctuate:
-        texts = [split_marks(text)[1] for text in texts]
+        cores = (split_marks(text)[1] for text in texts)
+        texts = [_HALVES_OF_DAY.get(core, core) for core in cores]
     if not style.capitalize:
         texts = [text.lower() for text in texts]
     return [word._replace(text=text) for word, text in zip(words, texts, strict=True)]
@@ -62,61 +77,19 @@ def ends_sentence(text: str) -> bool:
     return bool(re.search(r"[?!]|(?<!\.)\.(?!\.)", closing)) and core.lower() not in TITLES
 
 
-def split_marks(written: str) -> tuple[str, str, str]:
-    """The punctuation before a word, the word, and the punctuation after it."""
-    match = _PARTS.fullmatch(written)
-    return (match[1], match[2], match[3]) if match else ("", written, "")
-
-
 def _from_sources(
     spoken: Sequence[str], sources: Sequence[Written | None], digits: bool
 ) -> Iterator[Span]:
     for source, group in groupby(range(len(spoken)), sources.__getitem__):
         places = list(group)
-        words = [spoken[place] for place in places]
-        if source is not None:
-            has_digits = any(map(str.isdigit, source.text))
-            if source.is_term:
-                pieces = (source.text if digits or not has_digits else word for word in words)
-                yield from (Span(text, i, i + 1) for text, i in zip(pieces, places, strict=True))
-                continue
-            if (digits or not has_digits) and says(read_aloud(source.text), words):
-                yield Span(source.text, places[0], places[-1] + 1)
-                continue
-            opening, _, closing = split_marks(source.text)
-            words[0] = opening + words[0]
-            words[-1] += closing
-        yield from (Span(word, i, i + 1) for word, i in zip(words, places, strict=True))
-
-
-def _with_digits(words: Sequence[Span], spoken: Sequence[str]) -> Iterator[Span]:
-    """A number does not reach across punctuation, or into what is in digits already."""
-    clause: list[Span] = []
-    for word in words:
-        opening, core, closing = split_marks(word.text)
-        is_done = any(map(str.isdigit, core))
-        if opening or is_done:
-            yield from _clause_with_digits(clause, spoken)
-            clause = []
-        if is_done:
+        word = Span(source.text if source else "", places[0], places[-1] + 1)
+        said = spoken[word.first : word.end]
+        # A time that was said as "half past seven" is written so, as it is without a proposal.
+        is_reworded = ":" in word.text and not {"past", "to"}.isdisjoint(said)
+        is_wanted = source is not None and (digits or not has_digits(word.text))
+        if source and source.is_term:
+            yield from (Span(word.text if is_wanted else spoken[i], i, i + 1) for i in places)
+        elif is_wanted and not is_reworded and says(read_aloud(word.text), said):
             yield word
-            continue
-        clause.append(word)
-        if closing:
-            yield from _clause_with_digits(clause, spoken)
-            clause = []
-    yield from _clause_with_digits(clause, spoken)
-
-
-def _clause_with_digits(words: list[Span], spoken: Sequence[str]) -> list[Span]:
-    offset = words[0].first if words else 0
-    for text, first, end in find_digits(spoken[offset : words[-1].end]) if words else ():
-        first, end = first + offset, end + offset
-        covered = [i for i, word in enumerate(words) if first <= word.first and word.end <= end]
-        if covered and (words[covered[0]].first, words[covered[-1]].end) == (first, end):
-            opening, closing = (
-                split_marks(words[covered[0]].text)[0],
-                split_marks(words[covered[-1]].text)[2],
-            )
-            words[covered[0] : covered[-1] + 1] = [Span(opening + text + closing, first, end)]
-    return words
+        else:
+            yield from as_spoken(word, spoken)

@@ -1,14 +1,22 @@
 """The ways to say a number. Each function returns phrases, the most usual first."""
 
+import re
+from collections.abc import Iterator
 from itertools import product
 
 _UNITS = (
     "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen "
     "fifteen sixteen seventeen eighteen nineteen"
 ).split()
+DIGITS = _UNITS[:10]
+REPEATS = {"double": 2, "triple": 3, "treble": 3, "quadruple": 4}
 _TENS = "twenty thirty forty fifty sixty seventy eighty ninety".split()
 SCALES = {"trillion": 10**12, "billion": 10**9, "million": 10**6, "thousand": 1000}
 _LONGEST_CARDINAL = 15
+_LONGEST_CHUNK = 6
+# Two digits and the one after a cut that would part "double five" or "eight hundred", or would let
+# "twenty" meet "one".
+_BAD_CUT = re.compile(r".(.)\1|..0|[2-9]0.")
 _ORDINALS = {
     "one": "first",
     "two": "second",
@@ -54,6 +62,63 @@ def readings(digits: str) -> list[str]:
         is_year = 1100 <= int(digits) < 2100 and not 2000 <= int(digits) < 2010
         ways = pairs + ways if is_year else ways + pairs
     return _distinct(ways + by_digit(digits))
+
+
+def digit_string(digits: str) -> list[list[str]]:
+    """The parts of a bare number in order, each with every way to say it.
+
+    The ways multiply with the length, so a long number that is no round amount is read in chunks.
+    """
+    if len(digits) <= _LONGEST_CHUNK:
+        return [_distinct(readings(digits) + _in_groups(digits))]
+    if digits.endswith("000") and len(digits) <= _LONGEST_CARDINAL:
+        ending = ["thousand", "triple zero", "triple oh"]
+        return [_distinct(readings(digits) + joined(by_digit(digits[:-3]), ending))]
+    chunks = []
+    while len(digits) > _LONGEST_CHUNK:
+        # Most numbers end in a group of four.
+        sizes = (3, 4, 2, 5) if len(digits) == 7 else (6, 4, 5, 3, 2)
+        size = next((n for n in sizes if not _BAD_CUT.match(digits, n - 2)), sizes[0])
+        chunks.append(digits[:size])
+        digits = digits[size:]
+    return [_distinct(by_digit(chunk) + _in_groups(chunk)) for chunk in (*chunks, digits)]
+
+
+def _in_groups(digits: str) -> list[str]:
+    """In any mix of single digits, repeats, pairs and hundreds. A run of zeros is said one way."""
+    ways: list[str] = []
+    for zeros in product(("zero", "oh"), repeat=len(re.findall("0+", digits))):
+        names, pieces = iter(zeros), re.findall("0+|.", digits)
+        words = [
+            word
+            for piece in pieces
+            for word in [next(names) if piece[0] == "0" else DIGITS[int(piece)]] * len(piece)
+        ]
+        ways += _groupings(digits, words)
+    return ways
+
+
+def _groupings(digits: str, words: list[str]) -> Iterator[str]:
+    """`words` name the digits one by one."""
+    if not digits:
+        yield ""
+        return
+    heads = [(words[0], 1)]
+    heads += [(f"{r} {words[0]}", n) for r, n in REPEATS.items() if digits[:n] == digits[0] * n]
+    if digits[0] != "0" and len(digits) > 1:
+        heads.append((_cardinal(int(digits[:2]), ""), 2))
+        heads += [
+            (way, len(round_number[0]))
+            for pattern in (r"[1-9]00", r"[1-9][1-9]00", r"[1-9]000")
+            if (round_number := re.match(pattern, digits))
+            for way in cardinals(int(round_number[0]))
+            if way.endswith(("hundred", "thousand")) and not re.match("a |.*thousand ", way)
+        ]
+    for head, size in heads:
+        for rest in _groupings(digits[size:], words[size:]):
+            # "Twenty one" is never 20 and 1, and nobody says "twenty zero".
+            if not (head in _TENS and rest.partition(" ")[0] in (*DIGITS, "oh")):
+                yield f"{head} {rest}".strip()
 
 
 def decimals(whole: str, fraction: str) -> list[str]:

@@ -16,11 +16,11 @@ Reading = tuple[tuple[Phrase, ...], ...]
 _SCALE = "|".join(numbers.SCALES)
 # "$5 million" is one written word, as it is said in another order. Dashes and dots part words.
 _WRITTEN_WORD = re.compile(
-    rf"[^\w\s]*(?:(?<=[$£€])[\d.,]+ (?:{_SCALE})\b|[\w&@%°])(?:(?!--|\.\.)\S)*[.-]*"
+    rf"[^\w\s]*(?:(?<=[$£€])[\d.,]+ (?:{_SCALE})\b|[\w&@%°+=])(?:(?!--|\.\.)\S)*[.-]*"
     r"""(?: *[.,;:!?"'-]+(?!\S))*"""
 )
 _AMOUNT = r"(\d{1,3}(?:,\d{3})+(?!\d)|\d+|(?=\.\d))(?:\.(\d+))?"
-_LONGEST_SPELT = 5
+_LONGEST_SPELT = 30
 _ROMAN = {"I": 1, "V": 5, "X": 10}
 _UNDECOMPOSED = str.maketrans(
     dict(zip("ßæÆœŒøØłŁđĐðþÞ", "ss ae Ae oe Oe o O l L d D th th Th".split(), strict=True))
@@ -114,11 +114,20 @@ def _number(whole: str, fraction: str) -> list[list[str]]:
         if whole.isdigit() and fraction:  # a time or an address can have a dot too
             ways += joined(numbers.readings(whole), ["", "dot"], numbers.readings(fraction))
         return [ways]
-    if len(whole) <= 4:
-        return [numbers.readings(whole)]
-    amounts = numbers.readings(whole)
-    pairs = [numbers.two_digits(whole[i : i + 2])[0] for i in range(len(whole) % 2, len(whole), 2)]
-    return [amounts + joined(numbers.by_digit(whole[: len(whole) % 2]), [" ".join(pairs)])]
+    return numbers.digit_string(whole)
+
+
+def _telephone(number: str) -> list[list[str]]:
+    """The proposer puts its hyphens by habit, even into the middle of a "double five"."""
+    groups = re.sub(r"(\d)-(?=\1)", r"\1", number).split("-")
+    parts = [part for group in groups for part in (["", "dash"], *numbers.digit_string(group))]
+    return parts[1:]
+
+
+def _spelt(letters: str) -> list[str]:
+    said = " ".join(letters.lower().replace("-", ""))
+    tripled = re.sub(r"(\w) \1 \1", r"triple \1", said)
+    return [said, re.sub(r"\b(\w) \1\b", r"double \1", said), tripled]
 
 
 def _word(word: str) -> list[list[str]]:
@@ -126,7 +135,7 @@ def _word(word: str) -> list[list[str]]:
     ways = ABBREVIATIONS.get(lower, lower).split("|")
     letters, plural = re.sub("'?s$", "", word), "'s" * word.endswith("s")
     if letters.isupper() and letters.isalpha() and 1 < len(letters) <= _LONGEST_SPELT:
-        ways.append(" ".join(letters.lower()) + plural)
+        ways += [way + plural for way in _spelt(letters)]
     if re.fullmatch("X{0,3}(IX|IV|V?I{0,3})", word) and word != "I":
         values = [_ROMAN[letter] for letter in word]
         value = sum(-a if a < b else a for a, b in zip(values, [*values[1:], 0], strict=True))
@@ -140,6 +149,7 @@ _PATTERNS: list[tuple[str, Callable[..., list[list[str]]]]] = [
     (r"(\d{1,15})(?i:st|nd|rd|th)\b", lambda digits: [numbers.ordinals(int(digits))]),
     (r"(\d{1,4})'?s\b", lambda digits: [numbers.plurals(numbers.readings(digits))]),
     (r"(?<![\d/])([1-9]\d?)/([2-9]|[1-9]\d\d?)(?![\d/])", _fraction),
+    (r"(?<![\d-])(?=[\d-]{9})(\d+(?:-\d+){2,})(?![\w-]|[.,:]\d)", _telephone),
     (r"(?<=\w)\.(?=\d)", lambda: [["point", "dot", ""]]),
     (rf"(?=\d|(?<!\.)\.\d){_AMOUNT}", _number),
     (r"(?<=\d)-(?=\d)", lambda: [["", "to", "dash"]]),
@@ -147,7 +157,13 @@ _PATTERNS: list[tuple[str, Callable[..., list[list[str]]]]] = [
     (r"(?i:(e\.g|i\.e))\b", _word),
     (r"(?<=\d)(?i:([ap])m)\b", lambda half: [[f"{half.lower()} m"]]),
     (r"(?<=[A-Za-z])\.(?=[A-Za-z]{2})", lambda: [["dot", ""]]),
+    (r"^\.(?=[A-Za-z]{2})", lambda: [["dot"]]),
+    (r"(?<!['A-Za-z])([A-Za-z](?:-[A-Za-z]){2,})(?!['A-Za-z])", lambda word: [_spelt(word)]),
     (r"([A-Za-z]+(?:'[A-Za-z]+)*)", _word),
-    (r"(°[CF]\b|[&@%°/])", lambda sign: [SIGNS[sign.lower()].split("|")]),
+    (r"(?<=[A-Za-z])#(?!\w)", lambda: [["sharp", "hash"]]),
+    (r"#(?=\d)", lambda: [["number", "pound", "hash", ""]]),
+    (r"(?<=^[A-Z])\*(?!\w)", lambda: [["star"]]),
+    (r"^\+(?=\d)", lambda: [["plus", ""]]),
+    (r"(°[CF]\b|[&@%°/+=#*])", lambda sign: [SIGNS[sign.lower()].split("|")]),
 ]
 _RULES = [(re.compile(pattern), read) for pattern, read in _PATTERNS]

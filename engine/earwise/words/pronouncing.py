@@ -13,6 +13,7 @@ from earwise.words.terms import LONGEST_TEXT, MOST_SOUNDS_LIKE, Entry, Term, Unu
 
 _MOST_WAYS = 4
 _MOST_PHONES = 60
+_LONGEST_SPELT = 5
 # Of one list. The search network has room for this, and for learnt and boosted words as well.
 _PHONE_BUDGET = 150_000
 _ENTRIES_PER_STEP = 25
@@ -79,6 +80,8 @@ def _ways(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
         return []
 
     def sounds(ways: Sequence[Sequence[str]]) -> Iterator[Pronunciation]:
+        # Nobody spells out a long entry just because its list is in capitals.
+        ways = [ways[0], *(w for w in ways[1:] if sum(len(x) == 1 for x in w) <= _LONGEST_SPELT)]
         by_way = (islice(product(*map(pronouncer.pronounce, way)), _MOST_WAYS) for way in ways)
         # The first sound of every way comes before the second of any.
         ranked = sorted(chain(*map(enumerate, by_way)), key=lambda entry: entry[0])
