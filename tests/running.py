@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.parse import quote, urlencode
 
 import httpx
@@ -35,8 +35,20 @@ class Service:
         wait_until(answers, ignoring=httpx.TransportError)
 
     def engines(self):
-        children = psutil.Process(self.process.pid).children()
-        return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
+        return self._children("earwise_service.engines.worker")
+
+    def fork_servers(self):
+        return self._children("earwise_service.decoders.worker")
+
+    def decoders(self):
+        return [decoder for server in self.fork_servers() for decoder in server.children()]
+
+    def _children(self, module):
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.NoSuchProcess):
+                found += [child] * (module in child.cmdline())
+        return found
 
     def profile(self, speaker):
         return self.http.get(f"/v1/speakers/{quote(speaker, safe='')}").json()

@@ -9,6 +9,7 @@ from pathlib import Path
 import av
 import numpy as np
 import soxr
+from av.stream import Disposition
 
 from earwise.audio.containers import read_file
 from earwise.corpus import read_manifest
@@ -49,6 +50,44 @@ def encode(samples, container, codec, rate=16_000, layout="mono", options=None, 
         frame.sample_rate, frame.pts = rate, 0
         output.mux([*track.encode(frame), *track.encode(None)])
     return file.getvalue()
+
+
+def mux(container, *tracks, pictures=0, default=None, options=None):
+    """A track is a codec and {time: samples}. `pictures` is the seconds of a video beside them."""
+    file, packets = io.BytesIO(), []
+    with av.open(file, "w", format=container, options=options) as output:
+        if pictures:
+            codec = {"webm": "libvpx", "flv": "flv"}.get(container, "mpeg4")
+            video = output.add_stream(codec, rate=5, width=16, height=16)
+        streams = [output.add_stream(codec, rate=48_000, layout="mono") for codec, _ in tracks]
+        for number in range(5 * pictures):
+            frame = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8), format="rgb24")
+            frame.pts = number
+            packets += video.encode(frame)
+        packets += video.encode(None) if pictures else []
+        for number, (stream, (_, parts)) in enumerate(zip(streams, tracks, strict=True)):
+            stream.disposition = Disposition.default if number == default else 0
+            packets += _timed_packets(stream, parts)
+        output.mux(sorted(packets, key=lambda packet: packet.pts * packet.time_base))
+    return file.getvalue()
+
+
+def _timed_packets(stream, parts):
+    """An encoder closes gaps up, so the packets are moved afterwards."""
+    sound = soxr.resample(np.concatenate(list(parts.values())), 16_000, 48_000)
+    frame = av.AudioFrame.from_ndarray(sound[None], format="fltp", layout="mono")
+    frame.sample_rate, frame.pts = 48_000, 0
+    starts = 3 * np.cumsum([0, *map(len, parts.values())])[:-1]
+    for packet in [*stream.encode(frame), *stream.encode(None)]:
+        part = max(np.searchsorted(starts, packet.pts, "right") - 1, 0)
+        packet.pts = packet.dts = packet.pts + round(list(parts)[part] * 48_000 - starts[part])
+        yield packet
+
+
+def scratched(data, size=600):
+    """With zeros in place of so many bytes in the middle."""
+    middle = len(data) // 2
+    return data[:middle] + bytes(size) + data[middle + size :]
 
 
 def pieces(data, size):

@@ -2,6 +2,7 @@
 
 import contextlib
 import ssl
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import IO, Any, Self, Unpack
@@ -89,11 +90,20 @@ class Client:
         truth = {"id": segment_id, "text": text}
         return list(self._about(speaker, "POST", "/corrections", json=truth)["learnt"])
 
-    def enrol(self, speaker: str, source: Source, text: str) -> list[str]:
-        """Teach a reading of a known text, and return the new words."""
+    def enrol(
+        self, speaker: str, source: Source, text: str, *, track: int | None = None
+    ) -> list[str]:
+        """Teach a reading of a known text, and return the new words.
+
+        What of the file is not heard is told in a `UserWarning`.
+        """
         with _opened(source) as file:
             form = {"files": {"file": ("audio", file)}, "data": {"text": text}}
-            return list(self._about(speaker, "POST", "/enrolments", **form)["learnt"])
+            query = {} if track is None else {"track": track}
+            reply = self._about(speaker, "POST", "/enrolments", params=query, **form)
+        for warning in reply.get("warnings", []):
+            warnings.warn(warning, stacklevel=2)
+        return list(reply["learnt"])
 
     def words(self, speaker: str) -> list[Entry]:
         """The word list, without the words that corrections taught."""

@@ -16,6 +16,12 @@ class AudioError(EarwiseError):
     code = "bad_audio"
 
 
+class TrackError(AudioError):
+    """The file lacks the track that was asked for. Another file of the same batch may have it."""
+
+    code = "bad_option"
+
+
 class OptionError(EarwiseError):
     """An option is unknown or has a value that cannot be used."""
 

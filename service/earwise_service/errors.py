@@ -63,9 +63,17 @@ class EngineError(EarwiseError):
     code = "engine_failed"
 
 
+class DecoderError(AudioError):
+    """The process that decoded a caller's audio has died, of that audio or of something else."""
+
+    code = "decoder_failed"
+
+
 RETRY_SECONDS = 2
 
+# The first that fits.
 _STATUSES = {
+    HTTPStatus.INTERNAL_SERVER_ERROR: (DecoderError,),
     HTTPStatus.BAD_REQUEST: (AudioError, OptionError, MessageError, RequestError, BadImportError),
     HTTPStatus.UNAUTHORIZED: (UnauthorizedError,),
     HTTPStatus.FORBIDDEN: (OriginError,),

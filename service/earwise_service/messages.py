@@ -139,6 +139,10 @@ class Taught(BaseModel):
         return cls(id=lesson.delta.id, speech_seconds=seconds, learnt=learnt)
 
 
+class Enrolled(Taught):
+    warnings: list[str]
+
+
 class Corrected(Taught):
     type: Literal["corrected"] = "corrected"
 

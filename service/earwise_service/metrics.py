@@ -19,6 +19,7 @@ FINAL_DELAY = Histogram(
 QUEUE = Gauge("earwise_engine_queue", "Requests that engines have yet to answer")
 ENGINES = Gauge("earwise_engines", "Warm engine processes")
 RESTARTS = Counter("earwise_engine_restarts", "Engine processes replaced")
+DECODER_FAILURES = Counter("earwise_decoder_failures", "Decoder processes that died at work")
 STORE_ERRORS = Counter("earwise_store_errors", "Failed uses of the profile store")
 UNSTORED = Gauge("earwise_unstored_segments", "Learnt segments that wait for the store")
 DROPPED = Counter("earwise_dropped_segments", "Learnt segments that could wait no longer")

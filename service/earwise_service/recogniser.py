@@ -12,6 +12,7 @@ from earwise.options import Checkpoint
 from earwise.request.options import RequestOptions
 from earwise.request.plans import Pronounced, check_phrases, entries, make_plan
 from earwise.request.speakers import HeldSpeaker, Speaker
+from earwise_service.decoders.remote import ForkServer
 from earwise_service.door import Door
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.protocol import Open, Pronounce
@@ -32,6 +33,7 @@ class Recogniser:
     profiles: Profiles
     door: Door
     backlog: Backlog
+    forks: ForkServer
 
     def for_tenant(self, tenant: str) -> Self:
         return replace(self, profiles=replace(self.profiles, tenant=tenant))
@@ -55,7 +57,8 @@ class Recogniser:
             plan.terms(known.words),
         )
         stream = RemoteStream(self.pool, opening, self.settings.max_lag if live else None)
-        recognition, ending = Recognition(self.pool, stream, keeper, options, plan), None
+        decoder = options.open_decoder(self.forks.decoders)
+        recognition, ending = Recognition(self.pool, stream, keeper, options, plan, decoder), None
         try:
             yield recognition
         except BaseException as error:

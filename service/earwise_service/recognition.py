@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from earwise.adaptation.voice import Lesson, Memo
+from earwise.audio.live import LiveDecoder
 from earwise.audio.parts import split_at_pauses
 from earwise.audio.raw import RawDecoder
 from earwise.errors import AudioError, EarwiseError
@@ -42,9 +43,10 @@ class Recognition:
         keeper: Keeper,
         options: RequestOptions,
         plan: Plan,
+        decoder: LiveDecoder,
     ) -> None:
         self._pool, self._stream, self._keeper, self._plan = pool, stream, keeper, plan
-        self._decoder = options.open_decoder()
+        self._decoder = decoder
         self._samples = self._audible = self.finals = 0
         self._is_raw = options.encoding != "auto"
         self._file: SharedFile | None = None
@@ -53,6 +55,11 @@ class Recognition:
     @property
     def duration(self) -> Seconds:
         return to_seconds(self._samples)
+
+    @property
+    def unheard(self) -> list[str]:
+        """Warnings of what the live audio has lost so far."""
+        return self._decoder.warnings
 
     @property
     def store_problem(self) -> EarwiseError | None:
@@ -134,7 +141,7 @@ class Recognition:
     async def conclude(self, whole_recording: str | None = None) -> list[str]:
         """Store, and return all that the caller should be told."""
         problems = (self.doubt, await self.store(whole_recording))
-        return [*self.warnings, *(str(problem) for problem in problems if problem)]
+        return [*self.unheard, *self.warnings, *(str(problem) for problem in problems if problem)]
 
     def close(self) -> None:
         self._decoder.close()

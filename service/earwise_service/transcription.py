@@ -25,7 +25,8 @@ class Transcription:
     @property
     def transcript(self) -> Transcript:
         """So far."""
-        return Transcript(self.recording.seconds, self._segments, self._warnings)
+        warnings = [*self.recording.warnings, *self._warnings]
+        return Transcript(self.recording.seconds, self._segments, warnings)
 
     async def steps(self) -> AsyncIterator[list[Segment]]:
         """Yield the finals, often none, of each second or so."""
@@ -49,9 +50,10 @@ async def transcribing(
 ) -> AsyncIterator[Transcription]:
     """A bad file is refused before a profile is created for it, and before any of it is learnt."""
     longest = 3600 * recogniser.settings.max_upload_hours
-    recording = await asyncio.to_thread(Recording, file, options.raw_decoder, longest)
-    name = recording.id if options.speaker else None
-    if options.raw_decoder is None:
-        options = options.model_copy(update={"encoding": "auto"})
-    async with recogniser.open(options, live=False, recording=name) as recognition:
-        yield Transcription(recording, recognition, recogniser.door)
+    options = options.for_file()
+    with recogniser.forks.for_upload() as decoders:
+        decode = options.file_decoder(decoders)
+        recording = await asyncio.to_thread(Recording, file, decode, longest)
+        name = recording.id if options.speaker else None
+        async with recogniser.open(options, live=False, recording=name) as recognition:
+            yield Transcription(recording, recognition, recogniser.door)

@@ -1,6 +1,8 @@
 import io
 import threading
+from contextlib import closing
 
+import av
 import numpy as np
 import pytest
 import soxr
@@ -74,3 +76,56 @@ def test_a_container_is_decoded_while_it_arrives(kind):
     assert sum(map(len, decoder.push(data[: len(data) // 2]))) > len(whole) / 4
     decoder.close()
     assert wait_until(lambda: "demuxer" not in [t.name for t in threading.enumerate()], seconds=20)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        ("wav", "pcm_s16le"),
+        ("wav", "pcm_s24le", 44_100, "stereo"),
+        ("wav", "pcm_mulaw", 8000),
+        ("wav", "adpcm_ima_wav"),
+        ("flac", "flac"),
+        ("flac", "flac", 48_000, "stereo"),
+    ],
+    ids=str,
+)
+def test_a_flush_releases_every_packet_of_a_wav_or_flac(kind):
+    data = encode(SPEECH, *kind)
+    with av.open(io.BytesIO(data)) as file:
+        packets = [
+            (p.pos + p.size, sum(f.samples for f in p.decode())) for p in file.demux() if p.size
+        ]
+        rate = file.streams.audio[0].rate
+    sent = due = heard = 0
+    with closing(ContainerDecoder()) as decoder:
+        for end, samples in packets:
+            heard += sum(map(len, [*decoder.push(data[sent:end]), *decoder.flush()]))
+            sent, due = end, due + samples * 16_000 / rate
+            assert heard == pytest.approx(due, abs=len(packets) / 2)  # each flush may round
+        assert (sum(map(len, decoder.finish())), decoder.warnings) == (0, [])
+
+
+@given(st.integers(7, 60) | st.integers(7, 9000), st.sampled_from(["wav", "flac"]))
+def test_files_sent_in_turn_are_heard_exactly_however_they_are_cut(size, kind):
+    data = encode(SPEECH[5000:9000], kind, "pcm_s16le" if kind == "wav" else kind)
+    data += b"LIST\5\0\0\0INFO.\0" if kind == "wav" else b""
+    decoder = ContainerDecoder()
+    assert np.array_equal(decode_live(decoder, 2 * data, size), np.tile(SPEECH[5000:9000], 2))
+    assert not decoder.warnings
+
+
+@pytest.mark.parametrize("stated", [0, 3200, 2**31, 2**32 - 1])
+def test_a_live_wav_goes_on_whatever_length_it_states(stated):
+    data = encode(SPEECH, "wav", "pcm_s16le")
+    place = data.index(b"data") + 4
+    data = data[:place] + stated.to_bytes(4, "little") + data[place + 4 :]
+    assert np.array_equal(decode_live(ContainerDecoder(), data, 999), SPEECH)
+
+
+@pytest.mark.parametrize("kind", [("wav", "pcm_s16le"), ("flac", "flac")], ids=str)
+@pytest.mark.parametrize("tag", [b"TAG" + b"a" * 125, b"ID3\4\0\0\0\0\0\x20" + bytes(32)], ids=len)
+def test_a_tag_at_the_end_of_a_live_file_is_neither_sound_nor_damage(kind, tag):
+    decoder = ContainerDecoder()
+    assert np.array_equal(decode_live(decoder, encode(SPEECH, *kind) + tag, 999), SPEECH)
+    assert not decoder.warnings

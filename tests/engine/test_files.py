@@ -122,7 +122,7 @@ def test_each_gives_the_words_of_the_clean_file(name, default, tmp_path):
     "name",
     [
         *("8 bits", "FLAC", "MP3 with tags and cover art", "M4A with its index last", "Ogg"),
-        *("WebM", "AIFF", "CAF", "WMA", "RF64"),
+        *("WebM", "AIFF", "CAF", "WMA", "RF64", "Matroska video"),
     ],
 )
 def test_a_file_that_is_cut_short_is_refused_as_that(name):

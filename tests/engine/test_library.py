@@ -3,7 +3,7 @@ import pytest
 import soxr
 
 import earwise
-from support import CLIPS, ROOT, TEXTS, WRITTEN, clip, pcm
+from support import CLIPS, ROOT, TEXTS, WRITTEN, clip, encode, mux, pcm, scratched
 
 RESPELT = WRITTEN["meeting"].replace("project", "Prawjekt")
 
@@ -55,10 +55,26 @@ def test_a_stream_takes_bytes_or_arrays_at_any_rate(recogniser):
             stream.feed(b"")
 
 
+def test_a_track_can_be_chosen_and_damage_is_told(recogniser):
+    data = mux("mp4", ("aac", {0: clip("kitchen")}), ("aac", {2: clip("weather")}), default=0)
+    transcript = recogniser.transcribe(data, track=1, passes=1)
+    assert (transcript.text, transcript.warnings) == (WRITTEN["weather"], [])
+    assert transcript.segments[0].start == pytest.approx(2, abs=0.2)
+    damaged = scratched(encode(clip("kitchen"), "mp3", "mp3"), 300)
+    assert "damaged" in recogniser.transcribe(damaged, passes=1).warnings[0]
+    with recogniser.stream(encoding="auto", passes=1) as stream:
+        stream.feed(damaged)
+        stream.end()
+        assert "damaged" in stream.warnings[0]
+    with pytest.warns(UserWarning, match="damaged"):
+        recogniser.enrol(earwise.Profile(), damaged, TEXTS["kitchen"])
+
+
 @pytest.mark.parametrize(
     ("call", "named"),
     [
         (lambda r: r.transcribe("gone.wav"), "gone.wav: No such file"),
+        (lambda r: r.transcribe(CLIPS / "kitchen.flac", track=1), "kitchen.flac: track: "),
         (lambda r: r.stream(language="de"), "language: unknown"),
         (lambda r: r.stream(speaker="ada"), "Profile"),
         (lambda r: r.stream(boost="one string"), "boost"),

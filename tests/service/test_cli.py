@@ -19,7 +19,19 @@ from earwise.model import find_model
 from earwise_service.cli import app
 from running import EARWISE, environment
 from servers import missing
-from support import CLIPS, ROOT, TEXTS, WRITTEN, clip, free_port, pcm, pieces
+from support import (
+    CLIPS,
+    ROOT,
+    TEXTS,
+    WRITTEN,
+    clip,
+    encode,
+    free_port,
+    mux,
+    pcm,
+    pieces,
+    scratched,
+)
 
 
 @pytest.fixture
@@ -49,6 +61,25 @@ def test_transcribe_goes_on_past_a_bad_file(earwise):
     assert done.returncode == 1
     assert "gone.wav: No such file" in done.stderr
     assert "README.md: this is not audio" in done.stderr
+
+
+def test_transcribe_takes_a_track_and_goes_on_past_a_file_without_it(earwise, tmp_path):
+    tracks = [("flac", {0: clip(name)}) for name in ("kitchen", "weather")]
+    (tmp_path / "two.mkv").write_bytes(mux("matroska", *tracks))
+    done = earwise("transcribe", CLIPS / "kitchen.flac", "two.mkv", "--track", 1, "--passes", 1)
+    assert (done.stdout.splitlines(), done.returncode) == ([WRITTEN["weather"]], 1)
+    assert "kitchen.flac: track: the file has no audio track 1" in done.stderr
+
+
+def test_listen_warns_of_damage_once():
+    done = subprocess.run(
+        [*EARWISE, "listen", "--encoding", "auto", "--track", "0", "--model", "classic"],
+        input=scratched(encode(clip("kitchen"), "flac", "flac")),
+        env=environment(),
+        capture_output=True,
+        check=True,
+    )
+    assert done.stderr.count(b"earwise: audio: damaged or missing") == 1
 
 
 def test_transcribe_mirrors_a_folder_and_shows_progress_on_a_terminal(tmp_path):

@@ -1,71 +1,111 @@
-"""Audio files of any kind, decoded by their content, block by block."""
+"""Audio files and streams of any kind, decoded by their content as a player would play them."""
 
+import logging
 import math
 import os
-import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import av
 import numpy as np
 from av.container import InputContainer
 
-from earwise.audio.channels import Mixer
+from earwise.audio.demuxing import Demuxer, check_track, choose_track, open_container
+from earwise.audio.framing import decode_flac, decode_wav, wav_header
+from earwise.audio.inputs import FileInput, Input, OggLink, StreamInput
 from earwise.audio.lengths import (
+    Stated,
     check_size,
     cut_short,
-    stated_seconds,
+    lacks_bytes,
+    stated_span,
     wav_length_is_wrong,
 )
-from earwise.audio.raw import header_kind
-from earwise.audio.resampling import Resampler
-from earwise.errors import AudioError, TooLargeError
-from earwise.units import Floats, Samples, Seconds, to_seconds
+from earwise.audio.raw import HEADER_BYTES, header_kind
+from earwise.audio.timeline import Report, Timeline
+from earwise.errors import AudioError, TooLargeError, TrackError
+from earwise.units import SAMPLE_RATE, Samples, Seconds
 
-# Demuxers that hold their own audio. Playlists and the like would open other files and addresses.
-_FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,nistsphere,"
-    "ogg,w64,wav,wv"
-)
 # Decode a live stream from its first packets instead of studying seconds of it first.
-_LIVE_OPTIONS = {
-    "formatprobesize": "32768",
-    "probesize": "32",
-    "analyzeduration": "1",
-    "max_size": "2048",
-}
+_LIVE_OPTIONS = {"formatprobesize": "32768", "probesize": "32", "analyzeduration": "1"}
 # A whole file may decode to a little less than its header states.
 _LEAST_SHARE, _CODEC_DELAY = 0.98, 0.3
+_NOTABLE_SHORTFALL = 1.0
+_LARGEST_TRAILER = 2**16  # an index or tags
+
+logger = logging.getLogger(__name__)
 
 
 def decode_container(
-    source: IO[bytes], *, live: bool = False, longest: Seconds = math.inf
+    file: IO[bytes],
+    report: Report | None = None,
+    longest: Seconds = math.inf,
+    track: int | None = None,
 ) -> Iterator[Samples]:
-    """Yield the first audio track as mono blocks at the engine's rate.
+    """Yield a track of a seekable file as mono blocks at the engine's rate.
 
     Raises:
-        AudioError: The source is empty, is not audio, is damaged or is cut short.
+        AudioError: The file is not audio, has no such track, cannot be decoded or is cut short.
         TooLargeError: It says that it lasts longer than `longest`.
     """
-    with _open(source, live) as container:
-        if not container.streams.audio:
-            raise AudioError(f"this {container.format.name} file has no audio track")
-        stated, count = 0.0 if live else stated_seconds(container) or 0.0, 0
-        check_length(stated, longest)
-        fault = None
-        try:
-            for block in _mono_blocks(_frames(container)):
-                count += len(block)
-                yield block
-        except av.FFmpegError as error:
-            fault = error
-        found = to_seconds(count)
-        if fault and (live or source.read(1) or not stated):
-            raise AudioError(f"the audio is damaged at {found:.1f} s: {fault.strerror}") from fault
-        if fault or found < _LEAST_SHARE * stated - _CODEC_DELAY:
-            raise cut_short(f"it has {found:.1f} of the {stated:.1f} s that its header states")
+    check_size(file)
+    timeline, is_small = Timeline(report or Report()), lacks_bytes(file)
+    options = {"ignore_length": "1"} if wav_length_is_wrong(file) else {}
+    file.seek(0)
+    source = FileInput(file)
+    if header_kind(start := source.look(0, HEADER_BYTES)) == "Ogg":
+        yield from decode_stream(StreamInput(file.read), timeline, track, live=False)
+        return
+    with _open_file(source, start, options) as container:
+        chosen = choose_track(container, track, timeline.report)
+        stated = stated_span(container, chosen, file)
+        check_length(stated.seconds if stated and not stated.of_all_tracks else 0, longest)
+        demuxer = Demuxer(container, source, chosen, timeline, live=False)
+        yield from demuxer.blocks()
+        _check_ending(demuxer, timeline, stated, is_small)
+    yield from timeline.finish()
+
+
+def decode_stream(
+    source: StreamInput, timeline: Timeline, track: int | None, *, live: bool
+) -> Iterator[Samples]:
+    """Likewise without seeking. Files of Ogg, WAV or FLAC may follow one another."""
+    while start := source.peek(HEADER_BYTES):
+        kind = header_kind(start)
+        if kind in ("WAV", "FLAC"):
+            check_track(track, 1)
+        if kind == "FLAC":
+            yield from decode_flac(source, timeline)
+        elif kind == "WAV" and (header := wav_header(source)):
+            yield from decode_wav(source, *header, timeline)
+        elif kind == "Ogg":
+            yield from _decode_link(OggLink(source), start, timeline, track, live=live)
+        else:
+            yield from _demux(source, start, timeline, track, live=live)
+            source.skip(_LARGEST_TRAILER)
+            if source.peek(1):
+                timeline.warn(f"the container ends at {timeline.seconds:.1f} s; the rest is unread")
+                source.skip(sys.maxsize)
+    yield from timeline.finish()
+
+
+def joined(blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """In blocks of a second or so, as a codec's frames are too short to handle one by one."""
+    waiting, count = [], 0
+    try:
+        for block in blocks:
+            waiting.append(block)
+            if (count := count + len(block)) >= SAMPLE_RATE:
+                yield np.concatenate(waiting)
+                waiting, count = [], 0
+    except AudioError:
+        if count:  # the words before a fault are still heard
+            yield np.concatenate(waiting)
+        raise
+    if count:
+        yield np.concatenate(waiting)
 
 
 def check_length(seconds: Seconds, longest: Seconds) -> None:
@@ -74,8 +114,13 @@ def check_length(seconds: Seconds, longest: Seconds) -> None:
 
 
 def read_file(path: Path) -> Samples:
+    """The default track. What a caller would be warned of is logged."""
+    report = Report()
     with naming(path), path.open("rb") as source:
-        return np.concatenate([np.zeros(0, np.float32), *decode_container(source)])
+        samples = np.concatenate([np.zeros(0, np.float32), *decode_container(source, report)])
+    for warning in report.warnings:
+        logger.warning("%r: %s", str(path), warning)
+    return samples
 
 
 @contextmanager
@@ -86,74 +131,72 @@ def naming(source: object) -> Iterator[None]:
     except (AudioError, OSError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         named = f"{source}: " if isinstance(source, str | os.PathLike) else ""
-        raise AudioError(f"{named}{reason}") from error
+        kind = type(error) if isinstance(error, AudioError) else AudioError
+        raise kind(f"{named}{reason}") from error
 
 
-def _open(source: IO[bytes], live: bool) -> InputContainer:
-    options, start = {"format_whitelist": _FORMATS, **(_LIVE_OPTIONS if live else {})}, b""
-    if not live and source.seekable():
-        check_size(source)
-        if wav_length_is_wrong(source):
-            options["ignore_length"] = "1"
-        source.seek(0)
-        start = source.read(12)
-        source.seek(0)
+def _open_file(source: FileInput, start: bytes, options: dict[str, str]) -> InputContainer:
+    container = open_container(source, start, options)
+    if container.format.name != "aac":
+        return container
+    # The parser would renumber the packets' positions, which alone show that bytes were skipped.
+    container.close()
+    source.seek(0)
+    return open_container(source, start, {"fflags": "noparse"})
+
+
+def _decode_link(
+    link: OggLink, start: bytes, timeline: Timeline, track: int | None, *, live: bool
+) -> Iterator[Samples]:
+    """Once there is audio, a link that cannot be read does not spoil the others."""
     try:
-        # A tag in a legacy encoding is no reason to refuse the audio.
-        container = av.open(
-            _Nameless(source), "r", container_options=options, metadata_errors="ignore"
-        )
-    except (av.FFmpegError, OSError) as error:
-        if kind := header_kind(start):
-            raise AudioError(
-                f"this {kind} file is cut short or damaged: its header or index cannot be read"
-            ) from error
-        raise AudioError(
-            "this is not audio in a known format (WAV, FLAC, MP3, M4A, Ogg, WebM and others)"
-        ) from error
-    return container
+        yield from _demux(link, start, timeline, track, live=live)
+    except AudioError as error:
+        if not timeline.seconds or isinstance(error, TrackError):
+            raise
+        timeline.warn(f"a part at {timeline.seconds:.1f} s is left out, as {error}")
+    while link.read(2**16):
+        pass
 
 
-def _frames(container: InputContainer) -> Iterator[av.AudioFrame]:
-    for packet in container.demux(container.streams.audio[0]):
-        try:
-            yield from packet.decode()
-        except av.InvalidDataError:
-            # MP3 files that were joined end to end have tags between their frames.
-            if container.format.name != "mp3" or not re.search(rb"ID3|TAG", bytes(packet)):
-                raise
+def _demux(
+    source: Input, start: bytes, timeline: Timeline, track: int | None, *, live: bool
+) -> Iterator[Samples]:
+    with open_container(source, start, _LIVE_OPTIONS if live else {}) as container:
+        chosen = choose_track(container, track, timeline.report)
+        demuxer = Demuxer(container, source, chosen, timeline, live=live)
+        yield from demuxer.blocks()
+        _check_ending(demuxer, timeline)
 
 
-def _mono_blocks(frames: Iterator[av.AudioFrame]) -> Iterator[Samples]:
-    mixer, resampler = Mixer(), None
-    for frame in frames:
-        if resampler is None or resampler.rate != frame.sample_rate:
-            if resampler is not None:
-                yield resampler.flush()
-            resampler = Resampler(frame.sample_rate)
-        yield resampler.push(mixer.mix(_channels(frame)))
-    if resampler is not None:
-        yield resampler.flush()
+def _check_ending(
+    demuxer: Demuxer, timeline: Timeline, stated: Stated | None = None, is_small: bool | None = None
+) -> None:
+    """Refuse a file that is surely cut short, and warn of any other whose end is missing.
 
-
-def _channels(frame: av.AudioFrame) -> Floats:
-    stored = frame.to_ndarray()
-    channels = stored if frame.format.is_planar else stored.reshape(frame.samples, -1).T
-    floats: Floats = channels.astype(np.float32)
-    if stored.dtype.kind == "u":
-        floats = floats / np.float32(128) - np.float32(1)
-    elif stored.dtype.kind == "i":
-        floats /= 2 ** (8 * stored.itemsize - 1)
-    return floats
-
-
-class _Nameless:
-    """Hides a file's name, from which FFmpeg would otherwise guess its format."""
-
-    def __init__(self, source: IO[bytes]) -> None:
-        self._source = source
-
-    def __getattr__(self, attribute: str) -> Any:
-        if attribute == "name":
-            raise AttributeError(attribute)
-        return getattr(self._source, attribute)
+    `is_small` is whether it has fewer bytes than it states, if it states any.
+    """
+    ends_badly = demuxer.decoder.ends_badly
+    if stated:
+        found = timeline.seconds
+        if demuxer.has_clock:
+            found = max(demuxer.reach(any_track=stated.of_all_tracks) - stated.start, 0)
+        shortfall = stated.seconds - found
+        if is_small is not None:
+            is_cut = is_small and shortfall > _CODEC_DELAY
+        elif stated.of_all_tracks or (timeline.lost and not demuxer.has_clock):
+            is_cut = False  # another track, or the damage on the way, may be what is short
+        else:
+            share = 1 if ends_badly else _LEAST_SHARE
+            is_cut = found < share * stated.seconds - _CODEC_DELAY
+        if is_cut:
+            raise cut_short(
+                f"it has {found:.1f} of the {stated.seconds:.1f} s that its header states"
+            )
+        if shortfall > _NOTABLE_SHORTFALL:
+            timeline.warn(
+                f"damaged or cut short: it lacks {shortfall:.1f} s that its header states"
+            )
+            return
+    if ends_badly:
+        timeline.warn(f"damaged or cut short at {timeline.seconds:.1f} s, where it ends")

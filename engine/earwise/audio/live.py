@@ -2,19 +2,24 @@
 
 import io
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from queue import SimpleQueue
-from types import SimpleNamespace
-from typing import IO, Protocol, cast
+from typing import Protocol
 
-from earwise.audio.containers import decode_container
+from earwise.audio.containers import decode_stream
+from earwise.audio.inputs import StreamInput
 from earwise.audio.raw import header_kind
+from earwise.audio.timeline import Report, Timeline
 from earwise.units import Samples
 
 
 class LiveDecoder(Protocol):
     """Each method yields mono samples at 16 kHz, and must be exhausted before the next call."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """What has not been heard so far. The list only grows."""
 
     def push(self, data: bytes) -> Iterator[Samples]: ...
 
@@ -30,12 +35,16 @@ class LiveDecoder(Protocol):
 class HeaderOrRaw:
     """For clients that declare raw audio and then send a whole file, header and all."""
 
-    def __init__(self, raw: LiveDecoder) -> None:
-        self._decoder, self._started = raw, False
+    def __init__(self, raw: LiveDecoder, open_container: Callable[[], LiveDecoder]) -> None:
+        self._decoder, self._open_container, self._started = raw, open_container, False
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._decoder.warnings
 
     def push(self, data: bytes) -> Iterator[Samples]:
         if not self._started and header_kind(data):
-            self._decoder = ContainerDecoder()
+            self._decoder = self._open_container()
         self._started |= bool(data)
         return self._decoder.push(data)
 
@@ -49,7 +58,7 @@ class HeaderOrRaw:
         self._decoder.close()
 
 
-class _Report(Enum):
+class _State(Enum):
     HUNGRY = auto()
     ENDED = auto()
 
@@ -61,8 +70,10 @@ class ContainerDecoder:
     report until it is resumed. Nothing piles up, however far a piece expands.
     """
 
-    def __init__(self) -> None:
-        self._reports: SimpleQueue[Samples | _Report | Exception] = SimpleQueue()
+    def __init__(self, track: int | None = None) -> None:
+        self._track, self._timeline = track, Timeline(Report())
+        self.warnings = self._timeline.report.warnings
+        self._reports: SimpleQueue[Samples | _State | Exception] = SimpleQueue()
         self._resume = threading.Semaphore(0)
         self._input = io.BytesIO()
         self._started = self._input_ended = self._closed = False
@@ -76,7 +87,8 @@ class ContainerDecoder:
             yield from self._collect()
 
     def flush(self) -> Iterator[Samples]:
-        yield from ()
+        """The thread is waiting for input, so its timeline can be used from here."""
+        return self._timeline.flush()
 
     def finish(self) -> Iterator[Samples]:
         self._input_ended = True
@@ -86,15 +98,15 @@ class ContainerDecoder:
     def close(self) -> None:
         self._input_ended = self._closed = True
         self._resume.release()
-        self._reports.put(_Report.ENDED)
+        self._reports.put(_State.ENDED)
 
     def _collect(self) -> Iterator[Samples]:
         while not self._closed:
             self._resume.release()
             report = self._reports.get()
-            if report is _Report.HUNGRY:
+            if report is _State.HUNGRY:
                 return
-            if isinstance(report, _Report | Exception):
+            if isinstance(report, _State | Exception):
                 self._closed = True
                 if isinstance(report, Exception):
                     raise report
@@ -102,25 +114,24 @@ class ContainerDecoder:
                 yield report
 
     def _read(self, size: int) -> bytes:
-        """Called by FFmpeg, in the thread."""
+        """Called in the thread."""
         while not (data := self._input.read(size)) and not self._input_ended:
-            self._report(_Report.HUNGRY)
+            self._report(_State.HUNGRY)
         return data
 
     def _decode(self) -> None:
         self._resume.acquire()
+        source = StreamInput(self._read)
         try:
-            for block in decode_container(
-                cast(IO[bytes], SimpleNamespace(read=self._read)), live=True
-            ):
+            for block in decode_stream(source, self._timeline, self._track, live=True):
                 if self._closed:
                     break
                 self._report(block)
-            self._reports.put(_Report.ENDED)
+            self._reports.put(_State.ENDED)
         except Exception as error:
             self._reports.put(error)
 
-    def _report(self, report: Samples | _Report) -> None:
+    def _report(self, report: Samples | _State) -> None:
         if not self._closed:
             self._reports.put(report)
             self._resume.acquire()

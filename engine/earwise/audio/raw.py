@@ -18,7 +18,7 @@ RawEncoding = Literal["s16le", "f32le", "mulaw", "alaw"]
 Audio = bytes | bytearray | memoryview | NDArray[Any]
 
 _SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}
-_HEADER_BYTES = 12
+HEADER_BYTES = 12
 _HEADERS = {
     "WAV": rb"(RIFF|RF64)....WAVE",
     "AIFF": rb"FORM....AIF[FC]",
@@ -56,10 +56,11 @@ class RawDecoder:
         self._mixer, self._resampler = Mixer(), Resampler(sample_rate)
         self._spare = b""
         self._header_checked = False
+        self.warnings: list[str] = []
 
     def push(self, data: bytes) -> Iterator[Samples]:
         self._spare += data
-        if not self._header_checked and len(self._spare) >= _HEADER_BYTES:
+        if not self._header_checked and len(self._spare) >= HEADER_BYTES:
             self._refuse_header()
             self._header_checked = True
         if self._header_checked:
@@ -93,9 +94,8 @@ class RawDecoder:
             samples = np.frombuffer(data, "<f4")
         else:
             samples = _g711_values(self._encoding)[np.frombuffer(data, np.uint8)]
-        with np.errstate(all="ignore"):  # misread floats overflow; the resampler refuses them
-            mono = self._mixer.mix(samples.reshape(-1, self._channels).T)
-        return self._resampler.push(mono)
+        check_samples(samples)
+        return self._resampler.push(self._mixer.mix(samples.reshape(-1, self._channels).T))
 
 
 @cache

@@ -9,22 +9,38 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 
-from earwise.audio.containers import check_length, decode_container, naming
-from earwise.audio.live import LiveDecoder
+from earwise.audio.containers import check_length, decode_container, joined, naming
+from earwise.audio.live import ContainerDecoder, LiveDecoder
+from earwise.audio.timeline import Report
 from earwise.errors import AudioError
 from earwise.units import Samples, Seconds, to_seconds
 
 Source = str | os.PathLike[str] | bytes | IO[bytes]
-RawOpener = Callable[[], LiveDecoder] | None
+FileDecoder = Callable[[IO[bytes], Report, Seconds], Iterator[Samples]]
 
 _READ_BYTES = 2**16
-_BLOCK_SAMPLES = 16_000
 _FAINT_PEAK, _USUAL_PEAK, _MOST_GAIN = 0.03, 0.3, 1000.0
 _LEAST_OFFSET = 0.1  # of the audio's RMS
+
+
+class _TrackDecoder(Protocol):
+    def __call__(
+        self, file: IO[bytes], report: Report, longest: Seconds, track: int | None = None
+    ) -> Iterator[Samples]: ...
+
+
+class Decoders(NamedTuple):
+    """What decodes containers, given a track."""
+
+    file: _TrackDecoder
+    live: Callable[[int | None], LiveDecoder]
+
+
+IN_PROCESS = Decoders(decode_container, ContainerDecoder)
 
 
 class Recording:
@@ -32,21 +48,20 @@ class Recording:
 
     Args:
         file: Must be seekable.
-        open_raw: Makes a decoder, if the file has no header.
 
     Raises:
-        AudioError: It is empty, not audio, damaged or cut short.
+        AudioError: It is empty, is not audio, cannot be decoded or is cut short.
         TooLargeError: It lasts longer than `longest`.
     """
 
     def __init__(
-        self, file: IO[bytes], open_raw: RawOpener = None, longest: Seconds = math.inf
+        self, file: IO[bytes], decode: FileDecoder = decode_container, longest: Seconds = math.inf
     ) -> None:
-        self._file, self._open_raw, self._longest = file, open_raw, longest
+        self._file, self._decoder, self._longest = file, decode, longest
         if not file.seek(0, io.SEEK_END):
             raise AudioError("the file is empty")
         count, total, squares, low, high = 0, 0.0, 0.0, math.inf, -math.inf
-        for block in self._decode():
+        for block in self._decode(report := Report()):
             count += len(block)
             check_length(to_seconds(count), longest)
             total, squares = total + float(block.sum()), squares + float(np.square(block).sum())
@@ -54,9 +69,10 @@ class Recording:
         if not count:
             raise AudioError("the file is empty: it has a header and no audio")
         digest = hashlib.sha256()
-        for piece in self._pieces():
+        for piece in _pieces(file):
             digest.update(piece)
         self.sha256, self.seconds = digest.hexdigest(), to_seconds(count)
+        self.warnings, self._track = report.warnings, report.track
         mean = total / count
         self._offset = mean if abs(mean) > _LEAST_OFFSET * math.sqrt(squares / count) else 0.0
         peak = max(high - self._offset, self._offset - low)
@@ -64,44 +80,37 @@ class Recording:
 
     @property
     def id(self) -> str:
-        """The same for the same bytes, so that a file that is sent twice is learnt once."""
-        return self.sha256[:32]
+        """The same for the same bytes and track, so that what is sent twice is learnt once."""
+        if not self._track:  # as profiles have always known a file's first track
+            return self.sha256[:32]
+        return hashlib.sha256(f"{self.sha256} {self._track}".encode()).hexdigest()[:32]
 
     def blocks(self) -> Iterator[Samples]:
-        return ((block - self._offset) * self._gain for block in self._decode())
+        return ((block - self._offset) * self._gain for block in self._decode(Report()))
 
     def samples(self) -> Samples:
         return np.concatenate(list(self.blocks()))
 
-    def _decode(self) -> Iterator[Samples]:
-        """A codec's frames are joined, as they are too short to be worth handling one by one."""
-        waiting, count = [], 0
-        for block in self._decode_frames():
-            waiting.append(block)
-            if (count := count + len(block)) >= _BLOCK_SAMPLES:
-                yield np.concatenate(waiting)
-                waiting, count = [], 0
-        if count:
-            yield np.concatenate(waiting)
+    def _decode(self, report: Report) -> Iterator[Samples]:
+        return joined(self._decoder(self._file, report, self._longest))
 
-    def _decode_frames(self) -> Iterator[Samples]:
-        if self._open_raw is None:
-            yield from decode_container(self._file, longest=self._longest)
-            return
-        with contextlib.closing(self._open_raw()) as decoder:
-            for piece in self._pieces():
+
+def as_a_stream(open_decoder: Callable[[], LiveDecoder]) -> FileDecoder:
+    """For a file that has no header."""
+
+    def decode(file: IO[bytes], report: Report, _: Seconds) -> Iterator[Samples]:
+        with contextlib.closing(open_decoder()) as decoder:
+            for piece in _pieces(file):
                 yield from decoder.push(piece)
             yield from decoder.finish()
+            report.warnings += decoder.warnings
 
-    def _pieces(self) -> Iterator[bytes]:
-        self._file.seek(0)
-        while piece := self._file.read(_READ_BYTES):
-            yield piece
+    return decode
 
 
 @contextlib.contextmanager
 def open_recording(
-    source: Source, open_raw: RawOpener = None, longest: Seconds = math.inf
+    source: Source, decode: FileDecoder = decode_container, longest: Seconds = math.inf
 ) -> Iterator[Recording]:
     """A path is named in any error. A pipe is copied to disk first."""
     with contextlib.ExitStack() as stack:
@@ -110,7 +119,7 @@ def open_recording(
             if not file.seekable():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, file)
-            recording = Recording(file, open_raw, longest)
+            recording = Recording(file, decode, longest)
         yield recording
 
 
@@ -118,3 +127,9 @@ def open_source(source: Source) -> contextlib.AbstractContextManager[IO[bytes]]:
     if isinstance(source, str | os.PathLike):
         return Path(source).open("rb")
     return io.BytesIO(source) if isinstance(source, bytes) else contextlib.nullcontext(source)
+
+
+def _pieces(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    while piece := file.read(_READ_BYTES):
+        yield piece

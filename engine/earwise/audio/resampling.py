@@ -1,7 +1,10 @@
 """Conversion of any sample rate to the engine's."""
 
+from typing import Any
+
 import numpy as np
 import soxr
+from numpy.typing import NDArray
 
 from earwise.errors import AudioError
 from earwise.units import SAMPLE_RATE, Samples
@@ -11,7 +14,7 @@ _ABSURD_SAMPLE = 100.0
 LOWEST_RATE, _HIGHEST_RATE = 4000, 768_000
 
 
-def check_samples(samples: Samples) -> None:
+def check_samples(samples: NDArray[Any]) -> None:
     if not (np.abs(samples) < _ABSURD_SAMPLE).all():
         raise AudioError("float samples must lie between -1 and 1; is the encoding right?")
 
@@ -26,7 +29,6 @@ class Resampler:
         self._soxr = soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
 
     def push(self, samples: Samples) -> Samples:
-        check_samples(samples)
         if self.rate == SAMPLE_RATE:
             return samples
         return np.asarray(self._soxr.resample_chunk(samples))

@@ -1,6 +1,7 @@
 """A loaded model, and all that can be done with it."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -42,7 +43,7 @@ class Recogniser:
     ) -> Transcript:
         """Recognise a whole file, given as a path, as bytes or as an open binary file."""
         asked = _request(profile, options)
-        with open_recording(source, asked.raw_decoder) as recording:
+        with open_recording(source, asked.file_decoder()) as recording:
             speaker = profile._under(self._model.id) if profile else None
             return transcribe(self._model, recording, asked, speaker)
 
@@ -55,10 +56,18 @@ class Recogniser:
         speaker = profile._under(self._model.id)
         return teach(self._model, speaker, correctable(speaker, segment_id), text)
 
-    def enrol(self, profile: Profile, source: Source, text: str) -> list[str]:
-        """Learn from a reading of a known text, and return the new words."""
-        with open_recording(source, longest=LONGEST_ENROLMENT) as recording:
+    def enrol(
+        self, profile: Profile, source: Source, text: str, *, track: int | None = None
+    ) -> list[str]:
+        """Learn from a reading of a known text, and return the new words.
+
+        What of the file is not heard is told in a `UserWarning`.
+        """
+        decode = RequestOptions.of({"track": track}).file_decoder()
+        with open_recording(source, decode, LONGEST_ENROLMENT) as recording:
             samples = recording.samples()
+        for warning in recording.warnings:
+            warnings.warn(warning, stacklevel=2)
         speaker, name = profile._under(self._model.id), enrolment_id(samples)
         memo = speaker.recall(name) or Memo(name, extract(self._model.front_end, samples), None)
         return teach(self._model, speaker, memo, text)

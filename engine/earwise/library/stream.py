@@ -55,8 +55,8 @@ class Stream:
 
     @property
     def warnings(self) -> list[str]:
-        """What was asked for and will have no effect."""
-        return self._plan.warnings
+        """What was asked for and will have no effect, and what of the audio was not heard."""
+        return [*self._plan.warnings, *self._decoder.warnings]
 
     def feed(self, audio: Audio) -> list[Partial | Segment]:
         """Take any amount of audio: bytes in the stream's `encoding`, or an array of samples."""
@@ -114,7 +114,7 @@ def transcribe(
 ) -> Transcript:
     """`progress` is told each further share of the recording that has been heard."""
     name, segments = recording.id if speaker else None, []
-    with Stream(model, options, speaker, name) as stream:
+    with Stream(model, options.for_file(), speaker, name) as stream:
         for block in recording.blocks():
             segments += _segments(stream._hear([block]))
             if progress:
@@ -122,7 +122,7 @@ def transcribe(
         segments += stream.end()
         if speaker and stream._plan.options.adapt:
             speaker.commit([], name)
-    return Transcript(recording.seconds, segments, stream.warnings)
+    return Transcript(recording.seconds, segments, [*recording.warnings, *stream.warnings])
 
 
 def teach(model: Model, speaker: Speaker, memo: Memo, text: str) -> list[str]:

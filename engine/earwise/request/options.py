@@ -2,13 +2,14 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self, TypedDict
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from earwise.audio.live import ContainerDecoder, LiveDecoder
+from earwise.audio.live import LiveDecoder
 from earwise.audio.raw import RawDecoder
-from earwise.audio.recordings import RawOpener
+from earwise.audio.recordings import IN_PROCESS, Decoders, FileDecoder, as_a_stream
 from earwise.audio.resampling import LOWEST_RATE
 from earwise.errors import OptionError, explain
 from earwise.words.terms import MOST_BOOSTED
@@ -40,6 +41,7 @@ def checked_speaker_id(text: str) -> str:
 
 SpeakerId = Annotated[str, AfterValidator(speaker_id)]
 Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
+Track = Annotated[int | None, Field(ge=0, le=9999)]
 
 
 class Options(TypedDict, total=False):
@@ -50,6 +52,7 @@ class Options(TypedDict, total=False):
     sample_rate: int
     channels: int
     encoding: Encoding
+    track: int
     endpoint_ms: int
     boost: Sequence[str]
     phrase: Sequence[str]
@@ -70,6 +73,7 @@ class RequestOptions(BaseModel):
     sample_rate: int = Field(16_000, ge=LOWEST_RATE, le=192_000, description="Of raw audio.")
     channels: int = Field(1, ge=1, le=16, description="Of raw audio.")
     encoding: Encoding = "s16le"
+    track: Track = Field(None, description="Which audio track of a container, from 0.")
     endpoint_ms: int | None = Field(
         None, ge=100, le=20_000, description="The pause that ends a segment."
     )
@@ -110,17 +114,23 @@ class RequestOptions(BaseModel):
         if self.encoding == "auto":
             unused = sorted(self.model_fields_set & {"sample_rate", "channels"})
             warnings += [f"{name}: unused, as the container states its own" for name in unused]
+        elif self.track is not None:
+            warnings.append("track: unused, as raw audio has no tracks")
         if self.boost and self.phrase:
             warnings.append("boost: it cannot add to what phrase allows")
         return warnings
 
-    @property
-    def raw_decoder(self) -> RawOpener:
+    def for_file(self) -> Self:
         """A whole file has a header, unless the caller describes raw audio."""
         described = self.model_fields_set & {"encoding", "sample_rate", "channels"}
-        return self.open_decoder if described and self.encoding != "auto" else None
+        return self if described else self.model_copy(update={"encoding": "auto"})
 
-    def open_decoder(self) -> LiveDecoder:
+    def file_decoder(self, decoders: Decoders = IN_PROCESS) -> FileDecoder:
+        if self.for_file().encoding == "auto":
+            return partial(decoders.file, track=self.track)
+        return as_a_stream(partial(self.open_decoder, decoders))
+
+    def open_decoder(self, decoders: Decoders = IN_PROCESS) -> LiveDecoder:
         if self.encoding == "auto":
-            return ContainerDecoder()
+            return decoders.live(self.track)
         return RawDecoder(self.encoding, self.sample_rate, self.channels)

@@ -35,6 +35,9 @@ Passes = Annotated[int, Option(help="1 keeps the live pass's words, for less wor
 Boost = Annotated[list[str] | None, Option(help="A word to favour. Repeatable.")]
 Phrase = Annotated[list[str] | None, Option(help="Allow only these. Repeatable.")]
 Prompt = Annotated[str | None, Option(help="Text that came before, or is spelt as wanted.")]
+Track = Annotated[
+    int | None, Option(help="Which audio track, from 0. Default: the file's default track.")
+]
 EndpointMs = Annotated[int | None, Option(help="The pause that ends a segment.")]
 Punctuate = Annotated[bool, Option(help="Write punctuation.")]
 Capitalize = Annotated[bool, Option(help="Write capitals.")]

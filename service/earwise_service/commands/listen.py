@@ -38,16 +38,24 @@ def listen(options: RequestOptions, device: str | None, as_json: bool, settings:
             speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model.id)
         stack.enter_context(threadpool_limits(1))
         stream = stack.enter_context(Stream(model, options, speaker))
-        for warning in stream.warnings:
-            print(f"earwise: {warning}", file=sys.stderr)
+        told = _warn(stream.warnings)
         _set_on_signal(stop)
         try:
             for audio in _piped(stop) if is_piped else microphone.pieces(stop):
                 _show(stream.feed(audio), as_json)
+                told += _warn(stream.warnings[told:])
+            _show(stream.end(), as_json)
         except AudioError:
             _show(stream.flush(), as_json)
             raise
-        _show(stream.end(), as_json)
+        finally:
+            _warn(stream.warnings[told:])
+
+
+def _warn(warnings: list[str]) -> int:
+    for warning in warnings:
+        print(f"earwise: {warning}", file=sys.stderr)
+    return len(warnings)
 
 
 def _set_on_signal(stop: threading.Event) -> None:

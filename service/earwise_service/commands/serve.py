@@ -5,6 +5,7 @@ import contextlib
 import ctypes
 import resource
 
+from earwise_service.decoders.remote import ForkServer
 from earwise_service.door import Door
 from earwise_service.engines.pool import EnginePool
 from earwise_service.keeping import Backlog
@@ -23,9 +24,12 @@ def serve(settings: Settings) -> None:
     _allow_many_files()
     _return_large_buffers()
     keys = Keys(settings)
-    with open_profiles(settings, memo_seconds=settings.keep_features) as profiles:
+    with (
+        open_profiles(settings, memo_seconds=settings.keep_features) as profiles,
+        contextlib.closing(ForkServer(settings.log_format)) as forks,
+    ):
         door = Door(settings.most_streams, settings.idle_seconds)
-        recogniser = Recogniser(settings, EnginePool(settings), profiles, door, Backlog())
+        recogniser = Recogniser(settings, EnginePool(settings), profiles, door, Backlog(), forks)
         with contextlib.suppress(KeyboardInterrupt):
             asyncio.run(Server(recogniser, keys).run_until_stopped())
 

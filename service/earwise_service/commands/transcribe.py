@@ -55,7 +55,7 @@ class _Job:
         model = shared_model(*self.model)
         speaker = _Borrowed(self.speaker) if isinstance(self.speaker, Knowledge) else self.speaker
         try:
-            with open_recording(path) as recording:
+            with open_recording(path, self.options.file_decoder()) as recording:
                 transcript = transcribe_recording(
                     model, recording, self.options, speaker, self.progress
                 )

@@ -7,12 +7,13 @@ from typing import Any, Self
 from pydantic import PrivateAttr
 
 from earwise.audio.live import HeaderOrRaw, LiveDecoder
+from earwise.audio.recordings import IN_PROCESS, Decoders
 from earwise.errors import OptionError
 from earwise.request.options import RequestOptions
 from earwise.words.terms import MOST_BOOSTED
 from earwise_service.errors import LanguageError
 
-_OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost")
+_OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost", "track")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False, "": False}
 _ENGLISH = re.compile(r"(|auto|en|eng|english|en[-_][\w-]+)", re.IGNORECASE)
 
@@ -78,8 +79,11 @@ class TranslatedOptions(RequestOptions):
     def warnings(self) -> list[str]:
         return super().warnings + self._warnings
 
-    def open_decoder(self) -> LiveDecoder:
-        return HeaderOrRaw(super().open_decoder())
+    def open_decoder(self, decoders: Decoders = IN_PROCESS) -> LiveDecoder:
+        declared = super().open_decoder(decoders)
+        if self.encoding == "auto":
+            return declared
+        return HeaderOrRaw(declared, lambda: decoders.live(None))
 
 
 def check_language(languages: Iterable[str]) -> None:

@@ -66,6 +66,7 @@ class _Conversation:
     def __init__(self, line: Line, recognition: Recognition) -> None:
         self._line, self._recognition = line, recognition
         self._has_warned = False
+        self._losses_told = 0
 
     async def run(self, ready: Ready) -> None:
         await self._send(ready)
@@ -115,6 +116,9 @@ class _Conversation:
     async def _relay(self, results: Results) -> None:
         async for result in results:
             await self._send(result_message(result))
+        for loss in self._recognition.unheard[self._losses_told :]:
+            self._losses_told += 1
+            await self._send(WarningMessage(code="unheard_audio", message=loss))
 
     async def _send(self, message: BaseModel) -> None:
         await self._line.send(message.model_dump_json())

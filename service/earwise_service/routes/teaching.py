@@ -4,13 +4,15 @@ import asyncio
 import contextlib
 import json
 from email.message import Message
+from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Form, Request, UploadFile
+from fastapi import APIRouter, Form, Request, Response, UploadFile
 from pydantic import ValidationError
 
 from earwise.audio.recordings import Recording
 from earwise.errors import DataError, UnknownSegmentError, explain
+from earwise.request.options import Track
 from earwise.request.plans import LONGEST_ENROLMENT
 from earwise.textfiles import decode_text
 from earwise.words.lists import parse_word_list
@@ -21,6 +23,7 @@ from earwise_service.errors import RequestError
 from earwise_service.messages import (
     LONGEST_TRUE_TEXT,
     Correction,
+    Enrolled,
     NewWordList,
     TakenWordList,
     Taught,
@@ -28,6 +31,7 @@ from earwise_service.messages import (
 )
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import SPEAKERS, SpeakerInPath
+from earwise_service.routes.replies import warning_headers
 
 # A final is sent before its segment is stored, so a prompt correction can overtake that.
 _PATIENCE_SECONDS = (0.1, 0.3, 0.6)
@@ -86,14 +90,19 @@ async def enrol(
     file: UploadFile,
     text: Annotated[str, Form(max_length=LONGEST_TRUE_TEXT)],
     recogniser: Admitted,
-) -> Taught:
+    response: Response,
+    track: Track = None,
+) -> Enrolled:
     """Learn from a reading of a known text."""
     pool = recogniser.pool
-    with recogniser.door.place("native"):
-        recording = await asyncio.to_thread(Recording, file.file, longest=LONGEST_ENROLMENT)
+    with recogniser.door.place("native"), recogniser.forks.for_upload() as decoders:
+        decode = partial(decoders.file, track=track)
+        recording = await asyncio.to_thread(Recording, file.file, decode, LONGEST_ENROLMENT)
         samples = await asyncio.to_thread(recording.samples)
         stored = await asyncio.to_thread(recogniser.profiles.open, speaker, pool.info.id)
-        return Taught.of(await teaching.enrol(pool, stored, samples, text))
+        taught = Taught.of(await teaching.enrol(pool, stored, samples, text))
+    response.headers.update(warning_headers(recording.warnings))
+    return Enrolled(**vars(taught), warnings=recording.warnings)
 
 
 def _read_list(body: bytes, content_type: str) -> NewWordList:
