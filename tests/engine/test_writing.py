@@ -46,12 +46,14 @@ def table(text):
 
 # What was said | what is written | any proposals, each of which must lead to the same
 TIMES = """
-set an alarm for seven thirty | Set an alarm for 7:30. | Set an alarm for 730.
+set an alarm for seven thirty | Set an alarm for 7:30. | Set an alarm for 730. | Set an alarm for 7, 30.
 eleven thirty | 11:30. | 1130 | 11.30. | 11-30 | 11 30 | Eleven thirty. | 11:30
 seven forty two | 7:42. | 742 | 7.42
 it is ten fifteen | It is 10:15. | It is 10-15. | It is 1015.
 is six forty five okay | Is 6:45 okay. | Is 645 okay.
 at seven oh five | At 7:05. | At 705. | At 7.05. | At 7 oh 5.
+at nine zero five | At 9:05. | At 905.
+six fifteen of course | 6:15 of course. | 615 of course.
 at nine o five | At 9:05.
 at oh seven thirty | At 07:30. | At 0730.
 at fourteen twenty five | At 14:25. | At 1425. | At 14.25.
@@ -78,6 +80,8 @@ five nine double nine four one five one one one | 5999415111. | 599-941-5111
 five five five twelve thirty four | 5551234. | 555, 1234. | 555-12-34
 ninety eight forty five sixty seven twelve thirty | 9845671230. | 98, 45, 67, 12, 30. | 9845671230
 nine oh two one oh | 90210. | 90210 | 9-0-2-1-0
+one five two two one | 15221. | 15,221 | 152.21
+seventy nine fifty nine | 7959. | 79 59 | 79-59
 double two | 22. | Double 2. | 22
 the code is treble seven four | The code is 7774. | The code is treble-74.
 twenty double five | 2055. | 2055
@@ -101,9 +105,12 @@ by nineteen forty five | By 1945. | By 1945.
 nineteen eighty four nineteen eighty five | 1984 1985. | 1984 1985.
 may fifth nineteen ninety | May fifth 1990.
 june twenty one nineteen ninety | June 21 1990. | June 21 1990.
+may ten eighteen oh one | May 10 1801.
 the nineteen nineties | The 1990s. | The 1990s.
 it costs twelve fifty | It costs 12.50. | It costs 12.50.
 thirty five thousand | 35,000. | 35000 | 35,000
+one fifty dollars | $150. | $150 | 150 dollars
+it's two fifty a month | It's 250 a month. | It's 250 a month.
 two hundred five | 205. | 205
 three million dollars | $3 million. | 3 million dollars | $3 million
 three point oh five | 3.05. | 3.05
@@ -125,6 +132,7 @@ v. a n. e. s. s. a | V-A-N-E-S-S-A.
 j o h n | J-O-H-N. | JOHN | J.O.H.N. | J O H N
 b e double l | B-E-L-L. | BELL | B-E-L-L | B, E, double L.
 it is spelt l e e | It is spelt L-E-E. | It is spelt LEE.
+it is k i m | It is K-I-M. | It is KIM.
 smith s m i t h | Smith S-M-I-T-H. | Smith-S-M-I-T-H. | Smith SMITH.
 it is s m i t h i think | It is S-M-I-T-H I think. | It is SMITH I think.
 ask the f b i a question | Ask the FBI a question. | Ask the F-B-I a question.
@@ -149,13 +157,20 @@ def test_the_spoken_words_decide_the_written_form(row):
 HINTS = """
 it is twelve fifty | It is $12.50.
 it costs twelve fifty | It costs 1250.
+only nineteen ninety nine | Only 19.99.
+roe v wade | Roe v. Wade.
+we won three two | We won 3-2.
+he is six two | He is 6'2.
+twenty twenty one oh five oh three | 2021-05-03.
 we flew a boeing seven twenty | We flew a Boeing 720.
 open twenty four seven | Open 24/7.
 ten to fifteen of them | 10-15 of them.
 two and a half | 2.5.
 a twenty five year old | A twenty-five-year-old.
 version three ten two | Version 3.10.2.
-five five five two hundred five | 5552005.
+five five five one fifty dollars | $150. | $150 | 150 dollars
+it's two fifty a month | It's 250 a month. | It's 250 a month.
+two hundred five | 5552005.
 the reference is a b one two three | The reference is AB123.
 one two three go | One, two, three, go!
 he said one two three and jumped | He said one, two, three, and jumped.

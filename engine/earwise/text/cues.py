@@ -34,10 +34,10 @@ AFTER_MONTH = _ending(
 )
 AFTER_COUNT = _ending("count counts counted counting ready testing")
 AFTER_PRICE = _ending(
-    "balance bought charge charged cost costs fee owe owes paid pay price priced sold total "
-    "weigh weighed weighs worth",
+    "balance bought charge charged cost costs fee owe owes paid pay price priced sold total worth",
     r"(?: (?:is|was|of|for|at|about|around|only|just|me|you|us|him|her|them|it))*",
 )
+AFTER_WEIGHT = _ending("weigh weighed weighs", "(?: about| around)?")
 AFTER_YEAR = _ending("in year circa")
 AFTER_AT = _ending("at", "(?: about| around)?")
 AFTER_TIME = _ending(
@@ -50,7 +50,7 @@ AFTER_SPELLING = re.compile(r"\b(?:spell\w*|spelt|letters|(?:sur)?name(?:'s)?)\b
 BEFORE_UNIT = _starting(
     r"percent per\scent dollars? euros? pounds? bucks cents degrees times people seconds minutes "
     "hours days weeks months years feet foot inches yards miles meters metres kilometers "
-    "kilometres grams kilos kilograms thousand million billion of"
+    r"kilometres grams kilos kilograms thousand million billion an?\s(?:hour|day|week|month|year)"
 )
 BEFORE_STREET = _starting("street avenue road drive lane boulevard", r"(?:\S+ ){1,2}")
 BEFORE_ERA = _starting(r"b\sc a\sd bc")

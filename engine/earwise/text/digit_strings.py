@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from earwise.text import cues
-from earwise.text.digits import OH, Span
+from earwise.text.digits import OH, Span, spaced
 from earwise.text.draft import Draft, has_digits
 from earwise.text.numbers import DIGITS, REPEATS
 
 YEAR = re.compile(r"(1\d|20) (0 [1-9]|[1-9]\d)")
+_RECENT_YEAR = re.compile(rf"(?=1[7-9]|20){YEAR.pattern}")
 _TELEPHONE_LENGTHS = (10, 11)
 _SHORTEST_INTERNATIONAL = 8
 
@@ -19,10 +20,10 @@ def digit_string(run: Sequence[Span], draft: Draft) -> Span | None:
     if len(run) < 2 or is_series(run, draft) or not _is_digit_string(run, draft):
         return None
     first, end = run[0].first, run[-1].end
-    digits, forms = "".join(group.text for group in run), draft.form(first, end).split()
+    digits, form = "".join(group.text for group in run), draft.form(first, end)
     # Only the proposer can tell whether "two hundred five" is 205 or 2005.
-    if "hundred" in draft.spoken[first:end] and all(map(has_digits, forms)):
-        digits = "".join(filter(str.isdigit, "".join(forms)))
+    if "hundred" in draft.spoken[first:end] and re.fullmatch(r"[\d .,+-]+", form):
+        digits = "".join(filter(str.isdigit, form))
     if len(digits) >= _SHORTEST_INTERNATIONAL and draft.before(first).split()[-1:] == ["plus"]:
         return Span(f"+{digits}", first - 1, end)
     return Span(digits, first, end)
@@ -32,12 +33,7 @@ def is_series(run: Sequence[Span], draft: Draft) -> bool:
     """Whether this is counting or a list: "one two three go", "five ten twenty"."""
     first, end, values = run[0].first, run[-1].end, [int(group.text) for group in run]
     steps = {b - a for a, b in pairwise(values)}
-    if (
-        len(run) < 3
-        or 0 in steps
-        or _is_announced(first, draft)
-        or draft.form(first, end).isdigit()
-    ):
+    if len(run) < 3 or 0 in steps or is_announced(first, draft) or draft.form(first, end).isdigit():
         return False
     is_count, is_rising = steps in ({1}, {-1}), min(steps) > 0
     if max(values) >= 10:
@@ -77,7 +73,7 @@ def stray_end(run: Sequence[Span], draft: Draft) -> int:
         is_apart = len(pieces[0]) == 1 and len(pieces[1:]) > 0 and (is_short or len(pieces[1]) > 1)
         if opener == "one" and cues.AFTER_QUANTIFIER.search(draft.before(head.first)):
             return int(is_apart or is_short)
-        is_exclaimed = is_short and draft.after(tail.end) and not _is_announced(head.first, draft)
+        is_exclaimed = is_short and draft.after(tail.end) and not is_announced(head.first, draft)
         if opener in OH and (is_apart or is_exclaimed):
             return 1
     if draft.after(tail.end):
@@ -99,7 +95,7 @@ def _is_digit_string(run: Sequence[Span], draft: Draft) -> bool:
         return False
     if len(run) == 2:
         return _is_pair(run, draft)
-    if _is_announced(first, draft):
+    if is_announced(first, draft):
         return True
     if cues.AFTER_MONTH.search(before) or all(_stands_alone(piece, draft) for piece in pieces):
         return False
@@ -109,7 +105,7 @@ def _is_digit_string(run: Sequence[Span], draft: Draft) -> bool:
         return True
     if is_small and sum(len(group.text) for group in run) in _TELEPHONE_LENGTHS:
         return True
-    if len(pieces) > 1 or ends_in_year(run) or draft.form(first, end).count(".") > 1:
+    if len(pieces) > 1 or closing_year(run) or draft.form(first, end).count(".") > 1:
         return False
     return is_small or singles == 2
 
@@ -119,32 +115,41 @@ def _is_pair(run: Sequence[Span], draft: Draft) -> bool:
     (one, other), first, end = run, run[0].first, run[1].end
     before, after, mark = draft.before(first), draft.after(end), draft.mark(other.first)
     are_digits = _is_single(one, draft) and _is_single(other, draft)
-    if cues.BEFORE_UNIT.search(after) or (mark and (after or mark != "," or not are_digits)):
+    is_hundreds = len(one.text) == 1 and len(other.text) == 2  # "two sixty"
+    if mark and (after or mark != "," or not are_digits):
         return False
-    if _is_announced(first, draft) or one.text == "0":
+    if unit := cues.BEFORE_UNIT.search(after):  # but "two twenty dollar bills"
+        return is_hundreds and unit[0] not in ("dollar", "euro", "pound")
+    if is_announced(first, draft) or one.text == "0":
         return True
     if not are_digits:
-        is_hundreds = len(one.text) == 1 and len(other.text) == 2  # "two sixty"
+        a, b = int(one.text), int(other.text)
+        is_rough = abs(a - b) == 1 or a % 5 == b % 5 == 0
+        are_pairs = len(one.text) == len(other.text) == 2 and not after and not is_rough
         is_street = cues.BEFORE_STREET.search(after)
-        return bool(is_street) or (is_hundreds and not cues.AFTER_MONTH.search(before))
+        return bool(is_hundreds or are_pairs or is_street) and not cues.AFTER_MONTH.search(before)
     if draft.spoken[first] in REPEATS:
         return not cues.AFTER_DETERMINER.search(before)
     if mark:
         return len(draft.spoken) == 2
+    if before and "-" in draft.form(first, end):  # a score
+        return False
     return not after or draft.spoken[other.first] == "zero"
 
 
-def ends_in_year(run: Sequence[Span]) -> bool:
-    return len(run) > 2 and run[-2].text in ("19", "20") and len(run[-1].text) == 2
+def closing_year(run: Sequence[Span]) -> int:
+    """Where a year begins that ends the run, as in "May ten, eighteen fifty one", or 0."""
+    places = range(max(len(run) - 3, 1), len(run) - 1)
+    return next((i for i in places if _RECENT_YEAR.fullmatch(spaced(run[i:]))), 0)
 
 
 def _stands_alone(piece: Sequence[Span], draft: Draft) -> bool:
     """Whether it is a year or a time in a list of them."""
     is_time = re.fullmatch(r"\d\d?[:.]\d\d", draft.form(piece[0].first, piece[-1].end))
-    return bool(is_time or YEAR.fullmatch(" ".join(group.text for group in piece)))
+    return bool(is_time or YEAR.fullmatch(spaced(piece)))
 
 
-def _is_announced(first: int, draft: Draft) -> bool:
+def is_announced(first: int, draft: Draft) -> bool:
     before = draft.before(first)
     return bool(cues.AFTER_CODE.search(before) or cues.AFTER_LABEL.search(before))
 

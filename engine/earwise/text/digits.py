@@ -51,6 +51,10 @@ def find_groups(words: Sequence[str], breaks: Collection[int] = ()) -> Iterator[
             yield from _numbers(read[first:end], first)
 
 
+def spaced(run: Sequence[Span]) -> str:
+    return " ".join(group.text for group in run)
+
+
 def _numbers(words: Sequence[str], offset: int) -> Iterator[Span]:
     # "Tens of thousands" and "two thirds" are not 10, 1000 and a 3rd.
     tokens = [_Word("some" if word.endswith("s") else word) for word in words]

@@ -54,8 +54,9 @@ def write(
         if index:
             previous = texts[index - 1]
             starts = ends_sentence(previous) and not previous.endswith(("a.m.", "p.m."))
-        is_own = sources[words[index].first] is None or text == spoken[words[index].first]
-        is_letter = re.fullmatch("i('.*)?|[b-z]", core)
+        is_bare = sources[words[index].first] is None
+        is_own = is_bare or text == spoken[words[index].first]
+        is_letter = re.fullmatch("i('.*)?|[b-z]" if is_bare else "i('.*)?", core)
         if (starts and core.islower() and (is_own or not index)) or is_letter:
             texts[index] = opening + capitalised(core) + closing
     if closes_sentence and texts and not split_marks(texts[-1])[2]:

@@ -77,7 +77,9 @@ def _write(first: int, end: int, draft: Draft) -> str | None:
         return None
     if is_announced and not _are_initials(first, end, draft):
         return "-".join(letters)
-    if is_repeated or end - first == len(draft.spoken):
+    is_answer = re.search(r"(\bis|it's)$", before) and not draft.after(end)
+    is_word = is_answer and not set(letters).isdisjoint("AEIOUY")  # "it is K-I-M"
+    if is_repeated or is_word or end - first == len(draft.spoken):
         return "-".join(letters)
     is_short = len(letters) <= _LONGEST_INITIALISM
     is_listed = re.match(r"(and|or) [b-hj-z]\b(?!')", " ".join(draft.spoken[end : end + 2]))
@@ -88,8 +90,7 @@ def _write(first: int, end: int, draft: Draft) -> str | None:
     if are_short and (len(forms) == 1 or not INITIALISMS.isdisjoint(capitals)):
         return None
     is_noun = cues.AFTER_DETERMINER.search(draft.before(first))
-    is_initialism = is_short and (is_noun or set(letters).isdisjoint("AEIOUY"))
-    return letters if is_initialism else "-".join(letters)
+    return letters if is_short and is_noun else "-".join(letters)
 
 
 def _are_initials(first: int, end: int, draft: Draft) -> bool:

@@ -7,12 +7,13 @@ from earwise.text import cues
 from earwise.text.digit_strings import (
     YEAR,
     clauses,
+    closing_year,
     digit_string,
-    ends_in_year,
+    is_announced,
     is_series,
     stray_end,
 )
-from earwise.text.digits import OH, Span, find_groups
+from earwise.text.digits import OH, Span, find_groups, spaced
 from earwise.text.draft import Draft, has_digits
 from earwise.text.numbers import REPEATS, SCALES, cardinals, plurals
 from earwise.text.times import clock_time
@@ -20,6 +21,8 @@ from earwise.text.times import clock_time
 _UNITS = {"percent": "{}%", "per cent": "{}%", "dollars": "${}", "euros": "€{}"}
 _UNIT = re.compile(rf"({'|'.join(_UNITS)})(?!\S)")
 _AFFIXES = re.compile(r"^plus | (?:[ap] m|percent|per cent|o'clock)$")
+# Signs and dates that the proposer wrote, and that no spoken word stands for.
+_TELLING = re.compile(r"[$£€/]|\d'\d|(?<![\d-])(\d{4}-\d\d-\d\d|\d\d?-\d\d?-(19|20)\d\d)(?![\d-])")
 _DECADES = {plurals(cardinals(decade))[0]: decade for decade in range(20, 100, 10)}
 
 
@@ -56,7 +59,7 @@ def _runs(draft: Draft) -> list[list[Span]]:
 
 def _is_plain(word: Span, draft: Draft) -> bool:
     """Whether a written word holds nothing but its numbers, unlike $12.50, 24/7 or MP3."""
-    if re.search("[$£€/]", word.text):
+    if _TELLING.search(word.text):
         return False
     words = _AFFIXES.sub("", " ".join(draft.spoken[word.first : word.end])).split()
     return len(words) < 2 or sum(end - first for _, first, end in find_groups(words)) == len(words)
@@ -78,9 +81,9 @@ def _write(run: Sequence[Span], draft: Draft) -> Iterator[Span]:
     elif len(pieces := clauses(run, draft)) > 1 and not is_series(run, draft):
         for piece in pieces:
             yield from _write(piece, draft)
-    elif ends_in_year(run) and not is_series(run, draft):
-        yield from _write(run[:-2], draft)
-        yield from _write(run[-2:], draft)
+    elif (place := closing_year(run)) and not is_series(run, draft):
+        yield from _write(run[:place], draft)
+        yield from _write(run[place:], draft)
     elif any(len(group.text) > 1 for group in run):
         for text, first, end in run:
             is_number = draft.spoken[first] not in (*OH, *REPEATS)
@@ -108,16 +111,17 @@ def _estimate(run: Sequence[Span], draft: Draft) -> list[Span]:
 def _price(run: Sequence[Span], draft: Draft) -> list[Span]:
     """Without a unit, "it costs twelve fifty" is 12.50, unless the proposer takes it for 1250."""
     first, end = run[0].first, run[-1].end
-    is_pair = len(run) == 2 and len(run[1].text) == 2 and not draft.mark(run[1].first)
-    if not is_pair or not cues.AFTER_PRICE.search(before := draft.before(first)):
+    form = draft.form(first, end)
+    is_pair = re.fullmatch(r"[1-9]\d* (0 \d|\d\d)", spaced(run)) and len(clauses(run, draft)) == 1
+    if not is_pair or form.isdigit() or is_announced(first, draft):
         return []
-    if "weigh" in before or draft.form(first, end).isdigit():
-        return []
-    return [Span(f"{run[0].text}.{run[1].text}", first, end)]
+    text = f"{run[0].text}.{''.join(group.text for group in run[1:])}"
+    is_price = form == text or cues.AFTER_PRICE.search(draft.before(first))
+    return [Span(text, first, end)] if is_price else []
 
 
 def _year(run: Sequence[Span], draft: Draft) -> Span | None:
-    first, end, said = run[0].first, run[-1].end, " ".join(group.text for group in run)
+    first, end, said = run[0].first, run[-1].end, spaced(run)
     after = draft.after(end)
     if YEAR.fullmatch(said) and len(clauses(run, draft)) == 1:
         is_counted = cues.BEFORE_UNIT.search(after) and int(run[0].text) < 15
@@ -144,7 +148,7 @@ def _amount(number: Span, draft: Draft) -> Iterator[Span]:
 def _is_label(first: int, end: int, draft: Draft) -> bool:
     """As in "platform 4" and "press 1 for sales or 2 for help"."""
     before, after = draft.before(first), draft.after(end)
-    if cues.BEFORE_UNIT.search(after) or after.startswith(("another", "more")):
+    if cues.BEFORE_UNIT.search(after) or after.startswith(("another", "more", "of ")):
         return False
     if "press" in draft.spoken[:first] and after.startswith(("for ", "to ")):
         return True

@@ -113,6 +113,8 @@ def _number(whole: str, fraction: str) -> list[list[str]]:
         ways = numbers.decimals(whole.replace(",", ""), fraction)
         if whole.isdigit() and fraction:  # a time or an address can have a dot too
             ways += joined(numbers.readings(whole), ["", "dot"], numbers.readings(fraction))
+        elif not fraction:  # the proposer puts commas into codes too
+            ways += numbers.by_digit(whole.replace(",", ""))
         return [ways]
     return numbers.digit_string(whole)
 

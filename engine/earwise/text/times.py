@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from earwise.text import cues
-from earwise.text.digits import OH, Span
+from earwise.text.digits import Span, spaced
 from earwise.text.draft import Draft
 
 _CLOCK = re.compile(r"(0 \d|1?\d|2[0-3]) (0 [1-9]|[1-5]\d)")
@@ -14,7 +14,7 @@ _HALF_OF_DAY = re.compile(r"(?!am i\b)([ap])[ .]?m(?!\S)")
 def clock_time(run: Sequence[Span], draft: Draft) -> list[Span]:
     """Write a run of numbers as a time, with any a.m. or p.m. after it, if that is what it is."""
     first, end = run[0].first, run[-1].end
-    said = " ".join(group.text for group in run)
+    said = spaced(run)
     if clock := _CLOCK.fullmatch(said):
         hour, minutes = (part.replace(" ", "") for part in clock.groups())
         text = f"{hour}:{minutes}"
@@ -26,9 +26,9 @@ def clock_time(run: Sequence[Span], draft: Draft) -> list[Span]:
     if half and (half[0] != "am" or not draft.mark(end)):
         return [Span(text, first, end), Span(f"{half[1]}.m.", end, end + len(half[0].split()))]
     if clock:
-        is_time = not any(draft.mark(group.first) for group in run[1:]) and _is_time(
-            int(hour), int(minutes), first, end, draft
-        )
+        marks = "".join(draft.mark(group.first) for group in run[1:])
+        is_pause = marks == "," and len(hour) == 1 and len(run) == 2 and not draft.after(end)
+        is_time = (not marks or is_pause) and _is_time(int(hour), int(minutes), first, end, draft)
     else:
         before, after = draft.before(first), draft.after(end)
         is_time = bool(
@@ -44,7 +44,7 @@ def _is_time(hour: int, minutes: int, first: int, end: int, draft: Draft) -> boo
     before, after, form = draft.before(first), draft.after(end), draft.form(first, end)
     if after.startswith("o'clock"):
         return True
-    others = (cues.AFTER_LABEL, cues.AFTER_CODE, cues.AFTER_PRICE)
+    others = (cues.AFTER_LABEL, cues.AFTER_CODE, cues.AFTER_PRICE, cues.AFTER_WEIGHT)
     if any(cue.search(before) for cue in others) or cues.BEFORE_STREET.search(after):
         return False
     if cues.BEFORE_UNIT.search(after) or cues.BEFORE_ERA.search(after):
@@ -53,7 +53,7 @@ def _is_time(hour: int, minutes: int, first: int, end: int, draft: Draft) -> boo
     if cues.AFTER_YEAR.search(before) and hour >= 10:
         return looks_like_time
     if looks_like_time or cues.AFTER_AT.search(before) or cues.BEFORE_TIME.search(after):
-        return draft.spoken[end - 2] != "zero" or looks_like_time or draft.spoken[first] in OH
+        return True
     if not 1 <= hour <= 12 or draft.spoken[end - 2] == "zero":
         return False
     if cues.AFTER_TIME.search(before):
