@@ -15,6 +15,10 @@ from earwise.text.spoken import read_aloud, says, split_written, usual_words
         ("42,", ["forty two", "four two"]),
         ("1984", ["nineteen eighty four", "one thousand nine hundred and eighty four"]),
         ("105", ["a hundred and five", "one oh five", "one zero five"]),
+        ("5550100", ["triple five oh one hundred", "five double five zero one double oh"]),
+        ("2125551234", ["two twelve five five five twelve thirty four"]),
+        ("599-934-1000", ["five triple nine three four one thousand"]),
+        ("VANESSA", ["v a n e s s a", "v a n e double s a"]),
         ("12,000", ["twelve thousand"]),
         ("3.14", ["three point one four", "three point fourteen"]),
         ("2.5", ["two and a half"]),
@@ -41,6 +45,11 @@ def test_a_written_word_has_its_spoken_forms_and_no_others(written, ways):
     for way in ways:
         assert says(read_aloud(written), way.split()), way
         assert not says(read_aloud(written), [*way.split(), "one"])
+
+
+@pytest.mark.parametrize("digits", ["111111", "100200", "0" * 24, "1" * 3000], ids=len)
+def test_the_readings_of_a_digit_string_grow_only_with_its_length(digits):
+    assert sum(len(way) for ways in read_aloud(digits) for way in ways) <= 40 * len(digits)
 
 
 @given(st.integers(0, 10**12 - 1))

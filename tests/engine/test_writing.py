@@ -46,7 +46,8 @@ def table(text):
 
 # What was said | what is written | any proposals, each of which must lead to the same
 TIMES = """
-set an alarm for seven thirty | Set an alarm for 7:30. | Set an alarm for 730. | Set an alarm for 7, 30.
+set an alarm for seven thirty | Set an alarm for 7:30. | Set an alarm for 730.
+for seven thirty | For 7:30. | For 7, 30.
 eleven thirty | 11:30. | 1130 | 11.30. | 11-30 | 11 30 | Eleven thirty. | 11:30
 seven forty two | 7:42. | 742 | 7.42
 it is ten fifteen | It is 10:15. | It is 10-15. | It is 1015.
@@ -109,7 +110,7 @@ may ten eighteen oh one | May 10 1801.
 the nineteen nineties | The 1990s. | The 1990s.
 it costs twelve fifty | It costs 12.50. | It costs 12.50.
 thirty five thousand | 35,000. | 35000 | 35,000
-one fifty dollars | $150. | $150 | 150 dollars
+one fifty dollars | $150. | 150 dollars
 it's two fifty a month | It's 250 a month. | It's 250 a month.
 two hundred five | 205. | 205
 three million dollars | $3 million. | 3 million dollars | $3 million
@@ -133,9 +134,13 @@ j o h n | J-O-H-N. | JOHN | J.O.H.N. | J O H N
 b e double l | B-E-L-L. | BELL | B-E-L-L | B, E, double L.
 it is spelt l e e | It is spelt L-E-E. | It is spelt LEE.
 it is k i m | It is K-I-M. | It is KIM.
+b r double o k | B-R-O-O-K. | BROOK | B, R, double O, K.
+b r oh oh k | B-R-O-O-K. | BR00K
 smith s m i t h | Smith S-M-I-T-H. | Smith-S-M-I-T-H. | Smith SMITH.
 it is s m i t h i think | It is S-M-I-T-H I think. | It is SMITH I think.
 ask the f b i a question | Ask the FBI a question. | Ask the F-B-I a question.
+the name is i b m | The name is IBM. | The name is IBM.
+the name of the c p a | The name of the CPA. | The name of the CPA.
 a b b c film | A BBC film. | A BBC film.
 i i i think so | I I I think so.
 vitamin c. helps | Vitamin C helps.
@@ -168,9 +173,7 @@ ten to fifteen of them | 10-15 of them.
 two and a half | 2.5.
 a twenty five year old | A twenty-five-year-old.
 version three ten two | Version 3.10.2.
-five five five one fifty dollars | $150. | $150 | 150 dollars
-it's two fifty a month | It's 250 a month. | It's 250 a month.
-two hundred five | 5552005.
+five five five two hundred five | 5552005.
 the reference is a b one two three | The reference is AB123.
 one two three go | One, two, three, go!
 he said one two three and jumped | He said one, two, three, and jumped.
@@ -301,3 +304,8 @@ def test_every_pronunciation_of_a_listed_word_has_its_signs(default, text, spoke
     assert says(read_aloud(text), spoken.split())
     assert not says(read_aloud(text), [word for word in spoken.split() if word != sign])
     assert min(map(len, term.pronunciations)) > len(pronouncer.pronounce(sign)[0])
+
+
+def test_a_long_entry_in_capitals_is_not_also_spelt_out(default):
+    terms, _ = finish(make_terms(default.pronouncer, [Entry("BALLOON"), Entry("balloon")]))
+    assert terms[0].pronunciations == terms[1].pronunciations

@@ -89,6 +89,8 @@ def stray_end(run: Sequence[Span], draft: Draft) -> int:
 def _is_digit_string(run: Sequence[Span], draft: Draft) -> bool:
     first, end, pieces = run[0].first, run[-1].end, clauses(run, draft)
     words, before = draft.spoken[first:end], draft.before(first)
+    if set(words) <= {*OH, *REPEATS} and first and len(draft.spoken[first - 1]) == 1:
+        return False  # "b double o k"
     if draft.form(first, end).isdigit():
         return True
     if set(words) <= set(OH) and not has_digits(draft.form(first, end)):

@@ -7,11 +7,13 @@ from itertools import groupby, pairwise
 from earwise.text import cues
 from earwise.text.abbreviations import INITIALISMS
 from earwise.text.digits import Span
-from earwise.text.draft import Draft, has_digits
+from earwise.text.draft import Draft
 from earwise.text.numbers import REPEATS
 
 _SHORTEST_SPELT = 3
 _LONGEST_INITIALISM = 4
+# A zero between letters is how the proposer may write an O.
+_NOT_LETTERS = re.compile(r"[1-9&+#@/]|\b0|0\b|^[ap]\.m$|\.[a-z]{2}")
 _HYPHENATED = re.compile(r"[A-Za-z](-[A-Za-z]){2,}")
 
 
@@ -27,8 +29,11 @@ def _runs(draft: Draft) -> Iterator[tuple[int, int]]:
         if place == len(draft.spoken) or place in draft.terms:
             return False
         word, form = draft.spoken[place], draft.form(place, place + 1)
-        if has_digits(form) or re.search(r"[&+#@/]|^[ap]\.m$|\.[a-z]{2}", form):
+        if _NOT_LETTERS.search(form):
             return False
+        if word == "oh":  # between letters, it is the letter
+            follows_letter = re.search(r"(^| )\w( double| oh)?$", draft.before(place))
+            return bool(follows_letter) and is_letter(place + 1)
         if word in REPEATS:
             return is_letter(place + 1) and draft.spoken[place + 1] not in REPEATS
         return len(word) == 1 and word.isalpha()
@@ -69,13 +74,14 @@ def _write(first: int, end: int, draft: Draft) -> str | None:
     letters, written = _letters(first, end, draft), draft.written(first, end)
     forms = draft.form(first, end).split()
     before = " ".join(draft.spoken[:first][-5:])
+    is_noun = cues.AFTER_DETERMINER.search(draft.before(first))
     is_announced = cues.AFTER_SPELLING.search(before) or letters.lower() in before.split()
     is_repeated = not REPEATS.keys().isdisjoint(draft.spoken[first:end])
-    if letters in INITIALISMS and not is_announced:
+    if letters in INITIALISMS and "spel" not in before:
         return letters if len(written) > 1 or _HYPHENATED.fullmatch(forms[0]) else None
     if len(letters) < _SHORTEST_SPELT or set(letters) <= set("AIO") or len(set(letters)) == 1:
         return None
-    if is_announced and not _are_initials(first, end, draft):
+    if is_announced and not is_noun and not _are_initials(first, end, draft):
         return "-".join(letters)
     is_answer = re.search(r"(\bis|it's)$", before) and not draft.after(end)
     is_word = is_answer and not set(letters).isdisjoint("AEIOUY")  # "it is K-I-M"
@@ -89,7 +95,6 @@ def _write(first: int, end: int, draft: Draft) -> str | None:
     are_short = all(form.isupper() and 1 < len(form) <= _LONGEST_INITIALISM for form in capitals)
     if are_short and (len(forms) == 1 or not INITIALISMS.isdisjoint(capitals)):
         return None
-    is_noun = cues.AFTER_DETERMINER.search(draft.before(first))
     return letters if is_short and is_noun else "-".join(letters)
 
 
@@ -100,7 +105,7 @@ def _are_initials(first: int, end: int, draft: Draft) -> bool:
 
 
 def _letters(first: int, end: int, draft: Draft) -> str:
-    said = " ".join(draft.spoken[first:end]).replace("double u", "w")
+    said = " ".join(draft.spoken[first:end]).replace("double u", "w").replace("oh", "o")
     for word, count in REPEATS.items():
         said = re.sub(rf"{word} (\w)", r"\1" * count, said)
     return said.replace(" ", "").upper()

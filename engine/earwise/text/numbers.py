@@ -10,10 +10,13 @@ _UNITS = (
 ).split()
 DIGITS = _UNITS[:10]
 REPEATS = {"double": 2, "triple": 3, "treble": 3, "quadruple": 4}
+_SINGLES = {*DIGITS, "oh"}
 _TENS = "twenty thirty forty fifty sixty seventy eighty ninety".split()
 SCALES = {"trillion": 10**12, "billion": 10**9, "million": 10**6, "thousand": 1000}
 _LONGEST_CARDINAL = 15
 _LONGEST_CHUNK = 6
+_LONGEST_GROUPED = 24
+_MOST_GROUPINGS = 32
 # Two digits and the one after a cut that would part "double five" or "eight hundred", or would let
 # "twenty" meet "one".
 _BAD_CUT = re.compile(r".(.)\1|..0|[2-9]0.")
@@ -65,7 +68,7 @@ def readings(digits: str) -> list[str]:
 
 
 def digit_string(digits: str) -> list[list[str]]:
-    """The parts of a bare number in order, each with every way to say it.
+    """The parts of a bare number in order, each with the ways to say it.
 
     The ways multiply with the length, so a long number that is no round amount is read in chunks.
     """
@@ -74,6 +77,8 @@ def digit_string(digits: str) -> list[list[str]]:
     if digits.endswith("000") and len(digits) <= _LONGEST_CARDINAL:
         ending = ["thousand", "triple zero", "triple oh"]
         return [_distinct(readings(digits) + joined(by_digit(digits[:-3]), ending))]
+    if len(digits) > _LONGEST_GROUPED:
+        return [by_digit(digits)]
     chunks = []
     while len(digits) > _LONGEST_CHUNK:
         # Most numbers end in a group of four.
@@ -95,7 +100,13 @@ def _in_groups(digits: str) -> list[str]:
             for word in [next(names) if piece[0] == "0" else DIGITS[int(piece)]] * len(piece)
         ]
         ways += _groupings(digits, words)
-    return ways
+    return sorted(ways, key=_kinds_of_group)[:_MOST_GROUPINGS]
+
+
+def _kinds_of_group(way: str) -> int:
+    """A speaker tends to keep to one kind, so the ways that mix several are the first to go."""
+    others = {word if word in REPEATS else "pair" for word in way.split() if word not in _SINGLES}
+    return len(others) + bool(others & {"treble", "quadruple"})
 
 
 def _groupings(digits: str, words: list[str]) -> Iterator[str]:
@@ -117,7 +128,7 @@ def _groupings(digits: str, words: list[str]) -> Iterator[str]:
     for head, size in heads:
         for rest in _groupings(digits[size:], words[size:]):
             # "Twenty one" is never 20 and 1, and nobody says "twenty zero".
-            if not (head in _TENS and rest.partition(" ")[0] in (*DIGITS, "oh")):
+            if not (head in _TENS and rest.partition(" ")[0] in _SINGLES):
                 yield f"{head} {rest}".strip()
 
 

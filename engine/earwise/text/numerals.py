@@ -15,14 +15,14 @@ from earwise.text.digit_strings import (
 )
 from earwise.text.digits import OH, Span, find_groups, spaced
 from earwise.text.draft import Draft, has_digits
-from earwise.text.numbers import REPEATS, SCALES, cardinals, plurals
+from earwise.text.numbers import DIGITS, REPEATS, SCALES, cardinals, plurals
 from earwise.text.times import clock_time
 
 _UNITS = {"percent": "{}%", "per cent": "{}%", "dollars": "${}", "euros": "€{}"}
 _UNIT = re.compile(rf"({'|'.join(_UNITS)})(?!\S)")
 _AFFIXES = re.compile(r"^plus | (?:[ap] m|percent|per cent|o'clock)$")
-# Signs and dates that the proposer wrote, and that no spoken word stands for.
-_TELLING = re.compile(r"[$£€/]|\d'\d|(?<![\d-])(\d{4}-\d\d-\d\d|\d\d?-\d\d?-(19|20)\d\d)(?![\d-])")
+_SIGN = re.compile(r"[$£€/]|\d'\d")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-\d\d?-(19|20)\d\d")
 _DECADES = {plurals(cardinals(decade))[0]: decade for decade in range(20, 100, 10)}
 
 
@@ -59,9 +59,10 @@ def _runs(draft: Draft) -> list[list[Span]]:
 
 def _is_plain(word: Span, draft: Draft) -> bool:
     """Whether a written word holds nothing but its numbers, unlike $12.50, 24/7 or MP3."""
-    if _TELLING.search(word.text):
-        return False
     words = _AFFIXES.sub("", " ".join(draft.spoken[word.first : word.end])).split()
+    is_date = _DATE.fullmatch(draft.form(word.first, word.end)) and {*words} - {*DIGITS, *OH}
+    if is_date or _SIGN.search(word.text):
+        return False
     return len(words) < 2 or sum(end - first for _, first, end in find_groups(words)) == len(words)
 
 

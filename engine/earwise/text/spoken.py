@@ -21,6 +21,7 @@ _WRITTEN_WORD = re.compile(
 )
 _AMOUNT = r"(\d{1,3}(?:,\d{3})+(?!\d)|\d+|(?=\.\d))(?:\.(\d+))?"
 _LONGEST_SPELT = 30
+_MOST_SPOKEN_DASHES = 3
 _ROMAN = {"I": 1, "V": 5, "X": 10}
 _UNDECOMPOSED = str.maketrans(
     dict(zip("ßæÆœŒøØłŁđĐðþÞ", "ss ae Ae oe Oe o O l L d D th th Th".split(), strict=True))
@@ -122,7 +123,8 @@ def _number(whole: str, fraction: str) -> list[list[str]]:
 def _telephone(number: str) -> list[list[str]]:
     """The proposer puts its hyphens by habit, even into the middle of a "double five"."""
     groups = re.sub(r"(\d)-(?=\1)", r"\1", number).split("-")
-    parts = [part for group in groups for part in (["", "dash"], *numbers.digit_string(group))]
+    gap = ["", "dash"] if number.count("-") <= _MOST_SPOKEN_DASHES else [""]
+    parts = [part for group in groups for part in (gap, *numbers.digit_string(group))]
     return parts[1:]
 
 

@@ -81,7 +81,7 @@ def _ways(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
 
     def sounds(ways: Sequence[Sequence[str]]) -> Iterator[Pronunciation]:
         # Nobody spells out a long entry just because its list is in capitals.
-        ways = [ways[0], *(w for w in ways[1:] if sum(len(x) == 1 for x in w) <= _LONGEST_SPELT)]
+        ways = [ways[0], *(w for w in ways[1:] if _letters(w) <= _LONGEST_SPELT)]
         by_way = (islice(product(*map(pronouncer.pronounce, way)), _MOST_WAYS) for way in ways)
         # The first sound of every way comes before the second of any.
         ranked = sorted(chain(*map(enumerate, by_way)), key=lambda entry: entry[0])
@@ -99,6 +99,10 @@ def _ways(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
     )
     found = dict.fromkeys(joined(way) for way in (usual, *others))
     return list(filter(None, found))[:_MOST_WAYS]
+
+
+def _letters(way: Sequence[str]) -> int:
+    return sum(len(word) == 1 or word == "double" for word in way)
 
 
 def _size(term: Term) -> int:
