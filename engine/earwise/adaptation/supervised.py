@@ -63,7 +63,8 @@ def learn_from_text(
         text = restyled(text, shown) if shown else ""
     remark = Remark(lesson_id, text, " ".join(word.spoken for word in said))
     delta = learner.study(remark, frames, Alignment.joined(alignments), trust)
-    return Lesson(delta, tuple((yield from new_terms(model, said, heard))))
+    terms = yield from new_terms(model, said, heard, shown, frames, scorer)
+    return Lesson(delta, tuple(terms))
 
 
 def _read(

@@ -10,6 +10,7 @@ from statistics import fmean
 
 from earwise.finals.config import ProposerConfig
 from earwise.finals.proposal import Edit, Proposal
+from earwise.finals.short_names import short_name_price
 from earwise.language.cache_model import CacheModel
 from earwise.language.ngram import EMPTY_HISTORY
 from earwise.model import Model
@@ -46,6 +47,7 @@ def score_edits(
             respells = not all(map(model.pronouncer.listed, replaced))
             score = config.term_weight * edit.lead + config.heard_term_bonus * edit.heard
             score += config.respelling_bonus * respells
+            score -= short_name_price(model, edit, written[edit.first : edit.end])
         if score > -config.search.beam:
             before, after = written[max(edit.first - 2, 0) : edit.first], written[edit.end :][:2]
             put: Sequence[str | Term] = [edit.term] if edit.term else edit.written

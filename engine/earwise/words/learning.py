@@ -1,44 +1,63 @@
-"""The terms that a true text teaches: its rare words that were misheard, and how they sounded."""
+"""The terms that a true text teaches: its misheard names and rare words, and how they sounded."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
+from earwise.acoustics.model import Scorer
 from earwise.finals.contest import Said, Sentence
 from earwise.language.phones import Pronunciation, joined
 from earwise.model import Model
 from earwise.steps import Steps
-from earwise.text.formatting import split_marks
-from earwise.units import to_samples
+from earwise.text.formatting import ends_sentence, split_marks
+from earwise.units import Floats, to_samples
 from earwise.words.pronouncing import make_terms
-from earwise.words.terms import Entry, Term
+from earwise.words.refitting import refit
+from earwise.words.terms import LEAST_DISTINCT_PHONES, NAME_LOGPROB, Entry, Term
 
 # About one word in a million. Favouring a commoner word would do more harm than good.
 _RARE_LOGPROB = -14.0
-_LEAST_PHONES = 4
+_MOST_SHORT_LETTERS = 5
 _SLACK_SECONDS = 0.12
 
 
-def new_terms(model: Model, said: Sentence, heard: Sentence) -> Steps[list[Term]]:
-    terms = {}
-    for text, word in _lone_words(said):
+def new_terms(
+    model: Model, said: Sentence, heard: Sentence, shown: str, frames: Floats, scorer: Scorer
+) -> Steps[list[Term]]:
+    """`heard` is the live search's sentence, and `shown` the final, if there was one."""
+    terms, written = {}, {split_marks(word)[1].lower() for word in shown.split()}
+    for text, place in _lone_words(said):
+        word = said[place]
         start, end = word.frames
         instead = [other for other in heard if start <= sum(other.frames) / 2 < end]
-        if _logprob(model, word) > _RARE_LOGPROB or word.spoken in (w.spoken for w in instead):
+        misheard = word.spoken not in (other.spoken for other in instead)
+        miswritten = bool(shown) and text.lower() not in written
+        is_short = len(word.phones) < LEAST_DISTINCT_PHONES or len(text) <= _MOST_SHORT_LETTERS
+        # A capital that opens a sentence says little, so there the final must have been wrong.
+        is_name = is_short and text.istitle() and (miswritten or not _opens_sentence(said, place))
+        if _logprob(model, word) > (NAME_LOGPROB if is_name else _RARE_LOGPROB):
+            continue
+        if len(text) < 2 or not (misheard or (is_short and miswritten)):
             continue
         made, _ = yield from make_terms(model.pronouncer, [Entry(text)])
         for term in made:
-            ways = (word.phones, *_as_heard(model, word, instead), *term.pronunciations)
+            fitted = [(yield from refit(model, said, place, frames, scorer))] if is_short else []
+            ways = (*fitted, word.phones, *_as_heard(model, word, instead), *term.pronunciations)
             terms[text] = replace(term, pronunciations=tuple(dict.fromkeys(ways)))
     return list(terms.values())
 
 
-def _lone_words(said: Sentence) -> Iterator[tuple[str, Said]]:
-    """The written words that were said as one word, without their punctuation."""
-    for source, group in groupby(said, lambda word: word.source):
-        word, *more = group
-        if source and not more and len(word.phones) >= _LEAST_PHONES:
-            yield split_marks(source.text)[1], word
+def _lone_words(said: Sentence) -> Iterator[tuple[str, int]]:
+    """The written words that were said as one word, without their punctuation, and their places."""
+    for source, group in groupby(range(len(said)), lambda place: said[place].source):
+        place, *more = group
+        if source and not more:
+            yield split_marks(source.text)[1], place
+
+
+def _opens_sentence(said: Sentence, place: int) -> bool:
+    before = said[place - 1].source if place else None
+    return before is None or ends_sentence(before.text)
 
 
 def _as_heard(model: Model, word: Said, instead: Sentence) -> Iterator[Pronunciation]:
@@ -47,7 +66,7 @@ def _as_heard(model: Model, word: Said, instead: Sentence) -> Iterator[Pronuncia
         slack = to_samples(_SLACK_SECONDS) // model.front_end.frame_samples
         edges = instead[0].frames[0] - word.frames[0], instead[-1].frames[1] - word.frames[1]
         phones = joined(other.phones for other in instead)
-        if max(map(abs, edges)) <= slack and len(phones) >= _LEAST_PHONES:
+        if max(map(abs, edges)) <= slack and len(phones) >= LEAST_DISTINCT_PHONES:
             yield phones
 
 

@@ -12,7 +12,13 @@ MOST_LISTED, MOST_LEARNT, MOST_BOOSTED = 5000, 500, 200
 LONGEST_TEXT = 100
 MOST_SOUNDS_LIKE = 4
 
+LEAST_DISTINCT_PHONES = 4
+"""A word with fewer sounds like many others."""
+NAME_LOGPROB = -10.0
+"""A commoner word is not taken for a name. Joe is rarer, and Mark, May and Will are not."""
+
 _LONE_LOGPROB = -6.5
+_SHORT_LOGPROB = -9.0
 _DILUTION = 0.4
 
 
@@ -35,6 +41,8 @@ class Term:
     pronunciations: tuple[Pronunciation, ...]
     logprob: float = _LONE_LOGPROB
     """As a unigram of the language model."""
+    guarded: bool = False
+    """Whether it is a short word that nobody listed, and so needs more evidence."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,11 @@ class Words:
     """Each with the id of the correction or enrolment that taught it, the oldest first."""
 
     def terms(self) -> tuple[Term, ...]:
-        return weighted([*self.listed, *(term for _, term in self.learnt)])
+        learnt = (
+            replace(term, guarded=len(term.pronunciations[0]) < LEAST_DISTINCT_PHONES)
+            for _, term in self.learnt
+        )
+        return weighted([*self.listed, *learnt])
 
     def taught(self, lesson_id: str, terms: Sequence[Term]) -> "Words":
         """A segment that is corrected again takes back what it taught before."""
@@ -64,5 +76,8 @@ class Words:
 
 def weighted(terms: Sequence[Term]) -> tuple[Term, ...]:
     """The longer a list, the less likely is each of its words, though not in proportion."""
-    logprob = _LONE_LOGPROB - _DILUTION * math.log(len(terms) or 1)
-    return tuple(replace(term, logprob=logprob) for term in terms)
+    dilution = _DILUTION * math.log(len(terms) or 1)
+    return tuple(
+        replace(term, logprob=(_SHORT_LOGPROB if term.guarded else _LONE_LOGPROB) - dilution)
+        for term in terms
+    )
