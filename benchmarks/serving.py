@@ -23,12 +23,17 @@ MEGABYTE = 2**20
 class Service:
     address: str
     client: Client
-    processes: list[psutil.Process]
-    """Its own, and then its engines."""
+    process: psutil.Process
     start_seconds: Seconds
 
+    @property
+    def processes(self) -> list[psutil.Process]:
+        """Its own, its engines and, once a file has been sent, the decoders' fork server."""
+        return [self.process, *self.process.children()]
+
     def cpu_seconds(self) -> Seconds:
-        return float(sum(sum(process.cpu_times()[:2]) for process in self.processes))
+        """With that of the decoders that have ended, which their parent is charged."""
+        return float(sum(sum(process.cpu_times()[:4]) for process in self.processes))
 
     def megabytes(self) -> float:
         """With the mapped files that are in use, each page counted once."""
@@ -56,7 +61,7 @@ def serving(model: str, *flags: str, workers: int = 1) -> Iterator[Service]:
             try:
                 _wait_until_ready(process, url)
                 own = psutil.Process(process.pid)
-                yield Service(address, client, [own, *own.children()], time.monotonic() - start)
+                yield Service(address, client, own, time.monotonic() - start)
             finally:
                 process.terminate()
                 lines = Path(log.name).read_text().splitlines(keepends=True)

@@ -49,7 +49,7 @@ def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = 
     files = [read_file(utterance.audio) for utterance in read_set(speech, "dev-clean")]
     probe = min(files, key=lambda samples: abs(len(samples) - to_samples(4)))
     with serving(model) as service:
-        process, address, client = service.processes[0], service.address, service.client
+        process, address, client = service.process, service.address, service.client
         if hours:
             print_head("Hours of one stream", _COLUMNS)
             with client.stream("soak") as stream:
@@ -98,7 +98,7 @@ def _report(title: str, service: psutil.Process, stream: ClientStream, probe: Sa
         asked = time.monotonic()
         stream.flush()
         waits.append(time.monotonic() - asked)
-    both = [service, *service.children()]
+    both = [service, min(service.children(), key=psutil.Process.create_time)]  # and its engine
     cells = [f"{own_megabytes(process):.0f}" for process in both]
     cells += [str(sum(p.num_fds() for p in both)), str(sum(p.num_threads() for p in both))]
     print_row(title, [*cells, f"{median(waits):.2f}"])
