@@ -25,7 +25,7 @@ from earwise.audio.containers import read_file
 from earwise.errors import MismatchError
 from earwise.evaluation.speakers import recognise
 from earwise.finals.finisher import Verdict, match_phrase
-from earwise.finals.second_pass import Take
+from earwise.finals.take import Take
 from earwise.model import Model, load_model
 from earwise.options import StreamOptions
 from earwise.steps import finish

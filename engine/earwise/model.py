@@ -1,5 +1,6 @@
 """The model: everything that streams share, read-only and memory-mapped."""
 
+import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -15,6 +16,7 @@ from earwise.adaptation.estimation import Estimator
 from earwise.cache import Arrays, fingerprint, map_arrays, save_arrays
 from earwise.config import ModelConfig
 from earwise.errors import ModelError, explain
+from earwise.features.detector import SpeechDetector
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig
 from earwise.features.projection import ProjectedFrontEnd, Projection
@@ -31,7 +33,7 @@ from earwise.search.network import Network
 from earwise.textfiles import read_text
 
 _DESCRIPTION = "model.json"
-_ACOUSTICS, _BIGRAM = "acoustics", "bigram"
+_ACOUSTICS, _BIGRAM, _DETECTOR = "acoustics", "bigram", "detector"
 
 
 class Description(BaseModel):
@@ -58,7 +60,7 @@ class Model:
     name: str
     id: str
     config: ModelConfig
-    front_end: FrontEnd
+    front_end: ProjectedFrontEnd
     acoustics: AcousticModel
     scorer: Scorer
     estimator: Estimator
@@ -70,6 +72,7 @@ class Model:
     compensator: Compensator | None = None
     successions: Successions | None = None
     thumbnails: Thumbnails | None = None
+    detector: SpeechDetector | None = None
     partners: tuple["Model", ...] = ()
 
     def unigram_logprob(self, word: str, unknown: float) -> float:
@@ -106,11 +109,12 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
     config, proposer = description.config, description.config.final.proposer
     acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
     layers = quantised(Projection.from_arrays(arrays), description.id)
+    front_end = ProjectedFrontEnd(config.open_front_end(arrays, weights), layers)
     return Model(
         folder.name,
         description.id,
         config,
-        ProjectedFrontEnd(config.open_front_end(arrays, weights), layers),
+        front_end,
         acoustics,
         Scorer(acoustics, config.scoring),
         Estimator(acoustics, config.adaptation),
@@ -120,7 +124,17 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
         _open_compensator(folder, config, arrays),
         Successions.from_arrays(arrays),
         Thumbnails.from_arrays(arrays),
+        _open_detector(_arrays_folder(folder, description) / _DETECTOR, front_end.source),
     )
+
+
+def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:
+    if not folder.exists():
+        return None
+    try:
+        return SpeechDetector(source, **map_arrays(folder))
+    except (OSError, ValueError, EOFError, TypeError) as error:
+        raise ModelError(f"{folder} has a missing or unreadable array: {error}") from error
 
 
 def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Compensator | None:
@@ -134,8 +148,12 @@ def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Comp
     )
 
 
+def _arrays_folder(folder: Path, description: Description) -> Path:
+    return find_model(description.arrays_of) if description.arrays_of else folder
+
+
 def read_arrays(folder: Path, description: Description) -> tuple[Arrays, Bigram]:
-    folder = find_model(description.arrays_of) if description.arrays_of else folder
+    folder = _arrays_folder(folder, description)
     try:
         arrays, bigram = map_arrays(folder / _ACOUSTICS), Bigram(**map_arrays(folder / _BIGRAM))
     except (OSError, ValueError, EOFError, TypeError) as error:
@@ -155,10 +173,17 @@ def save_model(
         for stale in (folder / name).glob("*.npy"):
             stale.unlink()
         save_arrays(folder / name, arrays)
+    shutil.rmtree(folder / _DETECTOR, ignore_errors=True)
     sources.copy_to(folder)
     description = Description(id=_identify(acoustics), config=config)
     (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
     return description.id
+
+
+def save_detector(folder: Path, layers: Arrays) -> None:
+    """It is no part of the model's id, as profiles do not depend on it."""
+    (folder / _DETECTOR).mkdir(exist_ok=True)
+    save_arrays(folder / _DETECTOR, layers)
 
 
 def find_model(name: str) -> Path:

@@ -13,10 +13,11 @@ from earwise.adaptation.voice import NO_EVIDENCE, Delta, Evidence
 from earwise.adaptation.wording import Remark
 from earwise.audio.resampling import check_samples
 from earwise.audio.stillness import Stillness
+from earwise.doubts import Doubts
 from earwise.features.feed import FrameFeed
 from earwise.finals.contest import Contest
 from earwise.finals.finisher import Verdict, describe, judge, match_phrase
-from earwise.finals.second_pass import Take
+from earwise.finals.take import Take
 from earwise.language.cache_model import NO_CACHE
 from earwise.model import Model
 from earwise.options import Checkpoint, StreamOptions, Style
@@ -68,6 +69,7 @@ class Stream:
             endpoints = replace(endpoints, pause_ms=options.endpoint_ms)
         self._endpointer = Endpointer(endpoints, self._frame_samples)
         self._presence = Presence(model.acoustics.silence_states, endpoints)
+        self._doubts = Doubts(model, self._presence)
         self._noise: NoiseTracker | None = None
         if model.compensator and model.config.compensation:
             self._noise = NoiseTracker(model.compensator, model.config.compensation)
@@ -127,7 +129,7 @@ class Stream:
         self._spare = audio[whole:].copy()
         for block in audio[:whole].reshape(-1, size):
             self._stillness.push(block)
-            if self._stillness.length > self._feed.delay and not self._decoder.partial():
+            if self._stillness.length > self._feed.delay and not self._may_have_words():
                 self._hold(block)
             else:
                 yield from self._wake()
@@ -143,6 +145,10 @@ class Stream:
         yield from self._close_segment(Cut(self._decoder.frames, self._decoder.final()[0]))
         self._spare, self._samples = self._spare[:0], self._samples[:0]
         self._settled = self._heard
+
+    def _may_have_words(self) -> bool:
+        decoder = self._decoder
+        return bool(decoder.partial() or self._doubts.candidate(self._samples, decoder.frames))
 
     def _hold(self, block: Samples) -> None:
         """Cut a still pause short. The open segment is all pause, so it can be taken for later."""
@@ -180,7 +186,11 @@ class Stream:
         for start in range(0, len(scores), stride):
             self._decoder.advance(scores[start : start + stride])
             if cut := self._endpointer.find_cut(self._decoder):
-                return cut
+                if cut.words:
+                    return cut
+                return Cut(
+                    self._doubts.clear_cut(self._samples, self._decoder.frames, cut.frame), []
+                )
         return None
 
     def _take_up_words(self) -> None:
@@ -196,6 +206,8 @@ class Stream:
     def _close_segment(self, cut: Cut) -> Work:
         if self._presence.confirms(cut.words):
             yield from self._finalise(cut)
+        else:
+            yield from self._settle_doubt(cut)
         yield from self._show([])
         length = cut.frame * self._frame_samples
         self._frames, self._samples = self._frames[cut.frame :], self._samples[length:]
@@ -204,16 +216,29 @@ class Stream:
         self._decoder.reset(cut.history)
         self._presence.reset()
 
-    def _finalise(self, cut: Cut) -> Work:
+    def _settle_doubt(self, cut: Cut) -> Work:
+        """Finalise a segment that has too little evidence, if it is speech after all."""
+        model, words = self._model, cut.words
+        speech = yield from self._doubts.settle(self._samples, cut.frame)
+        if speech and not words:  # so search again, with no pause allowed there
+            scores = self._scorer.score(self._frames[: cut.frame])
+            scores[speech.frames, model.acoustics.silence_states] -= model.config.search.beam
+            self._decoder.reset(self._history)
+            self._decoder.advance(scores)
+            words, _ = self._decoder.final()
+        if speech and words:
+            yield from self._finalise(replace(cut, words=words), must_be_command=not speech.is_sure)
+
+    def _finalise(self, cut: Cut, *, must_be_command: bool = False) -> Work:
         take, options, scorer = self._take(cut), self._options, self._scorer
         if options.phrases:
             verdict = yield from match_phrase(self._model, take, options, scorer)
         else:
             verdict = yield from judge(self._model, take, options.passes, scorer, self.too_late)
+        if must_be_command and not verdict.is_command:
+            return
         if self._observer:
             self._observer(verdict)
-        if not verdict.sentence and not options.phrases:
-            return
         segment, delta = describe(verdict, self._segment_id, options, self._time), None
         # Always in full style, so that the words do not depend on how the caller wants them shown.
         text = verdict.text(Style())
@@ -245,6 +270,7 @@ class Stream:
             self._samples[: cut.frame * self._frame_samples],
             self._frames[: cut.frame],
             self._presence.best_scores[: cut.frame],
+            self._presence.evidence[: cut.frame],
             [meaning(word, leaf)._replace(frames=(start, end)) for word, leaf, start, end in path],
             Contest(lattice or Lattice.of_path(path), meaning, model.config.final.posterior_scale),
             self._context,

@@ -115,3 +115,15 @@ def test_a_word_graph_allows_its_own_paths_at_their_prices():
     assert paid_score - plain_score == pytest.approx(2, abs=1e-3)
     problem.scores = problem.scores[:5]
     assert search(problem, fork(0))[1] < IMPOSSIBLE / 2
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_lattice_cut_at_a_node_and_joined_again_has_the_paths_through_that_node(seed):
+    lattice, node = random_lattice(seed), 3
+    halves = lattice.between(0, node), lattice.between(node, lattice.nodes - 1)
+    through = Lattice(
+        lattice.arcs[(lattice.arcs["source"] >= node) | (lattice.arcs["target"] <= node)]
+    )
+    found, expected = (sorted(all_paths(one)) for one in (Lattice.joined(halves), through))
+    assert [words for words, _ in found] == [words for words, _ in expected]
+    assert [score for _, score in found] == pytest.approx([score for _, score in expected])

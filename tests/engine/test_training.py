@@ -57,6 +57,11 @@ width = 64
 epochs = 6
 learning_rate = 0.005
 """
+DETECTOR = """
+[detector]
+manifests = ["train.jsonl"]
+files_per_manifest = 10
+"""
 
 
 # It starts from RECIPE's model, on speech in a Kaldi folder and on texts that it may not trust.
@@ -147,12 +152,14 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(workshop, caplog):
     assert gaussian.pronouncer.listed("earwyze")
     assert gaussian.acoustics.eigenvoices.shape == (3, 40 * 3 * 24)
 
-    again, started = workshop.train(RECIPE + REFINEMENTS, caplog)
-    assert (again.id, started) == (gaussian.id, "")
+    again, started = workshop.train(RECIPE + REFINEMENTS + DETECTOR, caplog)
+    assert (again.id, started) == (gaussian.id, "detector")
+    assert again.detector.hidden.shape == (1 + again.front_end.source.dimension, 64)
 
     hybrid, started = workshop.train(RECIPE + NETWORK, caplog)
     assert started == "network mixtures eigenvoices"
     assert workshop.percent_wrong(hybrid) < 60
+    assert hybrid.detector is None
 
     shutil.copytree(workshop.folder / "model", workshop.folder / "hybrid")
     further = NETWORK.replace("epochs = 6", "epochs = 1") + '[sequence]\ncriterion = "mpe"'
@@ -276,6 +283,7 @@ def test_accurate_differs_from_default_in_its_final_pass_alone():
         ('data.manifests = ["a"]\nmodel.compensation = {}\nnetwork = {}', "linear projection"),
         ('data.manifests = ["a"]\nthumbnails = true\nmodel.final.proposer = {}', "only one"),
         ('data.manifests = ["a"]\nsequence.criterion = "mmi"', "use discriminative"),
+        ('data.manifests = ["a"]\ndetector.manifests = ["a"]', "needs data.noises"),
     ],
 )
 def test_a_bad_recipe_names_its_fault(text, complaint, tmp_path):

@@ -123,13 +123,13 @@ class Projector:
 
 class ProjectedFrontEnd:
     def __init__(self, source: FrontEnd, layers: Sequence[Stage]) -> None:
-        self._source, self._layers = source, layers
+        self.source, self._layers = source, layers
         self.dimension = layers[-1].shape[1]
         self.frame_samples, self.block_samples = source.frame_samples, source.block_samples
 
     def open(self, *, unhurried: bool = False) -> Extractor:
         no_frames = np.zeros((0, self.dimension), np.float32)
-        source = self._source.open(unhurried=unhurried)
+        source = self.source.open(unhurried=unhurried)
         return _ProjectedExtractor(source, Projector(self._layers), no_frames)
 
 

@@ -10,6 +10,22 @@ from earwise.whisper.weights import Size
 
 
 @dataclass(frozen=True)
+class DigitCosts:
+    """What the acoustics must gain to change a proposed code. See `codes.py`."""
+
+    repeat: float = 4.0
+    insertion: float = 7.5
+    deletion: float = -3.0
+    """A gain, as a digit that was never said can hide in a few frames of its neighbours."""
+    short_digit: float = 15.0
+    """For each unit of log duration by which a digit is far shorter than the others."""
+    pause_weight: float = 1.0
+    """In place of the proposer's own, in a segment that has a code."""
+    loud_pause: float = 1.0
+    """For each frame that is as loud as the digits and yet taken as a pause."""
+
+
+@dataclass(frozen=True)
 class ProposerConfig:
     size: Size = "base"
     merged_shares: tuple[Annotated[float, Field(ge=0, le=0.5)], ...] = ()
@@ -24,6 +40,15 @@ class ProposerConfig:
     """Of the proposer's log probabilities beside the acoustic scores, when it is sure."""
     trigram_weight: float = 1.3
     word_penalty: float = 6.0
+    pause_weight: float = 0.5
+    """What a pause pays for each unit of a frame's evidence of speech."""
+    least_skipped_evidence: float = 10.0
+    """Live words with this much are not left out of a final. See `coverage.py`."""
+    command_bonus: float = 6.0
+    """For a digit or a common command that is the whole segment, as in prose it never is."""
+    repeat_cost: float = 4.0
+    """For each word of a stutter that the proposal lacks."""
+    digit_costs: DigitCosts = DigitCosts()
     term_weight: float = 1.0
     """In place of `weight`, for one of the speaker's terms, whose spelling it cannot know."""
     heard_term_bonus: float = 10.0
@@ -47,6 +72,19 @@ class CombinationConfig:
 
 
 @dataclass(frozen=True)
+class ShortPhraseConfig:
+    """A second test for a short phrase, whose cost is its misfit less an allowance for its length.
+
+    If there is a proposer, what that holds against the phrase is added.
+    """
+
+    most_phones: int = 12
+    misfit_per_phone: float = 2.0
+    proposer_weight: float = 3.0
+    most_cost: float = 4.5
+
+
+@dataclass(frozen=True)
 class FinalConfig:
     proposer: ProposerConfig | None = None
     """Without one, the final is the live lattice's sentence of least risk."""
@@ -59,6 +97,7 @@ class FinalConfig:
     """Flattens the live lattice's scores into posteriors."""
     most_phrase_misfit: float = 25.0
     """A phrase is no match if any half second fits it worse than this. See `fit.py`."""
+    short_phrases: ShortPhraseConfig = ShortPhraseConfig()
     live_calibration: dict[str, float] = field(default_factory=dict)
     """A weight for each of a word's clues, when no proposal was used. See `confidence.py`."""
     guided_calibration: dict[str, float] = field(default_factory=dict)

@@ -14,13 +14,15 @@ from earwise.text.formatting import Written
 # Sentences come in the order of their scores, and are ranked by their risk.
 _TRIED_PER_RIVAL = 3
 _SURELY = 0.99
+UNPROPOSED = -2.0
+"""Stands in for the log probability of a word that the proposer was not asked about."""
 
 
 class Said(NamedTuple):
     spoken: str
     phones: Pronunciation
     source: Written | None = None
-    logprob: float = 0.0
+    logprob: float = UNPROPOSED
     """The proposer's, for the source."""
     frames: tuple[int, int] = (0, 0)
     """Where the search had it."""
@@ -35,7 +37,7 @@ class Contest:
     """Arcs with the same spoken word pool their probability, whatever their source."""
 
     def __init__(self, lattice: Lattice, meaning: Meaning, scale: float) -> None:
-        self._lattice, self._meaning = lattice, meaning
+        self._lattice, self._meaning, self._scale = lattice, meaning, scale
         self._arcs = lattice.arcs[["word", "leaf", "start", "end"]].tolist()
         leaves = {word: leaf for word, leaf, _, _ in self._arcs if word != NO_WORD}
         spellings = {word: meaning(word, leaf).spoken for word, leaf in leaves.items()}
@@ -44,6 +46,41 @@ class Contest:
         labels = {word: self._numbers[spelling] for word, spelling in spellings.items()}
         self._labels = np.array([labels.get(arc[0], NO_WORD) for arc in self._arcs], np.int32)
         self._confusions = Confusions(lattice, self._labels, scale)
+
+    def part(self, first: int, end: int) -> "Contest":
+        """The best path's words from `first` up to `end`, with the rivals that lie within them."""
+        path, _ = next(self._lattice.sentences(self._labels))
+        arcs = self._lattice.arcs[path[first:end]]
+        start = arcs["source"][0] if first else 0
+        stop = arcs["target"][-1] if end < len(path) else self._lattice.nodes - 1
+        return Contest(self._lattice.between(start, stop), self._meaning, self._scale)
+
+    def delayed(self, frames: int) -> "Contest":
+        arcs = self._lattice.arcs.copy()
+        arcs["start"] += frames
+        arcs["end"] += frames
+        return Contest(Lattice(arcs), self._meaning, self._scale)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Contest"], scale: float) -> "Contest":
+        """One after another. Words and sources are numbered afresh, to keep the parts' apart."""
+        lattices = []
+        for index, part in enumerate(parts):
+            arcs = part._lattice.arcs.copy()
+            arcs["word"] = np.where(
+                arcs["word"] == NO_WORD, NO_WORD, arcs["word"] * len(parts) + index
+            )
+            arcs["score"] *= part._scale / scale
+            lattices.append(Lattice(arcs))
+
+        def meaning(word: int, leaf: int) -> Said:
+            own, index = divmod(word, len(parts))
+            said = parts[index]._meaning(own, leaf)
+            if source := said.source:
+                source = source._replace(number=source.number * len(parts) + index)
+            return said._replace(source=source)
+
+        return cls(Lattice.joined(lattices), meaning, scale)
 
     def best_paths(self, most: int) -> list[Sentence]:
         return [sentence for sentence, _ in self.scored_paths(most)]

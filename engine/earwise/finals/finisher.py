@@ -6,19 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.model import Scorer
+from earwise.finals.codes import best_sentence
 from earwise.finals.confidence import Clues, confidences, gather_clues
 from earwise.finals.contest import Contest, Sentence
 from earwise.finals.fit import align
 from earwise.finals.partners import consensus
-from earwise.finals.phrases import nearest_phrase
+from earwise.finals.phrases import find_phrase
 from earwise.finals.rescoring import rescore
-from earwise.finals.second_pass import Take, second_pass
+from earwise.finals.second_pass import second_pass
+from earwise.finals.take import Take
 from earwise.model import Model
 from earwise.options import StreamOptions, Style
 from earwise.results import Alternative, Segment, Word
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
 from earwise.steps import Steps
+from earwise.text.commands import COMMANDS
 from earwise.text.digits import Span
 from earwise.text.formatting import ends_sentence, write
 from earwise.units import Doubles, Ints, Seconds
@@ -26,7 +29,7 @@ from earwise.units import Doubles, Ints, Seconds
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a segment said, and how that was reached. The sentence may be empty."""
+    """What a segment said, and how that was reached. Only a phrase that is missed has no words."""
 
     take: Take
     sentence: Sentence
@@ -37,6 +40,10 @@ class Verdict:
     clues: Clues
     confidences: Doubles
     phrase: str | None = None
+
+    @property
+    def is_command(self) -> bool:
+        return bool(self.phrase) or " ".join(said.spoken for said in self.sentence) in COMMANDS
 
     def written(self, style: Style, sentence: Sentence | None = None) -> list[Span]:
         sentence = self.sentence if sentence is None else sentence
@@ -59,22 +66,25 @@ def judge(
     scorer: Scorer,
     too_late: Callable[[], bool] = lambda: False,
 ) -> Steps[Verdict]:
+    """The sentence is never empty: that this is speech has been decided before."""
     guided, degraded = None, False
     if passes > 1 and model.proposer:
         yield
         guided = yield from second_pass(model, model.proposer, take, scorer, too_late)
         degraded = guided is None
+        guided = guided if guided and guided.has_words else None
     contest = guided.contest if guided else take.live
-    if guided:  # least risk gains nothing here, and can make "list" of "black list" and "blacklist"
-        sentence = contest.best_paths(1)[0]
-    elif passes == 1 or degraded:
+    if guided and model.proposer:
+        # Least risk gains nothing here, and can make "list" of "black list" and "blacklist".
+        sentence = best_sentence(contest, model.proposer.config.digit_costs.short_digit)
+    elif passes == 1 or model.proposer:
         sentence = take.heard
     else:
-        sentence = yield from _reconsider(model, take, scorer)
+        sentence = (yield from _reconsider(model, take, scorer)) or take.heard
     aligned = align(model, take.frames, sentence, scorer)
-    if sentence and not aligned and not guided and sentence is not take.heard:
+    if not aligned and not guided and sentence is not take.heard:
         # The words of least risk need not lie on one path, and so may not fit.
-        sentence = contest.best_paths(1)[0]
+        sentence = contest.best_paths(1)[0] or take.heard
         aligned = align(model, take.frames, sentence, scorer)
 
     # Only a last word that was guessed from its first phones can still be too long to align.
@@ -101,17 +111,12 @@ def match_phrase(
     model: Model, take: Take, options: StreamOptions, scorer: Scorer
 ) -> Steps[Verdict]:
     """The sentence is empty if none of the phrases was said."""
-    match = yield from nearest_phrase(model, take, options.phrases, options.any_order, scorer)
-    if match and match.misfit <= model.config.final.most_phrase_misfit:
-        (sentence,) = match.contest.best_paths(1)
-        if aligned := align(model, take.frames, sentence, scorer):
-            alignment, shortfalls = aligned[0], take.best_scores - aligned[1]
-            clues = gather_clues(sentence, alignment, shortfalls, take.live, take.live)
-            trust = confidences(clues, model.config.final.live_calibration)
-            return Verdict(
-                take, sentence, match.contest, None, False, alignment, clues, trust, match.phrase
-            )
-    return Verdict(take, [], take.live, None, False, None, Clues(), np.zeros(0))
+    if not (match := (yield from find_phrase(model, take, options, scorer))):
+        return Verdict(take, [], take.live, None, False, None, Clues(), np.zeros(0))
+    phrase, sentence, contest, alignment, on_path, _ = match
+    clues = gather_clues(sentence, alignment, take.best_scores - on_path, take.live, take.live)
+    trust = confidences(clues, model.config.final.live_calibration)
+    return Verdict(take, sentence, contest, None, False, alignment, clues, trust, phrase)
 
 
 def describe(

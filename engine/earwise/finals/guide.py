@@ -1,16 +1,23 @@
 """Guided decoding: the HMM searches a segment again, among the texts that a proposal allows."""
 
 from earwise.acoustics.model import Scorer
-from earwise.finals.config import ProposerConfig
-from earwise.finals.contest import Contest
+from earwise.finals.codes import Code, find_codes
+from earwise.finals.config import DigitCosts, ProposerConfig
+from earwise.finals.contest import UNPROPOSED, Contest
 from earwise.finals.prices import score_edits
 from earwise.finals.proposal import Edit, Proposal
 from earwise.finals.readings import Readings
 from earwise.language.cache_model import NO_CACHE, CacheModel
 from earwise.model import Model
 from earwise.steps import Steps
+from earwise.text.numbers import DIGITS
 from earwise.units import Floats
 from earwise.words.glossary import Glossary
+
+# Where the digits are the same, the proposal's own words win, and with them their punctuation.
+_RECOUNT_COST = 1.0
+_MOST_DELETIONS = 2  # in a row
+_DIGIT_NAMES = [["zero", "oh"], *([name] for name in DIGITS[1:])]
 
 
 def decode_guided(
@@ -21,12 +28,15 @@ def decode_guided(
     frames: Floats,
     scorer: Scorer,
     cache: CacheModel = NO_CACHE,
+    pause_costs: Floats | None = None,
 ) -> Steps[Contest | None]:
     """Return None if no text of the proposal fits into the frames."""
     guide = _Guide(proposal, glossary)
     for edit, score in score_edits(model, config, proposal, glossary, cache):
         guide.add(edit, score)
-    if found := (yield from guide.search(model, frames, scorer, config.search)):
+    for code in find_codes(proposal.written):
+        guide.add_code(code, config.digit_costs)
+    if found := (yield from guide.search(model, frames, scorer, config.search, pause_costs)):
         decoder, meaning = found
         if lattice := decoder.lattice():
             return Contest(lattice, meaning, config.posterior_scale)
@@ -61,3 +71,32 @@ class _Guide(Readings):
                 self.add_written(start, end, text, min(logprob, 0))
             node = end
         self.graph.add_jump(node, last, 0 if edit.written else score)
+
+    def add_code(self, code: Code, costs: DigitCosts) -> None:
+        """A way round the code that reads it digit by digit, and may make changes as it goes."""
+        graph, digits, length = self.graph, code.digits, len(code.digits)
+        source = self.new_source(" ".join(self._proposal.written[code.first : code.end]))
+        proposed = sum(self._proposal.logprobs[code.first : code.end]) / length
+
+        def say(words: list[str], start: int, end: int, cost: float) -> None:
+            graph.add_jump(start, node := graph.add_node(), -cost)
+            for word in words:
+                self.add_spoken(node, end, word, source, UNPROPOSED if cost else proposed)
+
+        # A path arrives at a place, may drop digits, and must then say one.
+        arrivals = [graph.add_node() for _ in range(length + 1)]
+        departures = [graph.add_node() for _ in arrivals]
+        graph.add_jump(2 * code.first + 1, arrivals[0], -_RECOUNT_COST)
+        for place, (arrival, departure) in enumerate(zip(arrivals, departures, strict=True)):
+            for later in range(place, min(place + _MOST_DELETIONS, length) + 1):
+                graph.add_jump(arrival, departures[later], (place - later) * costs.deletion)
+            # All the rest may be a loop of the proposer's.
+            graph.add_jump(arrival, 2 * code.end, -min(length - place, 1) * costs.deletion)
+            for digit, names in enumerate(_DIGIT_NAMES):
+                is_repeat = place > 0 and digit == digits[place - 1]
+                say(names, departure, arrival, costs.repeat if is_repeat else costs.insertion)
+            if place < length:
+                names, before = _DIGIT_NAMES[digits[place]], graph.add_node()
+                say(["double", "triple"], departure, before, costs.repeat)
+                graph.add_jump(departure, before)
+                say(names, before, arrivals[place + 1], 0)

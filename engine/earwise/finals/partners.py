@@ -3,7 +3,7 @@
 from earwise.features.frontend import extracting
 from earwise.finals.config import CombinationConfig
 from earwise.finals.contest import Contest, Sentence
-from earwise.finals.second_pass import Take
+from earwise.finals.take import Take
 from earwise.finals.voting import confusion_network_combination, rover
 from earwise.model import Model
 from earwise.steps import Steps

@@ -1,42 +1,90 @@
 """A final that is one of the caller's phrases, or nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from earwise.acoustics.model import Scorer
-from earwise.finals.contest import Contest
+from earwise.finals.contest import Contest, Sentence
 from earwise.finals.fit import align, deficits, worst_stretch
-from earwise.finals.readings import Script
-from earwise.finals.second_pass import Take
+from earwise.finals.readings import WIDE_SEARCH, Script
+from earwise.finals.take import Take
 from earwise.model import Model
+from earwise.options import StreamOptions
+from earwise.proposer.network import Whisper
+from earwise.proposer.scoring import text_logprob
+from earwise.search.alignment import Alignment
 from earwise.steps import Steps
+from earwise.text.formatting import capitalised, split_marks
+from earwise.text.numbers import DIGITS
+from earwise.units import Floats
 
 _STRETCH_SECONDS = 0.5
+_CANDIDATES = 3
+_SEARCH = replace(WIDE_SEARCH, lattice_beam=15.0)
 
 
 class Match(NamedTuple):
     phrase: str
+    sentence: Sentence
     contest: Contest
+    alignment: Alignment
+    on_path: Floats
+    """Each frame's score in that alignment."""
     misfit: float
 
+    @property
+    def phones(self) -> int:
+        return sum(len(said.phones) for said in self.sentence)
 
-def nearest_phrase(
-    model: Model, take: Take, phrases: Sequence[str], any_order: bool, scorer: Scorer
+
+def find_phrase(
+    model: Model, take: Take, options: StreamOptions, scorer: Scorer
 ) -> Steps[Match | None]:
-    script = Script(take.glossary, phrases)
-    if any_order:
+    """Return None if none of the phrases was said."""
+    config, short = model.config.final, model.config.final.short_phrases
+    matches = yield from _nearest_phrases(model, take, options, scorer)
+    if not matches:
+        return None
+    best = matches[0]
+    if best.phones <= short.most_phones:
+        # Any short word fits any other fairly well, so the proposer is asked as well.
+        costs = [match.misfit - short.misfit_per_phone * match.phones for match in matches]
+        if model.proposer and options.passes > 1:
+            network, shares = model.proposer.network, model.proposer.config.merged_shares
+            audio = yield from network.listen(take.samples, shares)
+            for index, match in enumerate(matches):
+                costs[index] -= short.proposer_weight * _proposed(network, audio, match)
+                yield
+        if min(costs) > short.most_cost:
+            return None
+        best = matches[costs.index(min(costs))]
+    return best if best.misfit <= config.most_phrase_misfit else None
+
+
+def _nearest_phrases(
+    model: Model, take: Take, options: StreamOptions, scorer: Scorer
+) -> Steps[Sequence[Match]]:
+    script = Script(take.glossary, options.phrases)
+    if options.any_order:
         script.repeat()
-    if not (found := (yield from script.search(model, take.frames, scorer))):
-        return None
-    decoder, meaning = found
-    if not (lattice := decoder.lattice()):
-        return None
-    contest = Contest(lattice, meaning, model.config.final.posterior_scale)
-    (sentence,) = contest.best_paths(1)
-    if not (aligned := align(model, take.frames, sentence, scorer)):
-        return None
-    # One wrong word can make another command, however well the rest fits.
-    losses = deficits(model, take.frames, aligned[1], take.heard, scorer)
-    _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
-    said = sentence if any_order else sentence[:1]
-    return Match(" ".join(map(script.text_of, said)), contest, misfit)
+    found = yield from script.search(model, take.frames, scorer, _SEARCH, take.evidence.clip(min=0))
+    if not found or not (lattice := found[0].lattice()):
+        return []
+    contest, matches = Contest(lattice, found[1], model.config.final.posterior_scale), []
+    for sentence in contest.best_paths(_CANDIDATES):
+        if aligned := align(model, take.frames, sentence, scorer):
+            # One wrong word can make another command, however well the rest fits.
+            losses = deficits(model, take.frames, aligned[1], take.heard, scorer)
+            _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
+            phrase = " ".join(map(script.text_of, sentence if options.any_order else sentence[:1]))
+            matches.append(Match(phrase, sentence, contest, *aligned, misfit))
+    return matches
+
+
+def _proposed(network: Whisper, audio: Mapping[str, Floats], match: Match) -> float:
+    """Prompted with the phrase, the proposer judges its sound, and not how rare a word it is."""
+    written, spoken = split_marks(match.phrase)[1], " ".join(s.spoken for s in match.sentence)
+    forms = [form for text in (written, spoken) for form in (text, capitalised(text))]
+    forms += [str(DIGITS.index(spoken))] if spoken in DIGITS else []
+    return text_logprob(network, audio, f"{capitalised(written)}.", forms)

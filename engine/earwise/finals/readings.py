@@ -20,7 +20,7 @@ from earwise.words.terms import Term
 _FRAMES_PER_STEP = 250
 # Without a price for each word, short ones would fill every pause.
 _REPEAT_SCORE = -5.0
-_WIDE = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
+WIDE_SEARCH = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
 
 
 class Readings:
@@ -29,16 +29,22 @@ class Readings:
         self._glossary = glossary
         self._words: list[Said] = []
 
+    def new_source(self, text: str) -> Written:
+        return Written(len(self._words), text)
+
+    def add_spoken(self, start: int, end: int, word: str, source: Written, logprob: float) -> None:
+        self.graph.add_word(start, end, self._glossary.pronounce(word))
+        self._words.append(Said(word, (), source, logprob))
+
     def add_written(self, start: int, end: int, text: str, logprob: float = 0.0) -> None:
-        source = Written(len(self._words), text)
+        source = self.new_source(text)
         for ways in read_aloud(text):
             after = self.graph.add_node()
             for way in ways:
                 node = start
                 for word in way:
                     before, node = node, self.graph.add_node()
-                    self.graph.add_word(before, node, self._glossary.pronounce(word))
-                    self._words.append(Said(word, (), source, logprob))
+                    self.add_spoken(before, node, word, source, logprob)
                 self.graph.add_jump(node, after)
             start = after
         self.graph.add_jump(start, end)
@@ -49,9 +55,17 @@ class Readings:
         self._words.append(Said(term.spoken, (), source, logprob))
 
     def search(
-        self, model: Model, frames: Floats, scorer: Scorer, config: SearchConfig = _WIDE
+        self,
+        model: Model,
+        frames: Floats,
+        scorer: Scorer,
+        config: SearchConfig = WIDE_SEARCH,
+        pause_costs: Floats | None = None,
     ) -> Steps[tuple[Decoder, Meaning] | None]:
-        """Return None if no path gets through the graph."""
+        """Return None if no path gets through the graph.
+
+        `pause_costs` is what a path pays in each frame for taking it as a pause.
+        """
         network, language = self.graph.compile(model.acoustics.tying)
         decoder = Decoder(network, language, scorer.transitions, config)
         states = np.unique(network.steps["state"]).astype(np.int32)
@@ -60,6 +74,9 @@ class Readings:
             yield
             some = frames[start : start + _FRAMES_PER_STEP]
             scores[: len(some), states] = scorer.score(some, states)
+            if pause_costs is not None:
+                costs = pause_costs[start : start + len(some), None]
+                scores[: len(some), model.acoustics.silence_states] -= costs
             decoder.advance(scores[: len(some)])
 
         def meaning(word: int, leaf: int) -> Said:

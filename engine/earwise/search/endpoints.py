@@ -15,9 +15,17 @@ class EndpointConfig:
     longest_ms: int = 25_000
     """A segment this long is cut at its best pause, however short."""
     least_evidence: float = 0.0
-    """Words with less are taken for noise. See `presence.py`."""
+    """Words with this much are speech. See `presence.py`."""
     chance_evidence: float = 0.0
     """What a frame of noise has by chance, which is not counted."""
+    least_doubtful_evidence: float = 0.5
+    """A model that has a speech detector asks it about any 0.2 s with this much."""
+    doubtful_evidence_weight: float = 0.25
+    """Of that evidence, which is added to the detector's log odds."""
+    least_speech_odds: float = 2.6
+    """What that sum must reach."""
+    least_command_odds: float = 0.5
+    """What it must reach if the final is then one of the common commands, or a phrase."""
 
 
 @dataclass(frozen=True)

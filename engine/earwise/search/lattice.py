@@ -31,6 +31,7 @@ _MOST_ENDS_PER_FRAME = 2
 _MOST_HISTORIES = 4
 _MOST_PATHS_TRIED = 20_000
 _ROUNDING = 1e-2
+_TIE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,32 @@ class Lattice:
     @property
     def nodes(self) -> int:
         return int(self.arcs["target"][-1]) + 1
+
+    def between(self, first: int, last: int) -> "Lattice":
+        """The paths from one node to a later one."""
+        ends = self.arcs[["source", "target"]].tolist()
+        reached, leading = {first}, {last}
+        for source, target in ends:
+            if source in reached:
+                reached.add(target)
+        for source, target in reversed(ends):
+            if target in leading:
+                leading.add(source)
+        nodes = sorted(reached & leading)
+        arcs = self.arcs[np.isin(self.arcs["source"], nodes) & np.isin(self.arcs["target"], nodes)]
+        for end in ("source", "target"):
+            arcs[end] = np.searchsorted(nodes, arcs[end])
+        return Lattice(arcs)
+
+    @classmethod
+    def joined(cls, lattices: Sequence["Lattice"]) -> "Lattice":
+        """Each begins where the one before it ends."""
+        parts, node = [lattice.arcs.copy() for lattice in lattices], 0
+        for arcs in parts:
+            arcs["source"] += node
+            arcs["target"] += node
+            node = int(arcs["target"][-1])
+        return cls(np.concatenate(parts))
 
     def sentences(self, labels: Ints) -> Iterator[tuple[list[int], float]]:
         """Yield the word arcs and score of each sequence of labels, from the best down.
@@ -109,7 +136,7 @@ def build_lattice(
     rests_from = np.full((last_frame + 1, len(PHONES)), -np.inf)
     _look_back(ends, rests, rests_from)
     margins = ends["score"] + rests - best
-    margins[list(_path_to(winner, ends))] = np.inf
+    margins[list(_paths_to(winner, ends))] = np.inf
     kept = _promising(margins, beam, last_frame)
 
     # A node is a frame, the phone that must come next and the language model's state.
@@ -157,13 +184,19 @@ def _likeliest(scores: dict[int, float], own: int) -> Iterable[tuple[int, float]
     return [(history, scores[history]) for history in scores.keys() & {own, *best}]
 
 
-def _path_to(index: int, ends: Records) -> Iterator[int]:
+def _paths_to(last: int, ends: Records) -> set[int]:
+    """The log names no predecessors, so they are known by their scores. All that tie are kept."""
     frames, scores = np.ascontiguousarray(ends["end"]), ends["score"]
-    yield index
-    while origin := ends["origin"][index]:
-        first, end = frames.searchsorted([origin, origin + 1])
-        index = first + np.abs(scores[first:end] - (scores[index] - ends["gain"][index])).argmin()
-        yield index
+    found, waiting = {last}, [last]
+    while waiting:
+        index = waiting.pop()
+        if origin := ends["origin"][index]:
+            first, end = frames.searchsorted([origin, origin + 1])
+            misses = np.abs(scores[first:end] - (scores[index] - ends["gain"][index]))
+            tied = set((first + np.flatnonzero(misses <= misses.min() + _TIE)).tolist())
+            waiting += tied - found
+            found |= tied
+    return found
 
 
 def _promising(margins: Doubles, beam: float, frames: int) -> Ints:

@@ -23,17 +23,15 @@ class Presence:
     def reset(self) -> None:
         self.best_scores = np.zeros(0, np.float32)
         """Of any state, in each frame."""
-        self._leads = np.zeros(0, np.float32)
+        self.evidence = np.zeros(0, np.float32)
+        """By how much that beats the states of a pause, beyond chance."""
 
     def advance(self, scores: Floats) -> None:
         best = scores.max(axis=1)
         self.best_scores = np.append(self.best_scores, best)
         leads = best - scores[:, self._pause_states].max(axis=1)
-        self._leads = np.append(self._leads, leads - self._config.chance_evidence)
-
-    def evidence(self, words: Sequence[PathWord]) -> float:
-        """By how much the best states beat those of a pause, over these words."""
-        return float(sum(self._leads[word.start : word.end].sum() for word in words))
+        self.evidence = np.append(self.evidence, leads - self._config.chance_evidence)
 
     def confirms(self, words: Sequence[PathWord]) -> bool:
-        return bool(words) and self.evidence(words) >= self._config.least_evidence
+        evidence = sum(self.evidence[word.start : word.end].sum() for word in words)
+        return bool(words) and bool(evidence >= self._config.least_evidence)

@@ -75,7 +75,7 @@ class Material:
     ) -> None:
         self._config, self._work, self._workers = config, work, workers
         noise_files = _list_noises(folder / config.noises) if config.noises else []
-        self._noises = [noise for path in noise_files if (noise := read_file(path)).any()]
+        self.noises = [noise for path in noise_files if (noise := read_file(path)).any()]
         self._copies = [
             plan_tapes(utterances, copy, seed)
             for seed, copy in enumerate(config.copies, config.seed)
@@ -100,7 +100,7 @@ class Material:
         key = fingerprint(self.fingerprint, config.seed, config.copies[0], frame_samples, *settings)
         folder = self._work / f"opening-{key}"
         return Features(
-            extract_examples(folder, tapes, self._noises, features, frame_samples, self._workers),
+            extract_examples(folder, tapes, self.noises, features, frame_samples, self._workers),
             self._workers,
         )
 
@@ -114,7 +114,7 @@ class Material:
         return extract_examples(
             self._work / f"features-{key}",
             self._copies[index],
-            self._noises,
+            self.noises,
             lambda recording: extract(front_end, recording.degraded),
             front_end.frame_samples,
             self._workers,

@@ -2,24 +2,28 @@
 
 labels, from a flat start or from another model → decision trees
     → bottleneck network, if the recipe has one → LDA or HLDA → mixtures
-    → the refinements that the recipe asks for
+    → the refinements that the recipe asks for → the speech detector, if it has one
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+
+import numpy as np
 
 from earwise.cache import Arrays, fingerprint, pack_lines, unpack_lines
 from earwise.corpus import Utterance
 from earwise.corpus_folders import read_corpus
 from earwise.errors import DataError
+from earwise.features.detector import WINDOW_SAMPLES
 from earwise.features.mfcc import MfccConfig
 from earwise.language.lexicon import split_words, write_lexicon
 from earwise.language.mixing import Bigram
 from earwise.language.sources import Sources
-from earwise.model import load_model, save_model
+from earwise.model import load_model, save_detector, save_model
 from earwise.training import labels as labelling
 from earwise.training.bigrams import estimate_bigram
 from earwise.training.cepstra import fit_front_end
@@ -27,9 +31,16 @@ from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
 from earwise.training.material import Features, Material, stamp
 from earwise.training.pronunciations import usual_pronunciations
-from earwise.training.recipe import NetworkConfig, Recipe, SequenceConfig, read_recipe
+from earwise.training.recipe import (
+    DetectorConfig,
+    NetworkConfig,
+    Recipe,
+    SequenceConfig,
+    read_recipe,
+)
 from earwise.training.refinements import Refinement, refinements
 from earwise.training.rough import agreed_texts
+from earwise.training.short_sounds import ShortSounds
 from earwise.training.stages import Stages
 from earwise.training.start import Start
 from earwise.training.system import System
@@ -58,6 +69,14 @@ def train_model(
     return _Pipeline(recipe, opened, data, work, workers, weights).write(output)
 
 
+@contextmanager
+def _needing_torch(part: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise DataError(f"a recipe with {part} needs PyTorch: install the extra 'train'") from error
+
+
 class _Pipeline:
     def __init__(
         self,
@@ -80,6 +99,8 @@ class _Pipeline:
             [utterance for name in names for utterance in read_corpus(data / name)]
             for names in (recipe.data.manifests, recipe.data.rough)
         )
+        names = recipe.detector.manifests if recipe.detector else ()
+        self._detector_corpora = [read_corpus(data / name) for name in names]
         self._utterances = exact + self._checked(rough)
         self._material = Material(recipe.data, self._utterances, data, work, workers)
         self._stages = Stages(
@@ -101,7 +122,27 @@ class _Pipeline:
                 name, settings, partial(self._refined, arrays, labels, refine)
             )
         arrays = {**arrays, **self._front_end_arrays}
-        return save_model(output, recipe.model, arrays, self._bigram(), self._language)
+        model_id = save_model(output, recipe.model, arrays, self._bigram(), self._language)
+        if recipe.detector:
+            save_detector(output, self._detector(recipe.detector, output))
+        return model_id
+
+    def _detector(self, config: DetectorConfig, output: Path) -> Arrays:
+        """The finished model finds the words that it learns from."""
+        rng, count = np.random.default_rng(0), config.files_per_manifest
+        files = [c[i] for c in self._detector_corpora for i in rng.permutation(len(c))[:count]]
+
+        def train() -> Arrays:
+            with _needing_torch("a detector"):
+                from earwise.training.detector import fit_detector
+            model = load_model(str(output), self._weights)
+            sounds, seeds = ShortSounds(model, self._material.noises), range(len(files))
+            cut = self._workers.map(lambda i: sounds.examples(files[i], i), seeds, "short sounds")
+            examples = [example for examples in cut for example in examples]
+            return fit_detector(config, examples, WINDOW_SAMPLES // model.front_end.frame_samples)
+
+        origins = [(stamp(utterance.audio), utterance.text) for utterance in files]
+        return self._stages.run("detector", (config, origins), train)
 
     def _read_vocabulary(self) -> set[str]:
         vocabulary, _ = self._language.ngrams()
@@ -176,12 +217,8 @@ class _Pipeline:
 
     def _network(self, config: NetworkConfig, labels: Labels) -> Arrays:
         def train(start: Arrays | None, sequence: SequenceConfig | None = None) -> Arrays:
-            try:
+            with _needing_torch("a network"):
                 from earwise.training.bottleneck import train_bottleneck
-            except ModuleNotFoundError as error:
-                raise DataError(
-                    "a recipe with a network needs PyTorch: install the extra 'train'"
-                ) from error
             tapes, jobs = self._features.labelled(labels.contexts), self._workers.jobs
             checkpoint = self._stages.path("network").with_suffix(".checkpoint")
             dimension = self._hmm.dimension

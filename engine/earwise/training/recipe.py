@@ -126,6 +126,16 @@ class DiscriminativeConfig(_Section):
     """What a path loses for each right frame, which makes wrong paths stronger rivals."""
 
 
+class DetectorConfig(_Section):
+    manifests: tuple[Path, ...] = Field(min_length=1)
+    """Their texts need only be good enough to find the words by."""
+    files_per_manifest: PositiveInt = 600
+    """The same for each, as a small corpus may be the most unusual."""
+    width: PositiveInt = 64
+    epochs: PositiveInt = 8
+    dropout: float = Field(0.3, ge=0, lt=1)
+
+
 class Recipe(_Section):
     start: str | None = None
     """A model, or a recipe that is trained first."""
@@ -140,12 +150,15 @@ class Recipe(_Section):
     discriminative: DiscriminativeConfig | None = None
     gaussian_transitions: bool = False
     thumbnails: bool = False
+    detector: DetectorConfig | None = None
     model: ModelConfig = ModelConfig()
 
     @model_validator(mode="after")
     def _check_pairings(self) -> Self:
         if self.data.rough and not self.start:
             raise ValueError("data.rough needs a start, to listen to it")
+        if self.detector and not self.data.noises:
+            raise ValueError("detector needs data.noises, to learn what is not speech")
         if self.hmm.feature_rounds and not self.model.adaptation.feature_prior_frames:
             raise ValueError("hmm.feature_rounds needs model.adaptation.feature_prior_frames")
         if self.model.compensation and self.network:

@@ -1,0 +1,129 @@
+"""Codes and telephone numbers in a proposal, whose digits the acoustics count.
+
+Whisper's decoder loses its place among tokens that look alike, and is sure of itself all the same.
+The trigram knows nothing of digit strings, and would sooner have "do it" than "two eight". So
+neither prices a change here: any digit can be added, dropped or exchanged at a fixed cost.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from earwise.audio.levels import frame_levels_db
+from earwise.finals.contest import Contest, Sentence
+from earwise.finals.proposal import Proposal
+from earwise.text.formatting import split_marks
+from earwise.text.numbers import DIGITS
+from earwise.units import Floats, Samples
+
+_SHORTEST, _LONGEST_AMOUNT = 3, 4
+_WIDEST_SPAN_DB = 30
+_SHORT_SHARE = 0.7  # of the median digit
+_RESCORED = 30
+# No amount has these forms: 555-0100, 555.123.4567 and 5,5,1.
+_FIGURES = re.compile(r"\d+(-\d+)*|\d+(\.\d+){2,}|\d(,\d){2,}")
+_AMOUNT_WORD = re.compile(
+    r"ten|eleven|twelve|\w+teen|(twen|thir|for|fif|six|seven|eigh|nine)ty|hundred|thousand|\w+illion"
+)
+_MISHEARD = {
+    word: digit
+    for digit, words in {
+        "zero": "o oh",
+        "one": "won",
+        "two": "to too do",
+        "three": "tree",
+        "four": "for fore",
+        "eight": "ate it",
+    }.items()
+    for word in words.split()
+}
+
+
+class Code(NamedTuple):
+    """The proposal's words from `first` up to `end`."""
+
+    first: int
+    end: int
+    digits: list[int]
+
+
+def find_codes(written: Sequence[str]) -> Iterator[Code]:
+    digits = [_digits(text) for text in written]
+    for are_digits, group in groupby(range(len(written)), lambda place: bool(digits[place])):
+        places = list(group)
+        run = [digit for place in places for digit in digits[place]]
+        if are_digits and len(run) >= _SHORTEST:
+            yield Code(places[0], places[-1] + 1, run)
+
+
+def with_plain_codes(proposal: Proposal, heard: Sequence[str]) -> Proposal:
+    """Drop the edits inside codes. In a text that has only digits, "to" and "for" are digits too.
+
+    If the live pass has `heard` an amount, a short code may be that or a year, and keeps its edits.
+    """
+    has_amount = any(map(_AMOUNT_WORD.fullmatch, heard))
+    written, respelt = proposal.written, [_respelt(text) for text in proposal.written]
+    enough = sum(len(_digits(text)) for text in written) >= _SHORTEST
+    if enough and not has_amount and all(map(_digits, respelt)):
+        written = respelt
+    codes = [c for c in find_codes(written) if not has_amount or len(c.digits) > _LONGEST_AMOUNT]
+    edits = [
+        edit
+        for edit in proposal.edits
+        if edit.term or not any(edit.first < code.end and code.first < edit.end for code in codes)
+    ]
+    return Proposal(written, proposal.logprobs, edits)
+
+
+def loudness(samples: Samples, frames: int, frame_samples: int) -> Floats:
+    """For each frame, 1 near the level of the segment's speech and 0 up to halfway there.
+
+    The acoustic model can take an accented digit for a noise, but between digits a noise is rare.
+    """
+    levels_db = frame_levels_db(samples, frames, frame_samples)
+    floor, speech = np.percentile(levels_db, [10, 90])
+    span = np.clip(speech - floor, 1, _WIDEST_SPAN_DB)
+    return np.asarray(np.interp((speech - levels_db) / span, [1 / 6, 1 / 2], [1, 0]), np.float32)
+
+
+def best_sentence(contest: Contest, short_digit_cost: float) -> Sentence:
+    """The best path, unless that has made a digit of the vowel that some voices put after one.
+
+    The search knows nothing of durations, so its best sentences are rescored with them.
+    """
+
+    def shortness(sentence: Sentence) -> float:
+        lengths = np.diff([said.frames for said in sentence if said.spoken in (*DIGITS, "oh")])
+        if len(lengths) < _SHORTEST:
+            return 0.0
+        return float(np.log(_SHORT_SHARE * np.median(lengths) / lengths).clip(min=0).sum())
+
+    (best,) = contest.best_paths(1)
+    if not shortness(best) or not any(find_codes([said.spoken for said in best])):
+        return best
+    paths = contest.scored_paths(_RESCORED)
+    return max(paths, key=lambda path: path[1] - short_digit_cost * shortness(path[0]))[0]
+
+
+def cut_to_length(looped: Proposal, words: int) -> Proposal | None:
+    """A text that runs on in digits has still told that there is a code, and how it begins."""
+    last = [code for code in find_codes(looped.written) if code.end == len(looped.written)]
+    if not last:
+        return None
+    end = max(words, last[0].first + _SHORTEST)
+    return Proposal(looped.written[:end], looped.logprobs[:end])
+
+
+def _respelt(text: str) -> str:
+    opening, core, closing = split_marks(text)
+    return opening + _MISHEARD.get(core.lower(), core) + closing
+
+
+def _digits(text: str) -> list[int]:
+    core = split_marks(text)[1].lower()
+    if core in DIGITS:
+        return [DIGITS.index(core)]
+    return [int(c) for c in core if c.isdigit()] if _FIGURES.fullmatch(core) else []
