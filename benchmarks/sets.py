@@ -19,6 +19,10 @@ def held_out(utterances: list[Utterance]) -> list[bool]:
     return [utterance.speaker in speakers[1::2] for utterance in utterances]
 
 
+def half(utterances: list[Utterance], *, tuning: bool) -> list[Utterance]:
+    return [u for u, kept in zip(utterances, held_out(utterances), strict=True) if kept != tuning]
+
+
 def sample(speech: Path, every: int) -> list[Utterance]:
     """Every so-manyth file of each set, so that the sets keep their proportions."""
     return [u for name in SETS for u in read_set(speech, name)[every // 2 :: every]]
