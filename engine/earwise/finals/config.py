@@ -81,7 +81,7 @@ class ShortPhraseConfig:
     most_phones: int = 12
     misfit_per_phone: float = 2.0
     proposer_weight: float = 3.0
-    most_cost: float = 4.5
+    most_cost: float = 5.0
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from earwise.acoustics.model import Scorer
 from earwise.finals.codes import cut_to_length, find_codes, loudness, with_plain_codes
 from earwise.finals.config import ProposerConfig
@@ -134,6 +136,6 @@ def _pause_costs(
 ) -> Floats:
     evidence, costs = take.evidence.clip(min=0), config.digit_costs
     if not any(find_codes(proposal.written)):
-        return config.pause_weight * evidence
+        return np.asarray(config.pause_weight * evidence)
     loud = loudness(take.samples, len(take.frames), frame_samples)
-    return costs.pause_weight * evidence + costs.loud_pause * loud
+    return np.asarray(costs.pause_weight * evidence + costs.loud_pause * loud)
