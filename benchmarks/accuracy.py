@@ -17,7 +17,7 @@ from benchmarks.runs import Runs
 from benchmarks.sets import SETS, held_out, read_set
 from benchmarks.systems import Heard
 from benchmarks.tables import print_head, print_row
-from earwise.corpus import Utterance
+from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import (
     Tally,
     area_under_roc,

@@ -17,13 +17,14 @@ from tqdm import tqdm
 
 from benchmarks.sets import SETS, held_out, read_set
 from earwise.audio.containers import read_file
+from earwise.base.steps import finish
+from earwise.evaluation.recognition import recognise
 from earwise.evaluation.scoring import mark_words
-from earwise.evaluation.speakers import recognise
 from earwise.finals.confidence import Clues, fit_calibration
-from earwise.finals.finisher import Verdict, judge
-from earwise.model import load_model
-from earwise.options import StreamOptions, Style
-from earwise.steps import finish
+from earwise.finals.finalising import FinalHypothesis, finalise
+from earwise.interface.options import StreamOptions
+from earwise.model.folder import load_model
+from earwise.text.style import Style
 
 Marked = tuple[Clues, list[bool]]
 
@@ -36,26 +37,28 @@ def main(speech: Path, model: str = "default", every: int = 1) -> None:
     guided: list[Marked] = []
     with threadpool_limits(1):
         for utterance in tqdm(files[::every], leave=False, disable=None):
-            verdicts: list[Verdict] = []
+            hypotheses: list[FinalHypothesis] = []
             samples = read_file(utterance.audio)
-            recognise(loaded, samples, StreamOptions(adapt=False), observer=verdicts.append)
+            recognise(loaded, samples, StreamOptions(adapt=False), observer=hypotheses.append)
             if loaded.proposer:
-                if not any(verdict.degraded for verdict in verdicts):
-                    guided += marked(utterance.text, verdicts)
-                verdicts = [finish(judge(loaded, v.take, 1, loaded.scorer)) for v in verdicts]
-            live += marked(utterance.text, verdicts)
+                if not any(hypothesis.degraded for hypothesis in hypotheses):
+                    guided += marked(utterance.text, hypotheses)
+                hypotheses = [
+                    finish(finalise(loaded, v.first_pass, 1, loaded.scorer)) for v in hypotheses
+                ]
+            live += marked(utterance.text, hypotheses)
     kinds = {"live_calibration": live, "guided_calibration": guided}
     print(json.dumps({name: fitted(rows) for name, rows in kinds.items() if rows}, indent=2))
 
 
-def marked(reference: str, verdicts: Sequence[Verdict]) -> Iterator[Marked]:
+def marked(reference: str, hypotheses: Sequence[FinalHypothesis]) -> Iterator[Marked]:
     """A spoken word is right if the written word that it belongs to is."""
-    written = [verdict.written(Style()) for verdict in verdicts]
+    written = [hypothesis.written(Style()) for hypothesis in hypotheses]
     marks = iter(mark_words(reference, [span.text for spans in written for span in spans]))
-    for verdict, spans in zip(verdicts, written, strict=True):
+    for hypothesis, spans in zip(hypotheses, written, strict=True):
         right = [mark for span in spans for mark in [next(marks)] * (span.end - span.first)]
-        if verdict.clues:
-            yield verdict.clues, right
+        if hypothesis.clues:
+            yield hypothesis.clues, right
 
 
 def fitted(rows: Sequence[Marked]) -> dict[str, float]:

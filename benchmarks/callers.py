@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.sets import read_set
 from earwise.audio.containers import read_file
-from earwise.corpus import by_speaker
-from earwise.results import Segment
-from earwise.units import Samples, Seconds, to_samples, to_seconds
+from earwise.base.units import Samples, Seconds, to_samples, to_seconds
+from earwise.corpus.manifests import by_speaker
 from earwise_client import Client
+from earwise_common.results import Segment
 
 _FRAME = to_samples(0.1)
 

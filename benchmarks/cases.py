@@ -14,12 +14,12 @@ from typing import TypeVar
 import numpy as np
 
 from benchmarks.sets import half, read_set
-from earwise.corpus import Utterance
-from earwise.model import Model
+from earwise.base.units import Samples, Seconds, to_samples, to_seconds
+from earwise.corpus.manifests import Utterance
+from earwise.model.parts import Model
 from earwise.text.numbers import DIGITS
 from earwise.training.augmentation import narrow_band, rms
 from earwise.training.excerpts import AlignedFile, Excerpt, spoken_words
-from earwise.units import Samples, Seconds, to_samples, to_seconds
 
 COMMANDS = "yes no up down left right on off stop go back next open close play help hello".split()
 GAINS_DB = (0, -6, -12, -20)

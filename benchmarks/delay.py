@@ -22,7 +22,7 @@ from websockets.asyncio.client import connect
 
 from benchmarks.sets import sample
 from earwise.audio.containers import read_file
-from earwise.units import Seconds, to_samples, to_seconds
+from earwise.base.units import Seconds, to_samples, to_seconds
 
 _FRAME = to_samples(0.02)
 # The microphone stays open after each file, so that `end` hurries no word.

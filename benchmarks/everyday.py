@@ -19,10 +19,10 @@ from benchmarks.faults import drops_second_voice, has_no_text, has_wrong_length,
 from benchmarks.runs import Runs
 from benchmarks.sets import half, read_set
 from benchmarks.tables import print_head, print_row
-from earwise.corpus import Utterance
+from earwise.base.units import SAMPLE_RATE
+from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import Tally, count_errors, normalise, paired_interval, total
-from earwise.model import load_model
-from earwise.units import SAMPLE_RATE
+from earwise.model.folder import load_model
 
 SIZES = {
     "digits": 120,

@@ -18,17 +18,18 @@ from tqdm import tqdm
 
 from benchmarks.sets import SETS, held_out, read_set
 from benchmarks.tables import print_head, print_row
-from earwise.adaptation.learner import Learner
-from earwise.adaptation.supervised import learn_from_text
-from earwise.adaptation.voice import NO_EVIDENCE
 from earwise.audio.containers import read_file
-from earwise.errors import MismatchError
-from earwise.evaluation.speakers import recognise
-from earwise.finals.finisher import Verdict, match_phrase
-from earwise.finals.take import Take
-from earwise.model import Model, load_model
-from earwise.options import StreamOptions
-from earwise.steps import finish
+from earwise.base.errors import MismatchError
+from earwise.base.steps import finish
+from earwise.decoding.first_pass import FirstPassResult
+from earwise.evaluation.recognition import recognise
+from earwise.finals.finalising import FinalHypothesis, match_phrase
+from earwise.interface.options import StreamOptions
+from earwise.learning.learner import Learner
+from earwise.learning.supervised import learn_from_text
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
+from earwise.profile.voice import NO_STATS
 
 _KINDS = ("true", "another file's", "one word exchanged", "first half")
 _LONGEST_PHRASE = 10
@@ -38,13 +39,17 @@ def main(speech: Path, model: str = "default", every: int = 10, tuning: bool = F
     loaded = load_model(model)
     taken: dict[str, list[list[bool]]] = defaultdict(list)
     with threadpool_limits(1):
-        for take, texts in trials(loaded, speech, every, tuning):
-            taken["corrections"].append([is_taught(loaded, take, text) for text in texts])
+        for first_pass, texts in trials(loaded, speech, every, tuning):
+            taken["corrections"].append([is_taught(loaded, first_pass, text) for text in texts])
             if len(texts[0].split()) <= _LONGEST_PHRASE:
                 scorer = loaded.scorer
                 choices = (StreamOptions(phrases=(text,)) for text in texts)
-                verdicts = (finish(match_phrase(loaded, take, one, scorer)) for one in choices)
-                taken["phrases"].append([verdict.phrase is not None for verdict in verdicts])
+                hypotheses = (
+                    finish(match_phrase(loaded, first_pass, one, scorer)) for one in choices
+                )
+                taken["phrases"].append(
+                    [hypothesis.phrase is not None for hypothesis in hypotheses]
+                )
     print_head("Texts accepted, %", ["files", *_KINDS])
     for name, rows in taken.items():
         shares = (f"{100 * fmean(column):.1f}" for column in zip(*rows, strict=True))
@@ -53,27 +58,30 @@ def main(speech: Path, model: str = "default", every: int = 10, tuning: bool = F
 
 def trials(
     model: Model, speech: Path, every: int, tuning: bool
-) -> Iterator[tuple[Take, list[str]]]:
+) -> Iterator[tuple[FirstPassResult, list[str]]]:
     """Yield the files that are one segment and two words or more, each with its four texts."""
     rng = random.Random(0)
     for name in SETS:
         whole = read_set(speech, name)
         files = [u for u, kept in zip(whole, held_out(whole), strict=True) if kept != tuning]
         for utterance in tqdm(files[::every], name, leave=False, disable=None):
-            verdicts: list[Verdict] = []
+            hypotheses: list[FinalHypothesis] = []
             options, words = StreamOptions(adapt=False, passes=1), utterance.text.split()
-            recognise(model, read_file(utterance.audio), options, observer=verdicts.append)
-            if len(verdicts) == 1 and len(words) > 1:
+            recognise(model, read_file(utterance.audio), options, observer=hypotheses.append)
+            if len(hypotheses) == 1 and len(words) > 1:
                 longest = max(words, key=len)
                 other = rng.choice([u.text for u in whole if longest not in u.text])
                 exchanged = [max(other.split(), key=len) if w == longest else w for w in words]
                 half = words[: len(words) // 2]
-                yield verdicts[0].take, [utterance.text, other, *map(" ".join, (exchanged, half))]
+                yield (
+                    hypotheses[0].first_pass,
+                    [utterance.text, other, *map(" ".join, (exchanged, half))],
+                )
 
 
-def is_taught(model: Model, take: Take, text: str) -> bool:
+def is_taught(model: Model, first_pass: FirstPassResult, text: str) -> bool:
     try:
-        finish(learn_from_text(Learner(model, NO_EVIDENCE), take.frames, text, ""))
+        finish(learn_from_text(Learner(model, NO_STATS), first_pass.frames, text, ""))
     except MismatchError:
         return False
     return True

@@ -12,11 +12,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.sets import held_out, read_set
-from earwise.corpus import Utterance, by_speaker
-from earwise.evaluation.speakers import evaluate_speaker
-from earwise.model import Model, load_model
-from earwise.options import Adaptation
-from earwise.units import Doubles, Ints
+from earwise.base.units import Doubles, Ints
+from earwise.corpus.manifests import Utterance, by_speaker
+from earwise.evaluation.modes import Adaptation
+from earwise.evaluation.recognition import evaluate_speaker
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ METHODS = (
         spread_prior_frames=5000,
         variance_prior_frames=100,
     ),
-    Variant("cache", "cache model and learnt words", changes={"wording": {"reminder_words": 0}}),
+    Variant("cache", "cache model and learnt words", changes={"wording": {"prompt_words": 0}}),
     Variant("corrected", "reminders for the proposer"),
 )
 

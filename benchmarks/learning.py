@@ -15,7 +15,7 @@ import typer
 from benchmarks.learners import HEADLINES, METHODS, Scores, Variant, score_set
 from benchmarks.sets import SETS
 from benchmarks.tables import print_head, print_row
-from earwise.units import Doubles
+from earwise.base.units import Doubles
 
 # Clean, native speech has little to gain, so it is only watched for harm.
 LEARNING_SETS = SETS[1:]

@@ -16,9 +16,9 @@ from benchmarks.runs import Runs
 from benchmarks.sets import SETS, read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
-from earwise.corpus import Utterance, by_speaker
+from earwise.base.units import SAMPLE_RATE
+from earwise.corpus.manifests import Utterance, by_speaker
 from earwise.evaluation.scoring import Tally, count_errors, total
-from earwise.units import SAMPLE_RATE
 
 
 def main(speech: Path, results: Path, system: str = "default") -> None:

@@ -19,14 +19,14 @@ from benchmarks.method_rows import PLAIN, TABLES, Row, Trial
 from benchmarks.rough_texts import write_rough_manifest
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
-from earwise.corpus import Utterance, by_speaker
+from earwise.base.workers import Workers
+from earwise.corpus.manifests import Utterance, by_speaker
+from earwise.evaluation.modes import Adaptation
+from earwise.evaluation.recognition import evaluate_speaker
 from earwise.evaluation.scoring import Tally, paired_interval, total
-from earwise.evaluation.speakers import evaluate_speaker
-from earwise.model import load_model
-from earwise.options import Adaptation
+from earwise.model.folder import load_model
 from earwise.training.pipeline import train_model
 from earwise.training.recipe import Recipe
-from earwise.workers import Workers
 
 _RECIPE = Path(__file__).with_suffix(".toml")
 _COLUMNS = ("Option", "In the paper, %", "Here, %", "Change in points")

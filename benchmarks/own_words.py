@@ -19,16 +19,18 @@ from tqdm import tqdm
 from benchmarks.sets import SETS, held_out, read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
-from earwise.corpus import Utterance, by_speaker, read_manifest
+from earwise.base.steps import finish
+from earwise.corpus.manifests import Utterance, by_speaker, read_manifest
+from earwise.decoding.pronouncing import make_terms
+from earwise.evaluation.recognition import recognise
 from earwise.evaluation.scoring import Tally, count_errors, paired_interval, total
-from earwise.evaluation.speakers import recognise
-from earwise.finals.finisher import Verdict
+from earwise.finals.finalising import FinalHypothesis
+from earwise.interface.options import StreamOptions
 from earwise.language.lexicon import split_words
-from earwise.model import Model, load_model
-from earwise.options import StreamOptions
-from earwise.steps import finish
-from earwise.words.pronouncing import make_terms
-from earwise.words.terms import Entry, Term, weighted
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
+from earwise.profile.terms import Term, weighted
+from earwise_common.entries import Entry
 
 _SETS = ("dev-clean", "dev-other")
 _IRRELEVANT = 1000
@@ -74,11 +76,11 @@ def word_lists(model: Model, speech: Path, files: list[Utterance]) -> dict[str, 
 
 
 def hear(model: Model, utterance: Utterance, terms: tuple[Term, ...]) -> dict[str, str]:
-    verdicts: list[Verdict] = []
+    hypotheses: list[FinalHypothesis] = []
     samples, options = read_file(utterance.audio), StreamOptions(adapt=False)
-    finals = recognise(model, samples, options, observer=verdicts.append, terms=terms)
+    finals = recognise(model, samples, options, observer=hypotheses.append, terms=terms)
     return {
-        "live": " ".join(verdict.take.live_text for verdict in verdicts),
+        "live": " ".join(hypothesis.first_pass.live_text for hypothesis in hypotheses),
         "final": " ".join(final.segment.text for final in finals),
     }
 

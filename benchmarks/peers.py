@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pocketsphinx
 
-from earwise.cache import build_once, cache_folder
-from earwise.units import Samples
+from earwise.base.cache import build_once, cache_folder
+from earwise.base.units import Samples
 
 Peer = Callable[[Samples], str]
 

@@ -17,9 +17,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cases import COMMANDS, Case, Cases
 from benchmarks.everyday import SIZES
 from benchmarks.tables import print_head, print_row
-from earwise.evaluation.speakers import recognise
-from earwise.model import Model, load_model
-from earwise.options import StreamOptions
+from earwise.evaluation.recognition import recognise
+from earwise.interface.options import StreamOptions
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
 from earwise.text.numbers import DIGITS
 
 Trial = tuple[Case, Sequence[str]]

@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cases import Cases
 from benchmarks.faults import has_wrong_length
 from benchmarks.tables import print_head, print_row
-from earwise.model import load_model
-from earwise.proposer.hearing import Hearing
-from earwise.steps import finish
-from earwise.units import to_samples
+from earwise.base.steps import finish
+from earwise.base.units import to_samples
+from earwise.model.folder import load_model
+from earwise.proposer.search import WhisperSearch
 
 _MOST_TOKENS = 40
 
@@ -36,9 +36,9 @@ def main(speech: Path, codes: int = 100) -> None:
                 own = 0 if shares_padding else to_samples(30) - len(case.samples)
                 samples = np.pad(case.samples, (0, own))
                 audio = finish(network.listen(samples, merged_shares if merges else ()))
-                hearing = Hearing(network, audio, network.vocabulary.prompt())
-                loops += not finish(hearing.choose("", _MOST_TOKENS))
-                wrong += has_wrong_length(case, hearing.text)
+                whisper_search = WhisperSearch(network, audio, network.vocabulary.prompt())
+                loops += not finish(whisper_search.choose("", _MOST_TOKENS))
+                wrong += has_wrong_length(case, whisper_search.text)
             frames, padding = "merged" if merges else "all", "shared" if shares_padding else "own"
             print_row(f"{frames} frames, {padding} padding", [str(wrong), str(loops)])
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from earwise.corpus import read_manifest
+from earwise.corpus.manifests import read_manifest
 from earwise.training.recipe import DataConfig
-from earwise.training.tapes import plan_tapes
+from earwise.training.simulation import plan_sessions
 
 _EVERY = 8
 _LOST, _CHANGED = 0.2, 0.1  # the shares of the words
@@ -17,7 +17,9 @@ _RUN = 3  # words are lost and changed so many at a time
 def write_rough_manifest(speech: Path, data: DataConfig, path: Path) -> None:
     """Of some training files that a model of `data` has not heard."""
     files = [u for name in data.manifests for u in read_manifest(speech / name)]
-    heard = {u for tape in plan_tapes(files, data.copies[0], data.seed) for u in tape.utterances}
+    heard = {
+        u for session in plan_sessions(files, data.copies[0], data.seed) for u in session.utterances
+    }
     stock = [word for utterance in files for word in utterance.text.split()]
     rng, lines = np.random.default_rng(0), []
     for utterance in [u for u in files if u not in heard][::_EVERY]:

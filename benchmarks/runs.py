@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from benchmarks.systems import Heard, System, open_system
 from earwise.audio.containers import read_file
-from earwise.corpus import Utterance
+from earwise.corpus.manifests import Utterance
 
 
 class Runs:

@@ -13,7 +13,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from earwise.units import Seconds
+from earwise.base.units import Seconds
 from earwise_client import Client
 
 MEGABYTE = 2**20

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from earwise.corpus import Utterance, read_manifest
+from earwise.corpus.manifests import Utterance, read_manifest
 
 SETS = ("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise")
 

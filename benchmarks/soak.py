@@ -27,7 +27,7 @@ from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.audio.raw import as_bytes
-from earwise.units import Samples, to_samples, to_seconds
+from earwise.base.units import Samples, to_samples, to_seconds
 from earwise_client import ClientStream
 
 _REPORTS, _PROBES, _CALLERS, _SPEAKERS = 10, 5, 4, 20

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from benchmarks import peers
-from earwise.adaptation.voice import NO_EVIDENCE, Evidence
-from earwise.finals.finisher import Verdict
-from earwise.model import Model, load_model
-from earwise.options import StreamOptions
-from earwise.results import Final
-from earwise.stream import Stream
-from earwise.units import Samples
-from earwise.warmup import warm_up
+from earwise.base.units import Samples
+from earwise.finals.finalising import FinalHypothesis
+from earwise.interface.options import StreamOptions
+from earwise.interface.results import Final
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
+from earwise.online.decoder import OnlineDecoder
+from earwise.online.warmup import warm_up
+from earwise.profile.voice import NO_STATS, SpeakerStats
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,21 @@ def open_system(name: str) -> System:
 def earwise_system(model: Model, *, learning: bool) -> System:
     """One stream for each file. With learning, a speaker's profile goes from file to file."""
     warm_up(model)
-    profiles: dict[str, Evidence] = {}
+    profiles: dict[str, SpeakerStats] = {}
 
     def transcribe(samples: Samples, speaker: str) -> Heard:
         live: list[str] = []
         proposed: list[str] = []
 
-        def note(verdict: Verdict) -> None:
-            live.append(verdict.take.live_text)
-            proposed.append(live[-1] if verdict.proposed is None else verdict.proposed)
+        def note(hypothesis: FinalHypothesis) -> None:
+            live.append(hypothesis.first_pass.live_text)
+            proposed.append(live[-1] if hypothesis.proposed is None else hypothesis.proposed)
 
-        evidence = profiles.get(speaker, NO_EVIDENCE)
-        stream = Stream(model, StreamOptions(adapt=learning), evidence, observer=note)
+        stats = profiles.get(speaker, NO_STATS)
+        stream = OnlineDecoder(model, StreamOptions(adapt=learning), stats, observer=note)
         results = stream.feed(samples) + stream.flush()
         finals = [result for result in results if isinstance(result, Final)]
-        profiles[speaker] = evidence.after(final.delta for final in finals)
+        profiles[speaker] = stats.after(final.delta for final in finals)
         stages = {"live pass": live} | ({"proposer alone": proposed} if model.proposer else {})
         return Heard(
             " ".join(final.segment.text for final in finals),

@@ -7,9 +7,9 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from earwise.audio.containers import read_file
-from earwise.corpus import read_manifest
+from earwise.corpus.manifests import read_manifest
 from earwise.evaluation.scoring import count_errors
-from earwise.model import load_model
+from earwise.model.folder import load_model
 from running import running
 from servers import Redis, missing
 from support import ROOT

@@ -12,10 +12,10 @@ import soxr
 from av.stream import Disposition
 
 from earwise.audio.containers import read_file
-from earwise.corpus import read_manifest
-from earwise.options import Checkpoint, StreamOptions
-from earwise.results import Final
-from earwise.stream import Stream
+from earwise.corpus.manifests import read_manifest
+from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.interface.results import Final
+from earwise.online.decoder import OnlineDecoder
 
 ROOT = Path(__file__).parent.parent
 CLIPS = ROOT / "tests" / "clips"
@@ -99,7 +99,7 @@ def finals(results):
 
 
 def recognise(model, parts, **options):
-    stream = Stream(model, StreamOptions(**options), resume=Checkpoint("test"))
+    stream = OnlineDecoder(model, StreamOptions(**options), resume=Checkpoint("test"))
     results = [result for part in parts for result in stream.feed(part)] + stream.flush()
     return [final.segment for final in finals(results)]
 

@@ -20,5 +20,5 @@ def test_a_words_delay_runs_from_its_end_to_the_message_that_shows_it():
 
 
 def test_a_wait_is_set_against_the_rivals_on_the_same_utterance():
-    own, rivals = ([Turn(None, 0, wait) for wait in waits] for waits in ([1, 2], [1, 20]))
-    assert slow_share(own, rivals) == pytest.approx(0.1 + 0.9 * (1 - 0.1))
+    own, alternatives = ([Turn(None, 0, wait) for wait in waits] for waits in ([1, 2], [1, 20]))
+    assert slow_share(own, alternatives) == pytest.approx(0.1 + 0.9 * (1 - 0.1))

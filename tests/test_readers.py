@@ -14,16 +14,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import earwise
-from earwise.adaptation.encoding import decode_export, encode_export
 from earwise.audio.lengths import check_size, wav_length_is_wrong
-from earwise.errors import AudioError, DataError, ProfileError
+from earwise.base.errors import AudioError, DataError, ProfileError
+from earwise.base.textfiles import decode_text
 from earwise.language.arpa import read_arpa
 from earwise.language.lexicon import read_lexicon
 from earwise.language.ngram import build_automaton, follower
 from earwise.language.phones import PHONES
-from earwise.textfiles import decode_text
-from earwise_service.errors import MessageError
-from earwise_service.messages import parse_control
+from earwise.profile.encoding import decode_export, encode_export
+from earwise_service.base.errors import MessageError
+from earwise_service.base.messages import parse_control
 from earwise_service.protocols.wyoming_events import read_event
 from support import ROOT
 

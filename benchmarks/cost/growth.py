@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.callers import Talk, call_at_once, talks
 from benchmarks.serving import Service, serving
 from benchmarks.tables import print_head, print_row
-from earwise.units import Seconds, to_samples
+from earwise.base.units import Seconds, to_samples
 
 _TIMES = 10
 _FEW_SPEAKERS = 10

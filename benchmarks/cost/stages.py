@@ -23,9 +23,10 @@ from benchmarks.tables import print_head, print_row
 from earwise.acoustics.gaussians import Mixtures
 from earwise.adaptation.estimation import Estimator
 from earwise.audio.containers import read_file
-from earwise.model import Model, load_model
+from earwise.base.units import Floats, Ints, to_seconds
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
 from earwise.search.decoder import Decoder
-from earwise.units import Floats, Ints, to_seconds
 from earwise.whisper.graph import build_affine
 from earwise.whisper.mel import MEL_BANDS
 from earwise.whisper.runtime import open_session

@@ -11,9 +11,9 @@ from benchmarks.serving import serving
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
-from earwise.corpus import Utterance
+from earwise.base.units import Seconds, to_seconds
+from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import count_errors
-from earwise.units import Seconds, to_seconds
 
 _WORKERS = 2
 

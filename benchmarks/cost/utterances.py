@@ -16,13 +16,13 @@ from benchmarks.serving import Service, serving
 from benchmarks.sets import sample
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
-from earwise.corpus import Utterance
+from earwise.base.units import Samples, Seconds, to_seconds
+from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import Tally, count_errors, total
-from earwise.results import Segment
-from earwise.units import Samples, Seconds, to_seconds
+from earwise_common.results import Segment
 
 _WHISPER, _SPHINX = "faster-whisper base", "PocketSphinx"
-_RIVALS = {"default": _WHISPER, "classic": _SPHINX}
+_ALTERNATIVES = {"default": _WHISPER, "classic": _SPHINX}
 
 
 class Turn(NamedTuple):
@@ -38,9 +38,9 @@ def report(speech: Path, every: int, plot: Path | None) -> None:
         _WHISPER: partial(peer_turn, peers.faster_whisper("base")),
         _SPHINX: partial(peer_turn, peers.sphinx()),
     }
-    turns: dict[str, list[Turn]] = {name: [] for name in (*systems, *_RIVALS)}
+    turns: dict[str, list[Turn]] = {name: [] for name in (*systems, *_ALTERNATIVES)}
     with contextlib.ExitStack() as stack:
-        for model in _RIVALS:
+        for model in _ALTERNATIVES:
             systems[model] = partial(_streamed_turn, stack.enter_context(serving(model)))
         for utterance in tqdm(files, leave=False, disable=None):
             samples = read_file(utterance.audio)
@@ -53,18 +53,18 @@ def report(speech: Path, every: int, plot: Path | None) -> None:
     columns = ["Word errors, %", "CPU s per audio s", "Of its peer's", "Wait, s: 90% within"]
     print_head(f"{len(files)} utterances, {audio / 60:.1f} min", [*columns, "Of its peer's time"])
     for name, some in turns.items():
-        rival, wait = _RIVALS.get(name), np.percentile([turn.wait for turn in some], 90)
-        cost_share = f"{costs[name] / costs[rival]:.3f}" if rival else ""
-        wait_share = f"{slow_share(some, turns[rival]):.2f}" if rival else ""
+        alternative, wait = _ALTERNATIVES.get(name), np.percentile([turn.wait for turn in some], 90)
+        cost_share = f"{costs[name] / costs[alternative]:.3f}" if alternative else ""
+        wait_share = f"{slow_share(some, turns[alternative]):.2f}" if alternative else ""
         cells = [f"{errors[name]:.1f}", f"{costs[name]:.3f}", cost_share, f"{wait:.2f}", wait_share]
         print_row(name, cells)
     if plot:
         _draw(plot, costs, errors)
 
 
-def slow_share(own: Sequence[Turn], rivals: Sequence[Turn]) -> float:
+def slow_share(own: Sequence[Turn], alternatives: Sequence[Turn]) -> float:
     """The 90th percentile of a wait as a share of the rival's on the same utterance."""
-    shares = [ours.wait / theirs.wait for ours, theirs in zip(own, rivals, strict=True)]
+    shares = [ours.wait / theirs.wait for ours, theirs in zip(own, alternatives, strict=True)]
     return float(np.percentile(shares, 90))
 
 
@@ -99,7 +99,7 @@ def _draw(path: Path, costs: Mapping[str, float], errors: Mapping[str, float]) -
     figure = Figure((6, 3), layout="constrained")
     axes = figure.subplots()
     for name, cost in costs.items():
-        axes.plot(cost, errors[name], "o", color="tab:blue" if name in _RIVALS else "grey")
+        axes.plot(cost, errors[name], "o", color="tab:blue" if name in _ALTERNATIVES else "grey")
         axes.annotate(name, (cost, errors[name]), (0, 7), textcoords="offset points", ha="center")
     axes.set(xlabel="CPU seconds per audio second", xlim=(0, 1.15 * max(costs.values())))
     axes.set(ylabel="word errors, %", ylim=(0, 1.2 * max(errors.values())))

@@ -14,10 +14,8 @@ from websockets.sync.client import connect
 
 from earwise.audio.containers import naming
 from earwise.audio.recordings import Source, open_source
-from earwise.errors import OptionError
-from earwise.request.options import Options, checked_speaker_id
-from earwise.transcripts import Transcript
-from earwise.words.terms import Entry
+from earwise.base.errors import OptionError
+from earwise.session.options import Options, checked_speaker_id
 from earwise_client.replies import (
     UNREACHABLE,
     ServiceError,
@@ -27,6 +25,8 @@ from earwise_client.replies import (
     read_summary,
 )
 from earwise_client.stream import ClientStream
+from earwise_common.entries import Entry
+from earwise_common.transcripts import Transcript
 
 _CONNECT_SECONDS = 10
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
-from earwise.errors import EarwiseError
-from earwise.results import Partial, Segment
-from earwise.words.terms import Entry
+from earwise.base.errors import EarwiseError
+from earwise_common.entries import Entry
+from earwise_common.results import Partial, Segment
 
 UNREACHABLE = "unreachable"
 

@@ -6,14 +6,15 @@ The names in `__all__` are public, and `docs/python.md` describes them. No submo
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from earwise_common.entries import Entry
+from earwise_common.errors import EarwiseError
+from earwise_common.results import Alternative, Partial, Segment, Word
+from earwise_common.transcripts import Transcript
+
 if TYPE_CHECKING:
-    from earwise.errors import EarwiseError
     from earwise.library.profile import Profile
     from earwise.library.recogniser import Recogniser
     from earwise.library.stream import Stream
-    from earwise.results import Alternative, Partial, Segment, Word
-    from earwise.transcripts import Transcript
-    from earwise.words.terms import Entry
 
 __all__ = [
     "Alternative",
@@ -28,20 +29,9 @@ __all__ = [
     "Word",
 ]
 
-_HOMES = {
-    "errors": ["EarwiseError"],
-    "library.profile": ["Profile"],
-    "library.recogniser": ["Recogniser"],
-    "library.stream": ["Stream"],
-    "results": ["Alternative", "Partial", "Segment", "Word"],
-    "transcripts": ["Transcript"],
-    "words.terms": ["Entry"],
-}
-
 if not TYPE_CHECKING:
     # On demand, as the command line and the service's own process must not wait for numba.
     def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"earwise.{module}"), name)
+        if name in __all__:
+            return getattr(import_module(f"earwise.library.{name.lower()}"), name)
         raise AttributeError(f"module 'earwise' has no attribute {name!r}")

@@ -1,3 +1,3 @@
-from earwise_service.cli import main
+from earwise_service.cli.app import main
 
 main()

@@ -8,9 +8,9 @@ import numpy as np
 
 from earwise.acoustics.precisions import Precisions, quadratics
 from earwise.acoustics.statistics import Statistics
-from earwise.cache import Arrays, prefixed, section
-from earwise.jit import inlined, kernel
-from earwise.units import Doubles, Floats, Ints
+from earwise.base.cache import Arrays, prefixed, section
+from earwise.base.jit import inlined, kernel
+from earwise.base.units import Doubles, Floats, Ints
 
 # A component this many nats behind its mixture's best adds less than 0.1% to the sum.
 _NEGLIGIBLE = 7.0

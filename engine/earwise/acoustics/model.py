@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
-from earwise.cache import Arrays
+from earwise.base.cache import Arrays
+from earwise.base.units import Floats, Ints, Tying
 from earwise.language.phones import SILENCE
-from earwise.units import Floats, Ints, Tying
 
 
 @dataclass(frozen=True)

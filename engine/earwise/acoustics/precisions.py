@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earwise.units import Floats
+from earwise.base.units import Floats
 
 _ROWS_AT_ONCE = 512
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earwise.units import Doubles
+from earwise.base.units import Doubles
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Learning a speaker's voice."""
+"""Estimators that turn a speaker's statistics into their Gaussians."""

@@ -12,7 +12,7 @@ import numpy as np
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.tree import Tree, node_totals
-from earwise.units import Doubles, Floats
+from earwise.base.units import Doubles, Floats
 
 # Neighbouring frames say much the same, so each counts for less than an independent sample.
 _FRAME_WORTH = 0.05

@@ -18,12 +18,12 @@ from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.eigenvoices import first_guess
-from earwise.adaptation.feature_space import FeatureSpace, transformed
-from earwise.adaptation.predictive import predictive
 from earwise.adaptation.regression import Regression
 from earwise.adaptation.tree import Tree, node_totals
-from earwise.errors import ModelError
-from earwise.units import Doubles, Seconds
+from earwise.base.errors import ModelError
+from earwise.base.units import Doubles, Seconds
+from earwise.methods.feature_space import FeatureSpace, transformed
+from earwise.methods.predictive import predictive
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.tree import Tree
-from earwise.units import Doubles, Ints
+from earwise.base.units import Doubles, Ints
 
 
 class Regression:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.model import AcousticModel
-from earwise.jit import kernel
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Ints
 from earwise.language.phones import PHONE_CLASSES, PHONES, SILENCE
-from earwise.units import Doubles, Ints
 
 _MANNERS = ("vowel", "approximant", "nasal", "stop")
 

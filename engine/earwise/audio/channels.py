@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from earwise.units import Floats, Samples
+from earwise.base.units import Floats, Samples
 
 
 class Mixer:

@@ -25,8 +25,8 @@ from earwise.audio.lengths import (
 )
 from earwise.audio.raw import HEADER_BYTES, header_kind
 from earwise.audio.timeline import Report, Timeline
-from earwise.errors import AudioError, TooLargeError, TrackError
-from earwise.units import SAMPLE_RATE, Samples, Seconds
+from earwise.base.errors import AudioError, TooLargeError, TrackError
+from earwise.base.units import SAMPLE_RATE, Samples, Seconds
 
 # Decode a live stream from its first packets instead of studying seconds of it first.
 _LIVE_OPTIONS = {"formatprobesize": "32768", "probesize": "32", "analyzeduration": "1"}

@@ -12,8 +12,8 @@ from earwise.audio.inputs import Input
 from earwise.audio.packets import Packet, PacketDecoder
 from earwise.audio.raw import header_kind
 from earwise.audio.timeline import DRIFT, LONGEST_GAP, Report, Timeline
-from earwise.errors import AudioError, TrackError
-from earwise.units import Samples, Seconds
+from earwise.base.errors import AudioError, TrackError
+from earwise.base.units import Samples, Seconds
 
 # Demuxers that hold their own audio. Playlists and the like would open other files and addresses.
 _FORMATS = (

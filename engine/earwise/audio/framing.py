@@ -17,8 +17,8 @@ from earwise.audio.lengths import LEAST_PLACEHOLDER, is_chunk_or_tag, tag_size
 from earwise.audio.packets import PacketDecoder
 from earwise.audio.raw import HEADER_BYTES, header_kind
 from earwise.audio.timeline import Timeline
-from earwise.errors import AudioError
-from earwise.units import Samples
+from earwise.base.errors import AudioError
+from earwise.base.units import Samples
 
 _PIECE = 2**14
 _LARGEST_CHUNK = 2**22

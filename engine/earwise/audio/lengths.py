@@ -9,8 +9,8 @@ import av
 from av.container import InputContainer
 
 from earwise.audio.inputs import FileInput
-from earwise.errors import AudioError
-from earwise.units import Seconds
+from earwise.base.errors import AudioError
+from earwise.base.units import Seconds
 
 _STATE_THEIR_LENGTH = {"aiff", "caf", "flac", "flv", "matroska", "mov", "wv"}
 # What recorders write into a WAV header while they cannot know.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from earwise.units import Floats, Samples
+from earwise.base.units import Floats, Samples
 
 
 def frame_levels_db(samples: Samples, frames: int, frame_samples: int) -> Floats:

@@ -11,7 +11,7 @@ from earwise.audio.containers import decode_stream
 from earwise.audio.inputs import StreamInput
 from earwise.audio.raw import header_kind
 from earwise.audio.timeline import Report, Timeline
-from earwise.units import Samples
+from earwise.base.units import Samples
 
 
 class LiveDecoder(Protocol):

@@ -11,8 +11,8 @@ import numpy as np
 from earwise.audio.channels import Mixer
 from earwise.audio.resampling import check_samples
 from earwise.audio.timeline import Frame, Timeline
-from earwise.errors import AudioError
-from earwise.units import Floats, Samples, Seconds
+from earwise.base.errors import AudioError
+from earwise.base.units import Floats, Samples, Seconds
 
 Packet: TypeAlias = "av.Packet[Any]"
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from earwise.units import Samples, to_samples
+from earwise.base.units import Samples, to_samples
 
 _PART = to_samples(180)
 _LEEWAY = to_samples(20)

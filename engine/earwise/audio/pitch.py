@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from earwise.units import SAMPLE_RATE, Doubles, Ints, Samples
+from earwise.base.units import SAMPLE_RATE, Doubles, Ints, Samples
 
 _SHORTEST_PERIOD, _LONGEST_PERIOD = SAMPLE_RATE // 500, SAMPLE_RATE // 60
 _WINDOW = 400

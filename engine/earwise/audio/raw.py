@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from earwise.audio.channels import Mixer
 from earwise.audio.resampling import Resampler, check_samples
-from earwise.errors import AudioError
-from earwise.units import Floats, Samples
+from earwise.base.errors import AudioError
+from earwise.base.units import Floats, Samples
 
 RawEncoding = Literal["s16le", "f32le", "mulaw", "alaw"]
 Audio = bytes | bytearray | memoryview | NDArray[Any]

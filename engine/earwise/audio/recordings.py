@@ -16,8 +16,8 @@ import numpy as np
 from earwise.audio.containers import check_length, decode_container, joined, naming
 from earwise.audio.live import ContainerDecoder, LiveDecoder
 from earwise.audio.timeline import Report
-from earwise.errors import AudioError
-from earwise.units import Samples, Seconds, to_seconds
+from earwise.base.errors import AudioError
+from earwise.base.units import Samples, Seconds, to_seconds
 
 Source = str | os.PathLike[str] | bytes | IO[bytes]
 FileDecoder = Callable[[IO[bytes], Report, Seconds], Iterator[Samples]]

@@ -6,8 +6,8 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from earwise.errors import AudioError
-from earwise.units import SAMPLE_RATE, Samples
+from earwise.base.errors import AudioError
+from earwise.base.units import SAMPLE_RATE, Samples
 
 # Lossy codecs overshoot 1 a little. This, like NaN, only comes of bytes that are misread.
 _ABSURD_SAMPLE = 100.0

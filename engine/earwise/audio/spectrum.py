@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from earwise.units import SAMPLE_RATE, Doubles, Floats, Samples
+from earwise.base.units import SAMPLE_RATE, Doubles, Floats, Samples
 
 WINDOW_SAMPLES = 400
 HOP_SAMPLES = 160

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earwise.audio.resampling import Resampler
-from earwise.units import SAMPLE_RATE, Samples, Seconds, to_samples
+from earwise.base.units import SAMPLE_RATE, Samples, Seconds, to_samples
 
 LONGEST_GAP = 3600.0
 # Timestamps are rounded and unsteady, so sound may run this early before silence is put in.

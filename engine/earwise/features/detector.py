@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earwise.base.steps import Steps
+from earwise.base.units import Floats, Samples, to_samples
 from earwise.features.frontend import FrontEnd, extracting
-from earwise.steps import Steps
-from earwise.units import Floats, Samples, to_samples
 
 WINDOW_SAMPLES = to_samples(0.2)
 """About the shortest word."""

@@ -18,8 +18,8 @@ import numpy as np
 
 from earwise.audio.containers import read_file
 from earwise.audio.spectrum import HOP_SAMPLES
-from earwise.cache import build_once, cache_folder
-from earwise.units import Floats, Samples
+from earwise.base.cache import build_once, cache_folder
+from earwise.base.units import Floats, Samples
 from earwise.whisper import PRIMER
 from earwise.whisper.mel import MEL_BANDS, MEL_OVERLAP, CausalLogMel
 from earwise.whisper.runtime import open_session

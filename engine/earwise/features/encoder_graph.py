@@ -12,7 +12,7 @@ Keys and values are in half precision, as they are most of a stream's memory.
 
 from collections.abc import Mapping
 
-from earwise.units import Floats
+from earwise.base.units import Floats
 from earwise.whisper.graph import floats, integers
 from earwise.whisper.layers import WhisperGraph
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from earwise.base.units import Floats, Samples, to_samples
 from earwise.features.frontend import FrontEnd
-from earwise.units import Floats, Samples, to_samples
 
 # Decoding this much silence after a flush lets a word that was cut short reach its end.
 _TAIL_SAMPLES = to_samples(0.1)

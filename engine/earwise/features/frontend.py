@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from earwise.steps import Steps, finish
-from earwise.units import Floats, Samples
+from earwise.base.steps import Steps, finish
+from earwise.base.units import Floats, Samples
 
 
 class Extractor(Protocol):

@@ -14,11 +14,11 @@ from earwise.audio.spectrum import (
     power_spectrum,
     triangular_filters,
 )
+from earwise.base.units import Doubles, Floats, Samples
 from earwise.features.normalisation import Kind, Normaliser
 from earwise.features.plp import all_pole_cepstra, equal_loudness
-from earwise.features.subtraction import Subtractor
 from earwise.features.warping import warped
-from earwise.units import Doubles, Floats, Samples
+from earwise.methods.spectral_subtraction import Subtractor
 
 _FFT_SIZE = 512
 _PRE_EMPHASIS = 0.97

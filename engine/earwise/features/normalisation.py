@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from earwise.units import Doubles
+from earwise.base.units import Doubles
 
 Kind = Literal["none", "mean", "variance", "gaussian"]
 

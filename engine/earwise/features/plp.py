@@ -6,8 +6,8 @@ peaks more closely than their valleys, where noise is.
 
 import numpy as np
 
-from earwise.jit import kernel
-from earwise.units import Doubles
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles
 
 
 def equal_loudness(hertz: Doubles) -> Doubles:

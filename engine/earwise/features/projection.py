@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from earwise.cache import Arrays
+from earwise.base.cache import Arrays
+from earwise.base.units import Floats, Ints, Samples
 from earwise.features.frontend import Extractor, FrontEnd
-from earwise.units import Floats, Ints, Samples
 
 NORM_EPSILON = 1e-5
 

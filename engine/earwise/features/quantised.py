@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from onnxruntime import InferenceSession
 
-from earwise.cache import build_once, cache_folder
+from earwise.base.cache import build_once, cache_folder
+from earwise.base.units import Floats, Ints
 from earwise.features.projection import Projection, Stage
-from earwise.units import Floats, Ints
 from earwise.whisper.runtime import open_session
 
 _GRAPH_VERSION = 1

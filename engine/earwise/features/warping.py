@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earwise.base.units import Doubles, Floats, Samples
 from earwise.features.frontend import Extractor, FrontEnd
-from earwise.units import Doubles, Floats, Samples
 
 _KNEE = 0.8
 _MEMORY_FRAMES = 3000

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from earwise.audio.levels import frame_levels_db
-from earwise.finals.contest import Contest, Sentence
+from earwise.base.units import Floats, Samples
+from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.finals.proposal import Proposal
 from earwise.text.formatting import split_marks
 from earwise.text.numbers import DIGITS
-from earwise.units import Floats, Samples
 
 _SHORTEST, _LONGEST_AMOUNT = 3, 4
 _WIDEST_SPAN_DB = 30
@@ -89,7 +89,7 @@ def loudness(samples: Samples, frames: int, frame_samples: int) -> Floats:
     return np.asarray(np.interp((speech - levels_db) / span, [1 / 6, 1 / 2], [1, 0]), np.float32)
 
 
-def best_sentence(contest: Contest, short_digit_cost: float) -> Sentence:
+def best_sentence(word_lattice: WordLattice, short_digit_cost: float) -> Sentence:
     """The best path, unless that has made a digit of the vowel that some voices put after one.
 
     The search knows nothing of durations, so its best sentences are rescored with them.
@@ -101,10 +101,10 @@ def best_sentence(contest: Contest, short_digit_cost: float) -> Sentence:
             return 0.0
         return float(np.log(_SHORT_SHARE * np.median(lengths) / lengths).clip(min=0).sum())
 
-    (best,) = contest.best_paths(1)
+    (best,) = word_lattice.best_paths(1)
     if not shortness(best) or not any(find_codes([said.spoken for said in best])):
         return best
-    paths = contest.scored_paths(_RESCORED)
+    paths = word_lattice.scored_paths(_RESCORED)
     return max(paths, key=lambda path: path[1] - short_digit_cost * shortness(path[0]))[0]
 
 

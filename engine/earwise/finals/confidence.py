@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from earwise.finals.contest import Contest, Sentence
+from earwise.base.units import Doubles, Floats
+from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
-from earwise.units import Doubles, Floats
 
 Clues = dict[str, Doubles]
 """By name, one value for each word."""
@@ -23,7 +23,11 @@ _NEWTON_STEPS = 15
 
 
 def gather_clues(
-    sentence: Sentence, alignment: Alignment, shortfalls: Floats, live: Contest, final: Contest
+    sentence: Sentence,
+    alignment: Alignment,
+    shortfalls: Floats,
+    live: WordLattice,
+    final: WordLattice,
 ) -> Clues:
     """`shortfalls` says by how much the best state of all beat each frame's aligned state."""
     spoken, in_word = [said.spoken for said in sentence], alignment.words != NO_WORD

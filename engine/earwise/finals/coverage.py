@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earwise.finals.contest import Sentence
+from earwise.base.units import Floats
+from earwise.decoding.word_lattice import Sentence
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
-from earwise.units import Floats
 
 
 class Gap(NamedTuple):

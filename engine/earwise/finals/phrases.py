@@ -5,19 +5,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from earwise.acoustics.model import Scorer
-from earwise.finals.contest import Contest, Sentence
-from earwise.finals.fit import align, deficits, worst_stretch
-from earwise.finals.readings import WIDE_SEARCH, Script
-from earwise.finals.take import Take
-from earwise.model import Model
-from earwise.options import StreamOptions
+from earwise.base.steps import Steps
+from earwise.base.units import Floats
+from earwise.decoding.first_pass import FirstPassResult
+from earwise.decoding.fit import align, deficits, worst_stretch
+from earwise.decoding.readings import WIDE_SEARCH, Script
+from earwise.decoding.word_lattice import Sentence, WordLattice
+from earwise.interface.options import StreamOptions
+from earwise.model.parts import Model
 from earwise.proposer.network import Whisper
 from earwise.proposer.scoring import text_logprob
 from earwise.search.alignment import Alignment
-from earwise.steps import Steps
 from earwise.text.formatting import capitalised, split_marks
 from earwise.text.numbers import DIGITS
-from earwise.units import Floats
 
 _STRETCH_SECONDS = 0.5
 _CANDIDATES = 3
@@ -27,7 +27,7 @@ _SEARCH = replace(WIDE_SEARCH, lattice_beam=15.0)
 class Match(NamedTuple):
     phrase: str
     sentence: Sentence
-    contest: Contest
+    word_lattice: WordLattice
     alignment: Alignment
     on_path: Floats
     """Each frame's score in that alignment."""
@@ -39,11 +39,11 @@ class Match(NamedTuple):
 
 
 def find_phrase(
-    model: Model, take: Take, options: StreamOptions, scorer: Scorer
+    model: Model, first_pass: FirstPassResult, options: StreamOptions, scorer: Scorer
 ) -> Steps[Match | None]:
     """Return None if none of the phrases was said."""
     config, short = model.config.final, model.config.final.short_phrases
-    matches = yield from _nearest_phrases(model, take, options, scorer)
+    matches = yield from _nearest_phrases(model, first_pass, options, scorer)
     if not matches:
         return None
     best = matches[0]
@@ -52,7 +52,7 @@ def find_phrase(
         costs = [match.misfit - short.misfit_per_phone * match.phones for match in matches]
         if model.proposer and options.passes > 1:
             network, shares = model.proposer.network, model.proposer.config.merged_shares
-            audio = yield from network.listen(take.samples, shares)
+            audio = yield from network.listen(first_pass.samples, shares)
             for index, match in enumerate(matches):
                 costs[index] -= short.proposer_weight * _proposed(network, audio, match)
                 yield
@@ -63,22 +63,24 @@ def find_phrase(
 
 
 def _nearest_phrases(
-    model: Model, take: Take, options: StreamOptions, scorer: Scorer
+    model: Model, first_pass: FirstPassResult, options: StreamOptions, scorer: Scorer
 ) -> Steps[Sequence[Match]]:
-    script = Script(take.glossary, options.phrases)
+    script = Script(first_pass.biased_graph, options.phrases)
     if options.any_order:
         script.repeat()
-    found = yield from script.search(model, take.frames, scorer, _SEARCH, take.evidence.clip(min=0))
+    found = yield from script.search(
+        model, first_pass.frames, scorer, _SEARCH, first_pass.evidence.clip(min=0)
+    )
     if not found or not (lattice := found[0].lattice()):
         return []
-    contest, matches = Contest(lattice, found[1], model.config.final.posterior_scale), []
-    for sentence in contest.best_paths(_CANDIDATES):
-        if aligned := align(model, take.frames, sentence, scorer):
+    word_lattice, matches = WordLattice(lattice, found[1], model.config.final.posterior_scale), []
+    for sentence in word_lattice.best_paths(_CANDIDATES):
+        if aligned := align(model, first_pass.frames, sentence, scorer):
             # One wrong word can make another command, however well the rest fits.
-            losses = deficits(model, take.frames, aligned[1], take.heard, scorer)
+            losses = deficits(model, first_pass.frames, aligned[1], first_pass.heard, scorer)
             _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
             phrase = " ".join(map(script.text_of, sentence if options.any_order else sentence[:1]))
-            matches.append(Match(phrase, sentence, contest, *aligned, misfit))
+            matches.append(Match(phrase, sentence, word_lattice, *aligned, misfit))
     return matches
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
-from earwise.proposer.hearing import shared_length
+from earwise.profile.terms import Term
+from earwise.proposer.search import shared_length
 from earwise.text.spoken import read_aloud, split_written, usual_words
-from earwise.words.terms import Term
 
 
 class Edit(NamedTuple):
@@ -50,11 +50,11 @@ class Proposal:
     def edited(self, edit: Edit) -> str:
         return " ".join([*self.written[: edit.first], *edit.written, *self.written[edit.end :]])
 
-    def with_rivals(self, rivals: Iterable[tuple[str, float]]) -> "Proposal":
+    def with_alternatives(self, alternatives: Iterable[tuple[str, float]]) -> "Proposal":
         """Make an edit of each rival text that sounds different, and is the best to sound so."""
         edits, own = list(self.edits), [_sound(word) for word in self.written]
         heard = {tuple(own)}
-        for text, lead in sorted(rivals, key=lambda rival: -rival[1]):
+        for text, lead in sorted(alternatives, key=lambda alternative: -alternative[1]):
             written = [match[0] for match in split_written(text) if _sound(match[0])]
             sounds = [_sound(word) for word in written]
             if tuple(sounds) not in heard:

@@ -7,20 +7,20 @@ reminded of its spelling, so here its objection is to the name itself, and count
 from collections.abc import Sequence
 
 from earwise.finals.proposal import Edit
-from earwise.model import Model
+from earwise.model.parts import Model
+from earwise.profile.terms import NAME_LOGPROB
 from earwise.text.formatting import split_marks
 from earwise.text.spoken import read_aloud, usual_words
-from earwise.words.terms import NAME_LOGPROB
 
 _TOLERATED_LEAD = -5.0
 _OBJECTION_WEIGHT = 5.0
 # The trigram gains this much or so by losing a word, and a short name can hide its few frames.
-_LOST_WORD_PRICE = 15.0
+_LOST_WORD_PENALTY = 15.0
 # The live search has the name too, whichever was meant, and the acoustics cannot tell.
-_HOMOPHONE_PRICE = 10.0
+_HOMOPHONE_PENALTY = 10.0
 
 
-def short_name_price(model: Model, edit: Edit, replaced: Sequence[str]) -> float:
+def short_name_penalty(model: Model, edit: Edit, replaced: Sequence[str]) -> float:
     if not (edit.term and edit.term.guarded):
         return 0.0
     ordinary = [word for text in replaced for word in _ordinary_words(model, text)]
@@ -29,8 +29,8 @@ def short_name_price(model: Model, edit: Edit, replaced: Sequence[str]) -> float
     sounds = {way for word in ordinary for way in model.pronouncer.listed(word)}
     return (
         _OBJECTION_WEIGHT * max(_TOLERATED_LEAD - edit.lead, 0)
-        + _LOST_WORD_PRICE * (len(replaced) - 1)
-        + _HOMOPHONE_PRICE * (not sounds.isdisjoint(edit.term.pronunciations))
+        + _LOST_WORD_PENALTY * (len(replaced) - 1)
+        + _HOMOPHONE_PENALTY * (not sounds.isdisjoint(edit.term.pronunciations))
     )
 
 

@@ -12,14 +12,14 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
+from earwise.base.steps import Steps
+from earwise.decoding.biased_graph import BiasedGraph
 from earwise.finals.proposal import Edit, Proposal
 from earwise.language.phones import unmarked
-from earwise.proposer.hearing import Hearing
-from earwise.steps import Steps
+from earwise.profile.terms import Term
+from earwise.proposer.search import WhisperSearch
 from earwise.text.formatting import split_marks
 from earwise.text.spoken import read_aloud, usual_words
-from earwise.words.glossary import Glossary
-from earwise.words.terms import Term
 
 _LONGEST_RUN = 6
 _LEAST_LIKENESS = 0.6
@@ -28,31 +28,31 @@ _PLACES_PER_TERM = 3
 
 
 def find_soundalikes(
-    written: Sequence[str], glossary: Glossary, heard: Collection[str], most: int
+    written: Sequence[str], biased_graph: BiasedGraph, heard: Collection[str], most: int
 ) -> list[Edit]:
     """Return edits that each put a term in, the likeliest first. Their leads are not known yet.
 
     `heard` has the spoken words of the live lattice.
     """
-    if not written or not glossary.terms:
+    if not written or not biased_graph.terms:
         return []
-    sounds = [_sound(word, glossary) for word in written]
+    sounds = [_sound(word, biased_graph) for word in written]
     runs = [
         (first, end)
         for first in range(len(written))
         for end in range(first + 1, min(first + _LONGEST_RUN, len(written)) + 1)
     ]
     run_sounds = [b"".join(sounds[first:end]) for first, end in runs]
-    likeness = cdist(run_sounds, glossary.sounds, scorer=Levenshtein.normalized_similarity)
-    likeness += _HEARD_BONUS * np.array([term.spoken in heard for term in glossary.owners])
+    likeness = cdist(run_sounds, biased_graph.sounds, scorer=Levenshtein.normalized_similarity)
+    likeness += _HEARD_BONUS * np.array([term.spoken in heard for term in biased_graph.owners])
     rows, columns = np.nonzero(likeness >= _LEAST_LIKENESS)
     # Short words are alike by chance.
-    lengths = np.array([len(glossary.sounds[column]) for column in columns])
+    lengths = np.array([len(biased_graph.sounds[column]) for column in columns])
     order = np.argsort((0.5 - likeness[rows, columns]) * np.sqrt(lengths), kind="stable")
 
     edits: dict[tuple[int, int, str], Edit] = {}
     for row, column in zip(rows[order], columns[order], strict=True):
-        (first, end), term = runs[row], glossary.owners[column]
+        (first, end), term = runs[row], biased_graph.owners[column]
         overlapping = sum(a < end and first < b and s == term.spoken for a, b, s in edits)
         if overlapping < _PLACES_PER_TERM:
             text = _in_place_of(written[first:end], term)
@@ -64,7 +64,7 @@ def find_soundalikes(
 
 
 def rate_soundalikes(
-    hearing: Hearing, proposal: Proposal, edits: Sequence[Edit]
+    whisper_search: WhisperSearch, proposal: Proposal, edits: Sequence[Edit]
 ) -> Steps[list[Edit]]:
     """Give each edit the proposer's lead for its likeliest spelling: its own, or a hint's."""
     texts = []
@@ -73,14 +73,16 @@ def rate_soundalikes(
         hints = edit.term.entry.sounds_like if edit.term else ()
         spellings = (edit.written[0], *(opening + hint + closing for hint in hints))
         texts.append([proposal.edited(edit._replace(written=(text,))) for text in spellings])
-    leads = dict((yield from hearing.rate(list(chain(*texts)))))
+    leads = dict((yield from whisper_search.rate(list(chain(*texts)))))
     best = (max(leads[text] for text in some) for some in texts)
     return [edit._replace(lead=lead) for edit, lead in zip(edits, best, strict=True)]
 
 
-def _sound(written: str, glossary: Glossary) -> bytes:
+def _sound(written: str, biased_graph: BiasedGraph) -> bytes:
     words = usual_words(read_aloud(written))
-    return b"".join(bytes(unmarked(way)) for word in words for way in glossary.pronounce(word)[:1])
+    return b"".join(
+        bytes(unmarked(way)) for word in words for way in biased_graph.pronounce(word)[:1]
+    )
 
 
 def _in_place_of(words: Sequence[str], term: Term) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from itertools import accumulate, islice, product
 
-from earwise.finals.contest import Contest
+from earwise.decoding.word_lattice import WordLattice
 from earwise.text.formatting import capitalised
 from earwise.text.spoken import read_aloud, usual_words
 
@@ -16,7 +16,9 @@ _Change = tuple[int, int, list[str]]
 """Spoken words to put in the place of those from one index up to another."""
 
 
-def suggest(written: Sequence[str], heard: Sequence[str], live: Contest, most: int) -> list[str]:
+def suggest(
+    written: Sequence[str], heard: Sequence[str], live: WordLattice, most: int
+) -> list[str]:
     """Return texts that each differ from `written` in one place, the best founded first.
 
     `heard` is the best path of the `live` lattice.
@@ -34,16 +36,16 @@ def suggest(written: Sequence[str], heard: Sequence[str], live: Contest, most: i
     return list(dict.fromkeys(texts))[:most]
 
 
-def _changes(spoken: list[str], heard: list[str], live: Contest) -> Iterator[_Change]:
+def _changes(spoken: list[str], heard: list[str], live: WordLattice) -> Iterator[_Change]:
     differences = SequenceMatcher(None, spoken, heard, autojunk=False).get_opcodes()
     yield from ((a, b, heard[c:d]) for kind, a, b, c, d in differences if kind != "equal")
-    rivals = [
+    alternatives = [
         (posterior, (place // 2, (place + 1) // 2, word.split()))
         for place, slot in enumerate(live.opinions(spoken))
         for word, posterior in slot.items()
         if posterior >= _LEAST_POSTERIOR and word != (spoken[place // 2] if place % 2 else "")
     ]
-    yield from (change for _, change in sorted(rivals, reverse=True))
+    yield from (change for _, change in sorted(alternatives, reverse=True))
 
 
 def _nearest_reading(written: str, heard: str) -> list[str]:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from earwise.errors import DataError
+from earwise.base.errors import DataError
+from earwise.base.textfiles import read_lines
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Ngrams
-from earwise.textfiles import read_lines
 
 _HIGHEST_ORDER = 3
 _LEAST_LOG10 = -99.0

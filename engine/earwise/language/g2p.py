@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from earwise.cache import Arrays
-from earwise.jit import kernel
+from earwise.base.cache import Arrays
+from earwise.base.jit import kernel
+from earwise.base.units import Ints, Records
 from earwise.language.graphones import BOUNDARY, LETTERS
 from earwise.language.ngram import Automaton, follow
 from earwise.language.phones import SILENCE, Pronunciation
-from earwise.units import Ints, Records
 
 _WIDTH = 24
 _GUESS = np.dtype([("logprob", "f8"), ("state", "i4"), ("graphone", "i4"), ("previous", "i4")])

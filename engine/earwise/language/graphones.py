@@ -9,11 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from earwise.cache import Arrays
-from earwise.jit import kernel
+from earwise.base.cache import Arrays
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Ints
 from earwise.language.ngram import Ngrams, build_automaton, pack
 from earwise.language.phones import PHONES, Pronunciation
-from earwise.units import Doubles, Ints
 
 LETTERS = "'abcdefghijklmnopqrstuvwxyz"
 BOUNDARY = 0

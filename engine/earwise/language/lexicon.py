@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from earwise.errors import DataError
+from earwise.base.errors import DataError
+from earwise.base.textfiles import read_lines
 from earwise.language.phones import PHONE_IDS, SILENCE, Pronunciation, spell_phones
-from earwise.textfiles import read_lines
 
 Lexicon = Mapping[str, Sequence[Pronunciation]]
 

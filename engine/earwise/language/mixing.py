@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from earwise.cache import unpack_lines
-from earwise.jit import kernel
+from earwise.base.cache import unpack_lines
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Floats, Ints
 from earwise.language.ngram import EMPTY_HISTORY, Automaton, Ngrams, build_automaton, follow, pack
-from earwise.units import Doubles, Floats, Ints
 
 _LEAST_MASS = 1e-4
 

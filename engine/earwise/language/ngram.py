@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from earwise.jit import inlined
-from earwise.units import Floats, Ints, Records
+from earwise.base.jit import inlined
+from earwise.base.units import Floats, Ints, Records
 
 SENTENCE_START, SENTENCE_END = "<s>", "</s>"
 EMPTY_HISTORY = 0

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from earwise.cache import Arrays, arrays_built_once, cache_folder, fingerprint
+from earwise.base.cache import Arrays, arrays_built_once, cache_folder, fingerprint
 from earwise.language.g2p import Guesser
 from earwise.language.graphones import train_graphones
 from earwise.language.lexicon import Lexicon

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from earwise.errors import DataError
+from earwise.base.errors import DataError
+from earwise.base.units import Ints
 from earwise.language.ngram import Ngrams
-from earwise.units import Ints
 
 _MAGIC = b"Trie Language Model\x03"
 _NATS_PER_UNIT = np.float32(np.log(1.0001))

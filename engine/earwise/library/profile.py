@@ -5,12 +5,12 @@ import tempfile
 from pathlib import Path
 from typing import Self
 
-from earwise.adaptation.encoding import decode_export, encode_export
-from earwise.adaptation.parts import Parts
-from earwise.request.speakers import HeldSpeaker
-from earwise.words.terms import Entry
+from earwise.profile.encoding import decode_export, encode_export
+from earwise.profile.parts import Parts
+from earwise.session.speaker_state import InMemorySpeaker
+from earwise_common.entries import Entry
 
-_MOST_MEMOS = 32
+_MOST_CACHED_SEGMENTS = 32
 
 
 class Profile:
@@ -18,7 +18,7 @@ class Profile:
 
     def __init__(self) -> None:
         self._parts = Parts()
-        self._speakers: dict[str, HeldSpeaker] = {}
+        self._speakers: dict[str, InMemorySpeaker] = {}
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -62,5 +62,7 @@ class Profile:
     def frozen(self, frozen: bool) -> None:
         self._parts.record = self._parts.record.model_copy(update={"frozen": frozen})
 
-    def _under(self, model_id: str) -> HeldSpeaker:
-        return self._speakers.setdefault(model_id, HeldSpeaker(self._parts, model_id, _MOST_MEMOS))
+    def _under(self, model_id: str) -> InMemorySpeaker:
+        return self._speakers.setdefault(
+            model_id, InMemorySpeaker(self._parts, model_id, _MOST_CACHED_SEGMENTS)
+        )

@@ -7,20 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
-from earwise.adaptation.voice import Memo
 from earwise.audio.recordings import Source, open_recording
-from earwise.errors import OptionError
+from earwise.base.errors import OptionError
+from earwise.base.steps import finish
+from earwise.decoding.pronouncing import make_terms
 from earwise.features.frontend import extract
 from earwise.library.profile import Profile
 from earwise.library.stream import Stream, teach, transcribe
-from earwise.model import load_model
-from earwise.request.options import Options, RequestOptions
-from earwise.request.plans import LONGEST_ENROLMENT, enrolment_id
-from earwise.request.speakers import correctable
-from earwise.steps import finish
-from earwise.transcripts import Transcript
-from earwise.words.pronouncing import make_terms
-from earwise.words.terms import MOST_LISTED, Entry
+from earwise.model.folder import load_model
+from earwise.profile.terms import MOST_LISTED
+from earwise.profile.voice import CachedSegment
+from earwise.session.options import Options, RequestOptions
+from earwise.session.plans import LONGEST_ENROLMENT, enrolment_id
+from earwise.session.speaker_state import correctable
+from earwise_common.entries import Entry
+from earwise_common.transcripts import Transcript
 
 
 class Recogniser:
@@ -69,8 +70,10 @@ class Recogniser:
         for warning in recording.warnings:
             warnings.warn(warning, stacklevel=2)
         speaker, name = profile._under(self._model.id), enrolment_id(samples)
-        memo = speaker.recall(name) or Memo(name, extract(self._model.front_end, samples), None)
-        return teach(self._model, speaker, memo, text)
+        cached_segment = speaker.recall(name) or CachedSegment(
+            name, extract(self._model.front_end, samples), None
+        )
+        return teach(self._model, speaker, cached_segment, text)
 
     def set_words(self, profile: Profile, words: Iterable[str | Entry]) -> dict[str, str]:
         """Replace the profile's word list. Return the reason for each entry that is left out."""

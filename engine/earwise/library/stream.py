@@ -3,23 +3,24 @@
 from collections.abc import Callable, Iterable
 from typing import Self
 
-from earwise import stream as engine
-from earwise.adaptation.learner import Learner
-from earwise.adaptation.supervised import learn_from_text
-from earwise.adaptation.voice import Memo
 from earwise.audio.raw import Audio, as_bytes
 from earwise.audio.recordings import Recording
-from earwise.errors import OptionError
-from earwise.model import Model
-from earwise.options import Checkpoint
-from earwise.request.options import RequestOptions
-from earwise.request.plans import check_phrases, entries, make_plan
-from earwise.request.speakers import HeldSpeaker, Speaker, correctable, teachable
-from earwise.results import Final, Partial, Result, Segment
-from earwise.steps import finish
-from earwise.transcripts import Transcript
-from earwise.units import SAMPLE_RATE, Samples
-from earwise.words.pronouncing import make_terms
+from earwise.base.errors import OptionError
+from earwise.base.steps import finish
+from earwise.base.units import SAMPLE_RATE, Samples
+from earwise.decoding.pronouncing import make_terms
+from earwise.interface.options import Checkpoint
+from earwise.interface.results import Final, Result
+from earwise.learning.learner import Learner
+from earwise.learning.supervised import learn_from_text
+from earwise.model.parts import Model
+from earwise.online import decoder as engine
+from earwise.profile.voice import CachedSegment
+from earwise.session.options import RequestOptions
+from earwise.session.plans import check_phrases, entries, make_plan
+from earwise.session.speaker_state import InMemorySpeaker, Speaker, correctable, teachable
+from earwise_common.results import Partial, Segment
+from earwise_common.transcripts import Transcript
 
 
 class Stream:
@@ -35,7 +36,7 @@ class Stream:
         speaker: Speaker | None,
         recording: str | None = None,
     ) -> None:
-        self._model, self._options, self._speaker = model, options, speaker or HeldSpeaker()
+        self._model, self._options, self._speaker = model, options, speaker or InMemorySpeaker()
         boosts, phrases = (
             finish(make_terms(model.pronouncer, entries(texts)))
             for texts in (options.boost, options.phrase)
@@ -43,7 +44,7 @@ class Stream:
         check_phrases(phrases)
         known, proposes = self._speaker.load(), model.proposer is not None
         self._plan = make_plan(options, known, recording, boosts, phrases, proposes=proposes)
-        self._stream = engine.Stream(
+        self._stream = engine.OnlineDecoder(
             model,
             self._plan.options,
             known.voice.total(),
@@ -101,7 +102,7 @@ class Stream:
         if not isinstance(result, Final):
             return result
         if result.frames is not None:
-            self._speaker.commit([Memo(result.segment.id, result.frames, result.delta)])
+            self._speaker.commit([CachedSegment(result.segment.id, result.frames, result.delta)])
         return result.segment
 
 
@@ -125,11 +126,15 @@ def transcribe(
     return Transcript(recording.seconds, segments, [*recording.warnings, *stream.warnings])
 
 
-def teach(model: Model, speaker: Speaker, memo: Memo, text: str) -> list[str]:
-    learner = Learner(model, *teachable(speaker).without(memo))
-    lesson = finish(learn_from_text(learner, memo.frames, text, memo.id, memo.shown))
-    speaker.teach(memo, lesson)
-    return [term.entry.text for term in lesson.terms]
+def teach(model: Model, speaker: Speaker, cached_segment: CachedSegment, text: str) -> list[str]:
+    learner = Learner(model, *teachable(speaker).without(cached_segment))
+    update = finish(
+        learn_from_text(
+            learner, cached_segment.frames, text, cached_segment.id, cached_segment.shown
+        )
+    )
+    speaker.teach(cached_segment, update)
+    return [term.entry.text for term in update.terms]
 
 
 def _segments(results: Iterable[Partial | Segment]) -> list[Segment]:

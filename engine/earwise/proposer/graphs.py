@@ -20,8 +20,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from earwise.base.units import Floats
 from earwise.proposer.vocabulary import UNWRITTEN
-from earwise.units import Floats
 from earwise.whisper import CACHED
 from earwise.whisper.graph import floats, integers
 from earwise.whisper.layers import HEAD_SIZE, WhisperGraph

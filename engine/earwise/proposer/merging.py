@@ -6,7 +6,7 @@ attention counts it for as many.
 
 import numpy as np
 
-from earwise.units import Floats
+from earwise.base.units import Floats
 
 
 def merge_alike(frames: Floats, sizes: Floats, count: int) -> tuple[Floats, Floats]:

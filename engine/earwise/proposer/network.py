@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from earwise.cache import build_once, cache_folder, map_arrays, prefixed, save_arrays, section
-from earwise.proposer.listening import Listener
+from earwise.base.cache import build_once, cache_folder, map_arrays, prefixed, save_arrays, section
+from earwise.base.steps import Steps
+from earwise.base.units import Floats, Samples
+from earwise.proposer.encoder import SegmentEncoder
 from earwise.proposer.vocabulary import Vocabulary
-from earwise.steps import Steps
-from earwise.units import Floats, Samples
 from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, TOKENIZER, Size, find_file, read_tensors
 
@@ -30,7 +30,7 @@ class Whisper:
         )
         self.vocabulary = Vocabulary(folder / TOKENIZER)
         self.decoder = open_session(folder / "decoder.onnx")
-        self._listener = Listener(folder)
+        self._listener = SegmentEncoder(folder)
         arrays = map_arrays(folder)
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self._padding = section(_PADDING, arrays)
@@ -59,4 +59,4 @@ def _convert(size: Size, weights: Path | None, folder: Path) -> None:
     (folder / "decoder.onnx").write_bytes(build_decoder_step(decoder, tokens))
     for index, stage in enumerate(build_encoder_stages(read_tensors(tensors, "encoder"), decoder)):
         (folder / f"encoder-{index:02}.onnx").write_bytes(stage)
-    save_arrays(folder, prefixed(_PADDING, Listener(folder).sample_padding()))
+    save_arrays(folder, prefixed(_PADDING, SegmentEncoder(folder).sample_padding()))

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from earwise.base.units import Floats
 from earwise.proposer.network import Whisper
 from earwise.proposer.tree import ROOT, TokenTree
 from earwise.proposer.vocabulary import END
-from earwise.units import Floats
 
 
 def text_logprob(

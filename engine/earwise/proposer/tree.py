@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from earwise.base.units import Floats
 from earwise.proposer.network import Whisper
-from earwise.units import Floats
 
 ROOT = -1
 _GROWTH = 32

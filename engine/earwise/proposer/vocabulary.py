@@ -44,13 +44,13 @@ class Vocabulary:
     def decode(self, tokens: Iterable[int]) -> str:
         return "".join(self._pieces[token] for token in tokens).strip()
 
-    def prompt(self, reminder: str = "", context: str = "", most_tokens: int = 0) -> list[int]:
+    def prompt(self, retrieved: str = "", context: str = "", most_tokens: int = 0) -> list[int]:
         """The tokens that ask for English text with no times, going on from these two.
 
         `most_tokens` bounds the context.
         """
         previous = self.encode(context)[-most_tokens:] if most_tokens else []
-        previous = (self.encode(reminder) + previous)[-_LONGEST_PROMPT:]
+        previous = (self.encode(retrieved) + previous)[-_LONGEST_PROMPT:]
         return [_PREVIOUS, *previous, *_OPENING] if previous else [*_OPENING]
 
     def sound(self, token: int) -> str:

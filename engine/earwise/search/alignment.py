@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earwise.jit import kernel
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Floats, Ints, Tying
 from earwise.language.phones import SILENCE, Pronunciation
 from earwise.search.triphone_graph import NO_WORD, TriphoneGraph
-from earwise.units import Doubles, Floats, Ints, Tying
 
 UNKNOWN = -1
 """The state of frames in a word that has no pronunciation."""

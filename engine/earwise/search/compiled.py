@@ -3,7 +3,7 @@
 import logging
 from functools import cache
 
-from earwise.cache import (
+from earwise.base.cache import (
     Arrays,
     arrays_built_once,
     cache_folder,
@@ -11,13 +11,13 @@ from earwise.cache import (
     pack_lines,
     unpack_lines,
 )
+from earwise.base.units import Ints, Tying
 from earwise.language.mixing import Bigram, LanguageConfig, add_unigrams, mix
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Automaton, build_automaton
 from earwise.language.sources import Sources
 from earwise.language.vocabulary import Vocabulary
 from earwise.search.graft import SPARE_WORDS, with_room, with_spare_words
 from earwise.search.network import Network, build_network
-from earwise.units import Ints, Tying
 
 _LANGUAGE_VERSION, _NETWORK_VERSION = 2, 3
 

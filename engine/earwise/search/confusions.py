@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earwise.jit import kernel
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Ints
 from earwise.search.lattice import NO_WORD, Lattice
-from earwise.units import Doubles, Ints
 
 _MOST_ROUNDS = 5
 _MATCH, _INSERTION, _DELETION = range(3)

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earwise.base.steps import Steps
+from earwise.base.units import Floats, Ints, Records
 from earwise.language.cache_model import NO_CACHE, CacheModel
 from earwise.language.ngram import Automaton
 from earwise.language.phones import PHONES
 from earwise.search import tokens
+from earwise.search.cache_index import CacheLmIndex
 from earwise.search.lattice import Lattice, build_lattice
-from earwise.search.look_ahead import Outlook, likeliest_leaf
+from earwise.search.look_ahead import LmLookahead, likeliest_leaf
 from earwise.search.network import INTERIOR, PAUSE, Network
-from earwise.search.recall import Recall
 from earwise.search.tokens import Search, Settings
 from earwise.search.workspace import NO_LINK, WORD_END, Workspace
-from earwise.steps import Steps
-from earwise.units import Floats, Ints, Records
 
 _FRAMES_PER_STEP = 100
 
@@ -67,16 +67,18 @@ class Decoder:
             float(config.word_penalty),
             float(config.pause_penalty),
         )
-        self._cache, nothing = NO_CACHE, Recall.of(NO_CACHE, np.zeros(0, np.int32))
-        outlook = Outlook.of(network, language, nothing)
-        self._search = Search(outlook, transitions, settings, self._space)
+        self._cache, nothing = NO_CACHE, CacheLmIndex.of(NO_CACHE, np.zeros(0, np.int32))
+        lookahead = LmLookahead.of(network, language, nothing)
+        self._search = Search(lookahead, transitions, settings, self._space)
         self.reset()
 
     def use_cache(self, cache: CacheModel, leaf_words: Ints) -> None:
         """Interpolate the language model with this one. Only before a segment's first frame."""
         self._cache = cache
-        outlook = Outlook.of(self._network, self._language, Recall.of(cache, leaf_words))
-        self._search = self._search._replace(outlook=outlook)
+        lookahead = LmLookahead.of(
+            self._network, self._language, CacheLmIndex.of(cache, leaf_words)
+        )
+        self._search = self._search._replace(lookahead=lookahead)
 
     def reset(self, history: int | None = None) -> None:
         """Begin a segment: a new sentence, or one that goes on from a word's `history`."""
@@ -160,7 +162,7 @@ class Decoder:
         backwards = []
         # One phone is too little to guess from.
         if word != PAUSE and not (word == INTERIOR and is_root):
-            leaf = likeliest_leaf(self._search.outlook, node, history)
+            leaf = likeliest_leaf(self._search.lookahead, node, history)
             backwards.append(self._word(leaf, int(token["word_start"]), self.frames, history))
         link = token["link"]
         while link != NO_LINK:

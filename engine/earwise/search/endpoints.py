@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from earwise.base.units import SAMPLE_RATE
 from earwise.search.decoder import Decoder, PathWord
-from earwise.units import SAMPLE_RATE
 
 
 @dataclass(frozen=True)

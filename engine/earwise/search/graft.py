@@ -9,13 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from earwise.cache import private_map
-from earwise.errors import OptionError
+from earwise.base.cache import private_map
+from earwise.base.errors import OptionError
+from earwise.base.units import Tying
 from earwise.language.ngram import Automaton, Ngrams, build_automaton
 from earwise.language.phones import PHONES, SILENCE, Pronunciation
 from earwise.search.network import INTERIOR, Network, build_network
 from earwise.search.word_graph import IMPOSSIBLE
-from earwise.units import Tying
 
 SPARE_WORDS = 2**13
 _ROOM = 2**18

@@ -13,11 +13,11 @@ from itertools import count
 
 import numpy as np
 
-from earwise.jit import kernel
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Ints, Records
 from earwise.language.ngram import Follow
 from earwise.language.phones import PHONES
 from earwise.search.network import PAUSE, Network
-from earwise.units import Doubles, Ints, Records
 
 NO_WORD = -1
 ARC = np.dtype(

@@ -6,7 +6,7 @@ lattice can be made. The pool is compacted when it runs low.
 
 from typing import Any
 
-from earwise.jit import inlined
+from earwise.base.jit import inlined
 from earwise.language.phones import SILENCE
 from earwise.search.network import Network
 from earwise.search.workspace import NO_LINK, Workspace

@@ -8,62 +8,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earwise.jit import inlined, kernel
+from earwise.base.jit import inlined, kernel
+from earwise.base.units import Records
 from earwise.language.ngram import Automaton, follow
+from earwise.search.cache_index import CacheLmIndex, best_cached, with_cached
 from earwise.search.network import INTERIOR, PAUSE, Network
-from earwise.search.recall import Recall, best_recalled, with_recalled
-from earwise.units import Records
 
 _SLOTS = 2**16
 _ANSWER = np.dtype([("context", "i4"), ("node", "i4"), ("logprob", "f4"), ("after", "i4")])
 
 
-class Outlook(NamedTuple):
+class LmLookahead(NamedTuple):
     network: Network
     language: Automaton
-    recall: Recall
+    cache_index: CacheLmIndex
     answers: Records
     """A direct-mapped cache, in which siblings are neighbours."""
 
     @classmethod
-    def of(cls, network: Network, language: Automaton, recall: Recall) -> "Outlook":
-        return cls(network, language, recall, np.full(4 * _SLOTS, -1, np.int32).view(_ANSWER))
+    def of(cls, network: Network, language: Automaton, cache_index: CacheLmIndex) -> "LmLookahead":
+        return cls(network, language, cache_index, np.full(4 * _SLOTS, -1, np.int32).view(_ANSWER))
 
 
 @inlined
-def expect(outlook: Outlook, index: int, history: int) -> tuple[float, int]:
+def expect(lookahead: LmLookahead, index: int, history: int) -> tuple[float, int]:
     """Return a node's log probability after `history`, and the history inside the node."""
-    node, previous = outlook.network.nodes[index], outlook.language.states[history].last_word
+    node, previous = lookahead.network.nodes[index], lookahead.language.states[history].last_word
     context = previous if node.word == INTERIOR else history
-    answer = outlook.answers[(index + (context * 0x9E3779B1 >> 11)) & _SLOTS - 1]
+    answer = lookahead.answers[(index + (context * 0x9E3779B1 >> 11)) & _SLOTS - 1]
     if answer.context != context or answer.node != index:
         answer.context, answer.node = context, index
         if node.word == INTERIOR:
-            answer.logprob = _look_ahead(outlook, index, previous)
+            answer.logprob = _look_ahead(lookahead, index, previous)
         elif node.word == PAUSE:
             answer.logprob, answer.after = 0, history
         else:
-            general, answer.after = follow(outlook.language, history, node.word)
-            answer.logprob = with_recalled(outlook.recall, previous, node.first_leaf, general)
+            general, answer.after = follow(lookahead.language, history, node.word)
+            answer.logprob = with_cached(lookahead.cache_index, previous, node.first_leaf, general)
     return answer.logprob, history if node.word == INTERIOR else answer.after
 
 
 @kernel
-def likeliest_leaf(outlook: Outlook, node: int, history: int) -> int:
+def likeliest_leaf(lookahead: LmLookahead, node: int, history: int) -> int:
     """Follow the look-ahead down from `node` to the word that it promises."""
-    nodes, previous = outlook.network.nodes, outlook.language.states[history].last_word
+    nodes, previous = lookahead.network.nodes, lookahead.language.states[history].last_word
     while nodes[node].word == INTERIOR:
         best = -np.inf
         for child in range(nodes[node].first_child, nodes[node].end_child):
-            logprob = _look_ahead(outlook, child, previous)
+            logprob = _look_ahead(lookahead, child, previous)
             if logprob > best:
                 best, node = logprob, child
     return node
 
 
 @inlined
-def _look_ahead(outlook: Outlook, index: int, previous: int) -> float:
-    network, node = outlook.network, outlook.network.nodes[index]
+def _look_ahead(lookahead: LmLookahead, index: int, previous: int) -> float:
+    network, node = lookahead.network, lookahead.network.nodes[index]
     low, end = network.first_successor[previous], network.first_successor[previous + 1]
     high = end
     while low < high:
@@ -72,9 +72,9 @@ def _look_ahead(outlook: Outlook, index: int, previous: int) -> float:
             low = middle + 1
         else:
             high = middle
-    best = outlook.language.states[1 + previous].backoff + node.best_unigram
+    best = lookahead.language.states[1 + previous].backoff + node.best_unigram
     while low < end and network.successors[low].leaf < node.end_leaf:
         best = max(best, network.successors[low].logprob)
         low += 1
-    recalled = best_recalled(outlook.recall, previous, node.first_leaf, node.end_leaf)
-    return float(max(best + outlook.recall.general_weight, recalled))
+    recalled = best_cached(lookahead.cache_index, previous, node.first_leaf, node.end_leaf)
+    return float(max(best + lookahead.cache_index.general_weight, recalled))

@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from earwise.base.units import Ints, Records, Tying
 from earwise.language.ngram import Automaton
 from earwise.language.phones import NEW_WORD, PHONES, SILENCE, Position, Pronunciation
-from earwise.units import Ints, Records, Tying
 
 INTERIOR, PAUSE = -1, -2  # in place of a node's word
 ANY_PHONE = 2 ** len(PHONES) - 1

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from earwise.jit import inlined, kernel
+from earwise.base.jit import inlined, kernel
+from earwise.base.units import Floats
 from earwise.language.ngram import follow
 from earwise.language.phones import PHONES, SILENCE
 from earwise.search.links import compact_links, link_word, log_end
-from earwise.search.look_ahead import Outlook, expect
+from earwise.search.look_ahead import LmLookahead, expect
 from earwise.search.network import ANY_PHONE, INTERIOR, PAUSE, Network
 from earwise.search.workspace import FREE, NO_LINK, Workspace
-from earwise.units import Floats
 
 _PHONE_COUNT = len(PHONES)
 
@@ -36,7 +36,7 @@ class Settings(NamedTuple):
 
 
 class Search(NamedTuple):
-    outlook: Outlook
+    lookahead: LmLookahead
     transitions: Floats
     """For each tied state, the scores of staying and of leaving."""
     settings: Settings
@@ -73,12 +73,12 @@ def advance(search: Search, scores: Floats, bests: Floats) -> int:
 @kernel
 def best_ending(search: Search) -> tuple[int, float]:
     """Return the best token that can end a sentence now and its total score, or -1 if none can."""
-    network, space = search.outlook.network, search.space
+    network, space = search.lookahead.network, search.space
     best, best_score = -1, -np.inf
     for index in range(space.status[0].active):
         token = space.active[index]
         if _can_end(network, token):
-            ending = follow(search.outlook.language, token.history, network.sentence_marks[1])[0]
+            ending = follow(search.lookahead.language, token.history, network.sentence_marks[1])[0]
             if token.score + ending > best_score:
                 best, best_score = index, token.score + ending
     return best, best_score + space.status[0].offset
@@ -87,7 +87,7 @@ def best_ending(search: Search) -> tuple[int, float]:
 @kernel
 def log_endings(search: Search) -> None:
     """Log the last word, or the last pause, of every path that can end a sentence now."""
-    network, space = search.outlook.network, search.space
+    network, space = search.lookahead.network, search.space
     for index in range(space.status[0].active):
         token = space.active[index]
         if _can_end(network, token):
@@ -102,7 +102,7 @@ def _can_end(network: Network, token: Any) -> bool:
 
 @inlined
 def _pass_token(search: Search, row: Floats, best_sound: float, index: int) -> None:
-    network, space = search.outlook.network, search.space
+    network, space = search.lookahead.network, search.space
     status = space.status[0]
     if index < 0:
         score, history, link = 0.0, status.first_history, NO_LINK
@@ -141,7 +141,7 @@ def _pass_token(search: Search, row: Floats, best_sound: float, index: int) -> N
             if not _has_hope(search, entering, opening):
                 continue
             if not _has_hope(
-                search, entering + expect(search.outlook, follower, history)[0], opening
+                search, entering + expect(search.lookahead, follower, history)[0], opening
             ):
                 continue
         start = (history, link, status.frame)
@@ -150,7 +150,7 @@ def _pass_token(search: Search, row: Floats, best_sound: float, index: int) -> N
 
 @inlined
 def _find_best_openings(search: Search, row: Floats) -> None:
-    best, openings = search.space.best_openings, search.outlook.network.openings
+    best, openings = search.space.best_openings, search.lookahead.network.openings
     best[:] = -np.inf
     for index in range(len(openings)):
         phone, state = openings[index, 0], openings[index, 1]
@@ -174,9 +174,9 @@ def _enter_children(
     path: _Path,
 ) -> None:
     """Start the HMMs of each child's fan. The language model rules out most, so it goes first."""
-    network, (history, link, word_start) = search.outlook.network, path
+    network, (history, link, word_start) = search.lookahead.network, path
     for child in range(network.nodes[parent].first_child, network.nodes[parent].end_child):
-        promise, after = expect(search.outlook, child, history)
+        promise, after = expect(search.lookahead, child, history)
         if _has_hope(search, score + promise, best_sound):
             fan, onward = network.nodes[child].fan + left, (after, link, word_start)
             for entry in range(network.first_entry[fan], network.first_entry[fan + 1]):
@@ -189,7 +189,7 @@ def _offer(
 ) -> None:
     """Let a path hear this frame. Keep it if it is within the beam and the best into its state."""
     space, (history, link, word_start) = search.space, path
-    status, sound = space.status[0], row[search.outlook.network.steps[step].state]
+    status, sound = space.status[0], row[search.lookahead.network.steps[step].state]
     score += sound
     merit = score + search.settings.anticipated_frames * sound
     if merit < status.cutoff:

@@ -10,10 +10,10 @@ from functools import cache
 
 import numpy as np
 
+from earwise.base.units import Tying
 from earwise.language.ngram import Automaton, Ngrams, build_automaton
 from earwise.language.phones import SILENCE, Pronunciation
 from earwise.search.network import Network, build_network
-from earwise.units import Tying
 
 IMPOSSIBLE = -1e6
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from earwise.base.units import Floats, Ints, Records
 from earwise.language.phones import PHONES
-from earwise.units import Floats, Ints, Records
 
 NO_LINK = -1
 FREE = -1

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from earwise.options import Style
 from earwise.text.abbreviations import TITLES
 from earwise.text.digits import Span
 from earwise.text.draft import Draft, as_spoken, has_digits
@@ -13,6 +12,7 @@ from earwise.text.draft import split_marks as split_marks
 from earwise.text.letters import find_letters
 from earwise.text.numerals import find_numerals
 from earwise.text.spoken import read_aloud, says
+from earwise.text.style import Style
 
 _HALVES_OF_DAY = {"a.m": "am", "p.m": "pm"}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import soxr
 
-from earwise.units import SAMPLE_RATE, Samples
+from earwise.base.units import SAMPLE_RATE, Samples
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from earwise.cache import pack_lines
+from earwise.base.cache import pack_lines
 from earwise.language.mixing import Bigram
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START
 

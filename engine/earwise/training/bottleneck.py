@@ -10,13 +10,13 @@ from torch import nn
 from torch.nn import functional
 from tqdm import tqdm
 
-from earwise.cache import Arrays
+from earwise.base.cache import Arrays
+from earwise.base.units import Floats, Ints, Tying
 from earwise.features.projection import NORM_EPSILON, Layer, Projection
 from earwise.search.alignment import UNKNOWN
 from earwise.training.hmm import tied_states
+from earwise.training.methods.sequence import SequenceCriterion
 from earwise.training.recipe import NetworkConfig, SequenceConfig
-from earwise.training.sequence import SequenceCriterion
-from earwise.units import Floats, Ints, Tying
 
 _CROP_FRAMES = 96
 _CROPS_PER_STEP = 24
@@ -81,7 +81,7 @@ class Bottleneck(nn.Module):
 
 def train_bottleneck(
     config: NetworkConfig,
-    tapes: Sequence[tuple[Floats, Ints]],
+    sessions: Sequence[tuple[Floats, Ints]],
     tying: Tying,
     dimension: int,
     checkpoint: Path,
@@ -95,14 +95,14 @@ def train_bottleneck(
     """
     torch.set_num_threads(jobs)
     torch.manual_seed(0)
-    sample = np.concatenate([frames[::50] for frames, _ in tapes], dtype=np.float32)
+    sample = np.concatenate([frames[::50] for frames, _ in sessions], dtype=np.float32)
     mean, deviation = sample.mean(axis=0), sample.std(axis=0) + 1e-6
     network = Bottleneck(config, len(mean), dimension, int(tying.max()) + 1)
     if start:
         network.take_over(start, mean, deviation)
     criterion, schedule = None, sequence or config
     if sequence:
-        contexts = np.concatenate([labels for _, labels in tapes])
+        contexts = np.concatenate([labels for _, labels in sessions])
         criterion = SequenceCriterion.of(sequence, tying, contexts)
     optimiser = torch.optim.AdamW(
         network.parameters(), weight_decay=config.weight_decay, fused=True
@@ -113,13 +113,13 @@ def train_bottleneck(
         network.load_state_dict(parameters)
         optimiser.load_state_dict(moments)
 
-    crops = _plan_crops([len(labels) for _, labels in tapes], schedule.epochs)
+    crops = _plan_crops([len(labels) for _, labels in sessions], schedule.epochs)
     steps = len(crops) // _CROPS_PER_STEP
     halved = torch.cpu.get_capabilities().get("avx512_bf16", False)
     losses = []
     for step in tqdm(range(done, steps), "network", steps, False, initial=done, mininterval=1):
         torch.manual_seed(step)
-        frames, labels = _batch(tapes, crops[step * _CROPS_PER_STEP :][:_CROPS_PER_STEP])
+        frames, labels = _batch(sessions, crops[step * _CROPS_PER_STEP :][:_CROPS_PER_STEP])
         inputs = (
             torch.from_numpy(frames).float().sub_(torch.tensor(mean)).div_(torch.tensor(deviation))
         )
@@ -170,8 +170,8 @@ def _plan_crops(lengths: Sequence[int], epochs: int) -> list[tuple[int, int]]:
     crops = []
     for _ in range(epochs):
         epoch = [
-            (tape, int(np.clip(start, 0, max(length - _CROP_FRAMES, 0))))
-            for tape, length in enumerate(lengths)
+            (session, int(np.clip(start, 0, max(length - _CROP_FRAMES, 0))))
+            for session, length in enumerate(lengths)
             for start in range(
                 rng.integers(_CROP_FRAMES) - _CROP_FRAMES // 2,
                 length - _CROP_FRAMES // 2,
@@ -183,12 +183,12 @@ def _plan_crops(lengths: Sequence[int], epochs: int) -> list[tuple[int, int]]:
 
 
 def _batch(
-    tapes: Sequence[tuple[Floats, Ints]], crops: Sequence[tuple[int, int]]
+    sessions: Sequence[tuple[Floats, Ints]], crops: Sequence[tuple[int, int]]
 ) -> tuple[Floats, Ints]:
-    frames = np.zeros((len(crops), _CROP_FRAMES, tapes[0][0].shape[1]), tapes[0][0].dtype)
+    frames = np.zeros((len(crops), _CROP_FRAMES, sessions[0][0].shape[1]), sessions[0][0].dtype)
     labels = np.full((len(crops), _CROP_FRAMES), UNKNOWN)
-    for row, (tape, start) in enumerate(crops):
-        for batch, source in zip((frames, labels), tapes[tape], strict=True):
+    for row, (session, start) in enumerate(crops):
+        for batch, source in zip((frames, labels), sessions[session], strict=True):
             crop = source[start : start + _CROP_FRAMES]
             batch[row, : len(crop)] = crop
     return frames, labels

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
-from earwise.cache import Arrays, prefixed
-from earwise.config import CEPSTRAL_MEAN, WARPING
+from earwise.base.cache import Arrays, prefixed
+from earwise.base.units import Floats
+from earwise.base.workers import Workers
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.features.warping import Fits, loud_shapes
+from earwise.model.config import CEPSTRAL_MEAN, WARPING
 from earwise.training.material import Material
 from earwise.training.mixtures import grow_mixtures
-from earwise.units import Floats
-from earwise.workers import Workers
 
 _JUDGE_GAUSSIANS, _ROUNDS = 32, 3
 
@@ -31,24 +31,26 @@ def fit_front_end(config: MfccConfig, material: Material) -> Arrays:
 
     statics, arrays = replace(config, differences=False), {}
     if config.seed_frames:
-        tapes = opening(replace(statics, normalisation="none"), None)
-        arrays[CEPSTRAL_MEAN] = np.median([tape.mean(axis=0) for tape in tapes], axis=0)
+        sessions = opening(replace(statics, normalisation="none"), None)
+        arrays[CEPSTRAL_MEAN] = np.median([session.mean(axis=0) for session in sessions], axis=0)
     if config.warps:
-        tapes = opening(statics, arrays.get(CEPSTRAL_MEAN))
-        shapes = [loud_shapes(tape, len(config.warps), config.cepstra) for tape in tapes]
+        sessions = opening(statics, arrays.get(CEPSTRAL_MEAN))
+        shapes = [loud_shapes(session, len(config.warps), config.cepstra) for session in sessions]
         arrays |= prefixed(WARPING, train_judge(shapes, config.warps).to_arrays())
     return arrays
 
 
-def train_judge(tapes: Sequence[Floats], warps: tuple[float, ...]) -> Mixtures:
+def train_judge(sessions: Sequence[Floats], warps: tuple[float, ...]) -> Mixtures:
     """Fit a mixture and each tape's warp in turn. Tapes are as `loud_shapes` gives them."""
-    chosen = [int(np.abs(np.log(warps)).argmin())] * len(tapes)
+    chosen = [int(np.abs(np.log(warps)).argmin())] * len(sessions)
     for _ in range(_ROUNDS):
-        frames = np.concatenate([tape[:, warp] for tape, warp in zip(tapes, chosen, strict=True)])
+        frames = np.concatenate(
+            [session[:, warp] for session, warp in zip(sessions, chosen, strict=True)]
+        )
         one_state = np.zeros(len(frames), np.int32)
-        judge = grow_mixtures(frames, one_state, 1, _JUDGE_GAUSSIANS, Workers())
-        for index, tape in enumerate(tapes):
-            fits = Fits(warps, judge.log_likelihoods, tape.shape[2])
-            fits.add(tape)
+        scorer = grow_mixtures(frames, one_state, 1, _JUDGE_GAUSSIANS, Workers())
+        for index, session in enumerate(sessions):
+            fits = Fits(warps, scorer.log_likelihoods, session.shape[2])
+            fits.add(session)
             chosen[index] = fits.best()
-    return judge
+    return scorer

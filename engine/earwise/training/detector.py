@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from earwise.cache import Arrays
+from earwise.base.cache import Arrays
 from earwise.training.recipe import DetectorConfig
 from earwise.training.short_sounds import Example
 

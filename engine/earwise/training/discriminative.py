@@ -16,13 +16,13 @@ import numpy as np
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
+from earwise.base.units import Doubles, Floats, Ints
+from earwise.base.workers import Workers
 from earwise.training.hmm import tied_states
 from earwise.training.mixtures import gather
 from earwise.training.phone_lattices import PhoneGraph, PhoneLattice
 from earwise.training.recipe import DiscriminativeConfig
 from earwise.training.superposition import maximise, own_moments
-from earwise.units import Doubles, Floats, Ints
-from earwise.workers import Workers
 
 _FRAMES_PER_LATTICE, _LATTICES_PER_JOB = 1000, 100
 _FRAMES_SCORED_AT_ONCE = 64

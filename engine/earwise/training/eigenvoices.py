@@ -8,17 +8,17 @@ from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.eigenvoices import Residuals, locate
 from earwise.adaptation.tree import Tree
-from earwise.units import Floats, Ints
+from earwise.base.units import Floats, Ints
 
 _ROUNDS = 10
 
 
 def estimate_eigenvoices(
-    model: AcousticModel, tapes: Iterable[tuple[Floats, Ints]], count: int
+    model: AcousticModel, sessions: Iterable[tuple[Floats, Ints]], count: int
 ) -> Floats:
     """Take each tape's frames and states. Return (count, phone states times dimension)."""
     mixtures, tree, voices = model.mixtures, Tree.of(model), []
-    for frames, states in tapes:
+    for frames, states in sessions:
         statistics = Statistics.zeros(*mixtures.means.shape)
         mixtures.accumulate(frames, states, np.ones(len(frames), np.float32), statistics)
         voices.append(Residuals.of(statistics, mixtures, tree))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from earwise.cache import Arrays
+from earwise.base.cache import Arrays
 from earwise.features.projection import Projection
 from earwise.language.lexicon import Lexicon
 from earwise.training.labels import Labels

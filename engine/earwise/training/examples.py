@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from earwise.cache import Arrays, arrays_built_once
-from earwise.training.tapes import Recording, Tape
-from earwise.units import Floats, Ints, Samples
-from earwise.workers import Workers
+from earwise.base.cache import Arrays, arrays_built_once
+from earwise.base.units import Floats, Ints, Samples
+from earwise.base.workers import Workers
+from earwise.training.simulation import Recording, SimulatedSession
 
-_TAPES_PER_SHARD = 32
+_SESSIONS_PER_SHARD = 32
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Example:
 
 def extract_examples(
     folder: Path,
-    tapes: Sequence[Tape],
+    sessions: Sequence[SimulatedSession],
     noises: Sequence[Samples],
     features: Callable[[Recording], Floats],
     frame_samples: int,
@@ -35,23 +35,23 @@ def extract_examples(
 ) -> list[Example]:
     """Run `features` over the tapes. Shards that `folder` already holds are not done again."""
 
-    def compute(shard: Sequence[Tape]) -> Arrays:
-        recordings = [tape.render(noises) for tape in shard]
+    def compute(shard: Sequence[SimulatedSession]) -> Arrays:
+        recordings = [session.render(noises) for session in shard]
         frames = [features(recording).astype(np.float16) for recording in recordings]
         ends = np.concatenate([recording.ends for recording in recordings]) // frame_samples
         return {"frames": np.concatenate(frames), "ends": ends.astype(np.int32)}
 
     def load(first: int) -> list[Example]:
-        shard = tapes[first : first + _TAPES_PER_SHARD]
+        shard = sessions[first : first + _SESSIONS_PER_SHARD]
         arrays = arrays_built_once(folder / f"{first}+{len(shard)}", lambda: compute(shard))
         frames, ends = arrays["frames"], arrays["ends"]
         examples = []
-        for tape in shard:
-            texts = tuple(utterance.text for utterance in tape.utterances)
+        for session in shard:
+            texts = tuple(utterance.text for utterance in session.utterances)
             length = ends[len(texts) - 1]
             examples.append(Example(frames[:length], texts, ends[: len(texts)]))
             frames, ends = frames[length:], ends[len(texts) :]
         return examples
 
-    shards = workers.map(load, range(0, len(tapes), _TAPES_PER_SHARD), "features")
+    shards = workers.map(load, range(0, len(sessions), _SESSIONS_PER_SHARD), "features")
     return [example for shard in shards for example in shard]

@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from earwise.audio.containers import read_file
-from earwise.corpus import Utterance
-from earwise.errors import DataError
+from earwise.base.errors import DataError
+from earwise.base.units import Samples, to_samples
+from earwise.corpus.manifests import Utterance
 from earwise.features.frontend import extract
-from earwise.model import Model
+from earwise.model.parts import Model
 from earwise.search.alignment import Transcript
 from earwise.text.numbers import DIGITS
-from earwise.units import Samples, to_samples
 
 _PAUSE_SAMPLES = to_samples(0.14)
 _FADE = np.linspace(0, 1, to_samples(0.005), dtype=np.float32)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from earwise.acoustics.model import AcousticModel, Scorer
-from earwise.errors import DataError
+from earwise.base.errors import DataError
+from earwise.base.units import Floats, Ints, Tying
+from earwise.base.workers import Workers
 from earwise.language.phones import SILENCE, Position, Pronunciation
 from earwise.search.alignment import UNKNOWN, Transcript
 from earwise.training.mixtures import gather, grow_mixtures, unit_mixtures
 from earwise.training.trees import grow_trees, monophone_tying
-from earwise.units import Floats, Ints, Tying
-from earwise.workers import Workers
 
 _FLAT_START_ROUNDS = 16
 

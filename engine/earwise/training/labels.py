@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earwise.acoustics.model import Scorer, ScoringConfig
+from earwise.base.units import Floats, Ints, Tying
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.language.lexicon import Lexicon
@@ -12,10 +13,9 @@ from earwise.training.hmm import Trainer, tied_states
 from earwise.training.lda import estimate_lda
 from earwise.training.material import Features, Material
 from earwise.training.recipe import HmmConfig
+from earwise.training.simulation import Recording
 from earwise.training.system import System
-from earwise.training.tapes import Recording
 from earwise.training.trees import monophone_tying
-from earwise.units import Floats, Ints, Tying
 
 _MONOPHONE_GAUSSIANS = 600
 
@@ -45,10 +45,10 @@ def flat_start(material: Material, lexicon: Lexicon, hmm: HmmConfig, frame_sampl
 
 
 def label_all(
-    features: Features, tapes: int, first: Labels, lexicon: Lexicon, hmm: HmmConfig
+    features: Features, sessions: int, first: Labels, lexicon: Lexicon, hmm: HmmConfig
 ) -> Labels:
-    """Carry the labels of the first `tapes` over to a model's own features, and to all tapes."""
-    tying, opening = first.tying, features.first(tapes)
+    """Carry the labels of the first `sessions` over to a model's own features, and to all tapes."""
+    tying, opening = first.tying, features.first(sessions)
     lda = estimate_lda(opening.labelled(first.states), hmm.lda_offsets, hmm.dimension)
     trainer = opening.projected(lda).trainer(lexicon)
     contexts = trainer.align(trainer.fit(tying, first.contexts, _MONOPHONE_GAUSSIANS))

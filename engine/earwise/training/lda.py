@@ -8,47 +8,51 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from earwise.base.units import Doubles, Floats, Ints
 from earwise.features.projection import Layer, Projection, Splicer
 from earwise.training.semitied import class_covariances, estimate_rows
-from earwise.units import Doubles, Floats, Ints
 
 _RIDGE = 1e-5
-_MOST_RIVALS = 2  # HLDA chooses among this many times the directions that it keeps
+_MOST_CANDIDATES = 2  # HLDA chooses among this many times the directions that it keeps
 
 
 def estimate_lda(
-    tapes: Sequence[tuple[Floats, Ints]], offsets: Sequence[int], dimension: int
+    sessions: Sequence[tuple[Floats, Ints]], offsets: Sequence[int], dimension: int
 ) -> Layer:
     """Find the best `dimension` directions among the frames at `offsets` of labelled tapes."""
     splice = np.array(offsets, np.int32)
-    width = tapes[0][0].shape[1]
-    scatter = _Scatter(max(classes.max() for _, classes in tapes) + 1, width * len(splice))
-    for frames, classes in tapes:
+    width = sessions[0][0].shape[1]
+    scatter = _Scatter(max(classes.max() for _, classes in sessions) + 1, width * len(splice))
+    for frames, classes in sessions:
         _, spliced = Splicer(splice, width).push(frames)
         scatter.add(spliced, classes[: len(spliced)])
     return scatter.discriminants(splice, dimension)
 
 
 def estimate_hlda(
-    tapes: Sequence[tuple[Floats, Ints]], offsets: Sequence[int], dimension: int
+    sessions: Sequence[tuple[Floats, Ints]], offsets: Sequence[int], dimension: int
 ) -> Layer:
     """Like LDA, from which it starts, but each class may have variances of its own."""
     lda = estimate_lda(
-        tapes, offsets, min(tapes[0][0].shape[1] * len(offsets), _MOST_RIVALS * dimension)
+        sessions,
+        offsets,
+        min(sessions[0][0].shape[1] * len(offsets), _MOST_CANDIDATES * dimension),
     )
-    frames = np.concatenate([Projection([lda]).apply(tape) for tape, _ in tapes], dtype=np.float32)
-    classes = np.concatenate([labels for _, labels in tapes])
+    frames = np.concatenate(
+        [Projection([lda]).apply(session) for session, _ in sessions], dtype=np.float32
+    )
+    classes = np.concatenate([labels for _, labels in sessions])
     counts, covariances = class_covariances(frames, classes, int(classes.max()) + 1)
     overall = class_covariances(frames, np.minimum(classes, 0), 1)[1][0]
     turn = estimate_rows(counts, covariances, dimension, overall)[:dimension].T.astype(np.float32)
     return Layer(lda.offsets, lda.weights @ turn, lda.bias @ turn)
 
 
-def estimate_unprojection(tapes: Sequence[Floats], lda: Layer) -> Doubles:
+def estimate_unprojection(sessions: Sequence[Floats], lda: Layer) -> Doubles:
     """The regression of LDA's inputs on its outputs, with the offset as its first row."""
     size = 1 + len(lda.bias)
     squares, products = np.zeros((size, size)), np.zeros((size, len(lda.weights)))
-    for frames in tapes:
+    for frames in sessions:
         _, inputs = Splicer(lda.offsets, frames.shape[1]).push(frames)
         outputs = np.column_stack([np.ones(len(inputs)), inputs @ lda.weights + lda.bias])
         squares += outputs.T @ outputs

@@ -8,9 +8,11 @@ from typing import Self
 import numpy as np
 
 from earwise.audio.containers import read_file
-from earwise.cache import fingerprint
-from earwise.corpus import Utterance
-from earwise.errors import DataError
+from earwise.base.cache import fingerprint
+from earwise.base.errors import DataError
+from earwise.base.units import Floats, Ints
+from earwise.base.workers import Workers
+from earwise.corpus.manifests import Utterance
 from earwise.features.encoder import EncoderFrontEnd
 from earwise.features.frontend import FrontEnd, extract
 from earwise.features.projection import Layer, Projection
@@ -18,9 +20,7 @@ from earwise.language.lexicon import Lexicon, pronounce
 from earwise.training.examples import Example, extract_examples
 from earwise.training.hmm import Sentence, Trainer
 from earwise.training.recipe import DataConfig
-from earwise.training.tapes import Recording, plan_tapes
-from earwise.units import Floats, Ints
-from earwise.workers import Workers
+from earwise.training.simulation import Recording, plan_sessions
 
 Labelled = list[tuple[Floats, Ints]]
 """Each tape's frames and labels."""
@@ -33,21 +33,21 @@ class Features:
     examples: Sequence[Example]
     workers: Workers
 
-    def first(self, tapes: int) -> Self:
-        return replace(self, examples=self.examples[:tapes])
+    def first(self, sessions: int) -> Self:
+        return replace(self, examples=self.examples[:sessions])
 
     def labelled(self, labels: Ints) -> Labelled:
-        tapes = [example.frames for example in self.examples]
-        ends = np.cumsum([len(tape) for tape in tapes])
-        return list(zip(tapes, np.split(labels, ends[:-1]), strict=True))
+        sessions = [example.frames for example in self.examples]
+        ends = np.cumsum([len(session) for session in sessions])
+        return list(zip(sessions, np.split(labels, ends[:-1]), strict=True))
 
     def projected(self, projection: Projection | Layer) -> Self:
         whole = Projection([projection]) if isinstance(projection, Layer) else projection
-        tapes = [example.frames for example in self.examples]
-        return self.with_frames(list(self.workers.map(whole.apply, tapes, "projecting")))
+        sessions = [example.frames for example in self.examples]
+        return self.with_frames(list(self.workers.map(whole.apply, sessions, "projecting")))
 
-    def with_frames(self, tapes: Sequence[Floats]) -> Self:
-        pairs = zip(self.examples, tapes, strict=True)
+    def with_frames(self, sessions: Sequence[Floats]) -> Self:
+        pairs = zip(self.examples, sessions, strict=True)
         return replace(self, examples=[replace(old, frames=new) for old, new in pairs])
 
     def joined(self) -> Floats:
@@ -77,14 +77,14 @@ class Material:
         noise_files = _list_noises(folder / config.noises) if config.noises else []
         self.noises = [noise for path in noise_files if (noise := read_file(path)).any()]
         self._copies = [
-            plan_tapes(utterances, copy, seed)
+            plan_sessions(utterances, copy, seed)
             for seed, copy in enumerate(config.copies, config.seed)
         ]
         files = [*noise_files, *(utterance.audio for utterance in utterances)]
         self.fingerprint = fingerprint(
             [(u.speaker, u.text) for u in utterances], *map(stamp, files)
         )
-        self.opening_tapes = min(config.flat_start_tapes, len(self._copies[0]))
+        self.opening_sessions = min(config.flat_start_sessions, len(self._copies[0]))
 
     def features(self, front_end: FrontEnd, *settings: object) -> Features:
         """Of all tapes. `settings` are all that makes the front end what it is."""
@@ -96,11 +96,11 @@ class Material:
         self, features: Callable[[Recording], Floats], frame_samples: int, *settings: object
     ) -> Features:
         """Of the first tapes, under any function of their sound."""
-        config, tapes = self._config, self._copies[0][: self.opening_tapes]
+        config, sessions = self._config, self._copies[0][: self.opening_sessions]
         key = fingerprint(self.fingerprint, config.seed, config.copies[0], frame_samples, *settings)
         folder = self._work / f"opening-{key}"
         return Features(
-            extract_examples(folder, tapes, self.noises, features, frame_samples, self._workers),
+            extract_examples(folder, sessions, self.noises, features, frame_samples, self._workers),
             self._workers,
         )
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.statistics import Statistics
-from earwise.units import Doubles, Floats, Ints
-from earwise.workers import Workers
+from earwise.base.units import Doubles, Floats, Ints
+from earwise.base.workers import Workers
 
 _FRAMES_PER_JOB = 100_000
 _FRAMES_PER_GAUSSIAN = 60

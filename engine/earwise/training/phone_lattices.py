@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earwise.jit import kernel
+from earwise.base.jit import kernel
+from earwise.base.units import Doubles, Floats, Ints, Tying
 from earwise.language.phones import PHONES, SILENCE, Position
 from earwise.search.alignment import UNKNOWN
-from earwise.units import Doubles, Floats, Ints, Tying
 
 _BEAM = 7.0
 _MOST_ACTIVE = 3000

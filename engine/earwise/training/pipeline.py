@@ -14,22 +14,24 @@ from pathlib import Path
 
 import numpy as np
 
-from earwise.cache import Arrays, fingerprint, pack_lines, unpack_lines
-from earwise.corpus import Utterance
-from earwise.corpus_folders import read_corpus
-from earwise.errors import DataError
+from earwise.base.cache import Arrays, fingerprint, pack_lines, unpack_lines
+from earwise.base.errors import DataError
+from earwise.base.workers import Workers
+from earwise.corpus.folders import read_corpus
+from earwise.corpus.manifests import Utterance
 from earwise.features.detector import WINDOW_SAMPLES
 from earwise.features.mfcc import MfccConfig
 from earwise.language.lexicon import split_words, write_lexicon
 from earwise.language.mixing import Bigram
 from earwise.language.sources import Sources
-from earwise.model import load_model, save_detector, save_model
+from earwise.model.folder import load_model, save_detector, save_model
 from earwise.training import labels as labelling
 from earwise.training.bigrams import estimate_bigram
 from earwise.training.cepstra import fit_front_end
 from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
 from earwise.training.material import Features, Material, stamp
+from earwise.training.methods.lightly_supervised import agreed_texts
 from earwise.training.pronunciations import usual_pronunciations
 from earwise.training.recipe import (
     DetectorConfig,
@@ -39,12 +41,10 @@ from earwise.training.recipe import (
     read_recipe,
 )
 from earwise.training.refinements import Refinement, refinements
-from earwise.training.rough import agreed_texts
 from earwise.training.short_sounds import ShortSounds
 from earwise.training.stages import Stages
 from earwise.training.start import Start
 from earwise.training.system import System
-from earwise.workers import Workers
 
 logger = logging.getLogger(__name__)
 
@@ -188,16 +188,16 @@ class _Pipeline:
         if start := self._start:
             settings = (start.description.id, start.description.config.scoring, copies)
             return self._label("alignment", settings, lambda: start.label(material, self._lexicon))
-        frame_samples, tapes = self._recipe.model.frame_samples, material.opening_tapes
+        frame_samples, sessions = self._recipe.model.frame_samples, material.opening_sessions
         first = self._label(
             "flat-start",
-            (copies[0], tapes, hmm.states_per_phone, frame_samples),
+            (copies[0], sessions, hmm.states_per_phone, frame_samples),
             lambda: labelling.flat_start(material, self._lexicon, hmm, frame_samples),
         )
         return self._label(
             "triphones",
             (copies, *self._space, hmm.tied_states, hmm.gaussians, hmm.realignments),
-            lambda: labelling.label_all(self._features, tapes, first, self._lexicon, hmm),
+            lambda: labelling.label_all(self._features, sessions, first, self._lexicon, hmm),
         )
 
     def _with_fewer_pronunciations(self, labels: Labels) -> Labels:
@@ -219,11 +219,11 @@ class _Pipeline:
         def train(start: Arrays | None, sequence: SequenceConfig | None = None) -> Arrays:
             with _needing_torch("a network"):
                 from earwise.training.bottleneck import train_bottleneck
-            tapes, jobs = self._features.labelled(labels.contexts), self._workers.jobs
+            sessions, jobs = self._features.labelled(labels.contexts), self._workers.jobs
             checkpoint = self._stages.path("network").with_suffix(".checkpoint")
             dimension = self._hmm.dimension
             return train_bottleneck(
-                config, tapes, labels.tying, dimension, checkpoint, jobs, start, sequence
+                config, sessions, labels.tying, dimension, checkpoint, jobs, start, sequence
             )
 
         network = self._stages.run("network", config, partial(train, self._continued))
@@ -249,7 +249,7 @@ class _Pipeline:
         config, data = self._recipe.model.front_end, self._recipe.data
         if not isinstance(config, MfccConfig) or not config.is_trained:
             return {}
-        origins = (self._material.fingerprint, data.seed, data.copies[0], data.flat_start_tapes)
+        origins = (self._material.fingerprint, data.seed, data.copies[0], data.flat_start_sessions)
         return Stages(self._work, origins).run(
             "front-end", config, lambda: fit_front_end(config, self._material)
         )

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from earwise.base.units import Ints, Tying
 from earwise.language.lexicon import Lexicon, split_words
 from earwise.language.phones import SILENCE, Position, Pronunciation
 from earwise.search.alignment import UNKNOWN
 from earwise.training.examples import Example
-from earwise.units import Ints, Tying
 
 _LEAST_SHARE = 0.2
 
@@ -24,8 +24,8 @@ def usual_pronunciations(
     """Return the entries that change. `contexts` label the examples' frames."""
     counts: dict[str, Counter[Pronunciation]] = defaultdict(Counter)
     for example in examples:
-        tape, contexts = np.split(contexts, [len(example.frames)])
-        for text, labels in zip(example.texts, np.split(tape, example.ends[:-1]), strict=True):
+        session, contexts = np.split(contexts, [len(example.frames)])
+        for text, labels in zip(example.texts, np.split(session, example.ends[:-1]), strict=True):
             spellings = (w if w in lexicon else w.strip("'") for w in split_words(text))
             words, said = [w for w in spellings if w in lexicon], list(_said(tying, labels))
             if len(words) == len(said):

@@ -15,9 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from earwise.config import ModelConfig
-from earwise.errors import DataError, explain
-from earwise.textfiles import read_text
+from earwise.base.aliases import renamed
+from earwise.base.errors import DataError, explain
+from earwise.base.textfiles import read_text
+from earwise.model.config import ModelConfig
 from earwise.training.augmentation import Augmentation
 
 
@@ -47,7 +48,9 @@ class DataConfig(_Section):
     copies: tuple[Augmentation, ...] = Field((Augmentation(),), min_length=1)
     seed: NonNegativeInt = 0
     """Of the first copy's chances. Each further copy has the next."""
-    flat_start_tapes: PositiveInt = 400
+    flat_start_sessions: Annotated[
+        PositiveInt, renamed("flat_start_sessions", was="flat_start_tapes")
+    ] = 400
 
     @model_validator(mode="after")
     def _check_speech(self) -> Self:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from earwise.cache import Arrays
-from earwise.training.adaptive import with_eigenvoices
+from earwise.base.cache import Arrays
 from earwise.training.discriminative import train_discriminatively
-from earwise.training.durations import least_frames
-from earwise.training.feature_space import normalised_tapes, train_in_feature_space
 from earwise.training.labels import Labels
 from earwise.training.lda import estimate_unprojection
 from earwise.training.material import Features
+from earwise.training.methods.adaptive import with_eigenvoices
+from earwise.training.methods.durations import least_frames
+from earwise.training.methods.feature_space import normalised_sessions, train_in_feature_space
+from earwise.training.methods.gaussian_transitions import estimate_gaussian_transitions
+from earwise.training.methods.thumbnails import estimate_thumbnails
 from earwise.training.recipe import Recipe
-from earwise.training.successions import estimate_successions
 from earwise.training.system import System
-from earwise.training.thumbnails import estimate_thumbnails
 
 Refinement = Callable[[System, Features, Labels], Arrays]
 """Takes the front end's features, and returns the arrays that it changes or adds."""
@@ -31,8 +31,8 @@ def refinements(recipe: Recipe) -> Iterator[tuple[str, object, Refinement]]:
         features = features.projected(system.projection)
         if not hmm.feature_rounds or not prior_frames:
             return features
-        tapes = features.labelled(labels.states)
-        return features.with_frames(normalised_tapes(system.model, tapes, prior_frames))
+        sessions = features.labelled(labels.states)
+        return features.with_frames(normalised_sessions(system.model, sessions, prior_frames))
 
     if precision := recipe.precision:
 
@@ -46,9 +46,9 @@ def refinements(recipe: Recipe) -> Iterator[tuple[str, object, Refinement]]:
     if hmm.feature_rounds and prior_frames:
 
         def normalise(system: System, features: Features, labels: Labels) -> Arrays:
-            tapes = features.projected(system.projection).labelled(labels.states)
+            sessions = features.projected(system.projection).labelled(labels.states)
             return train_in_feature_space(
-                system.model, tapes, prior_frames, hmm.feature_rounds, features.workers
+                system.model, sessions, prior_frames, hmm.feature_rounds, features.workers
             ).to_arrays()
 
         yield "feature-space", (hmm.feature_rounds, prior_frames), normalise
@@ -56,8 +56,8 @@ def refinements(recipe: Recipe) -> Iterator[tuple[str, object, Refinement]]:
     if hmm.eigenvoices:
 
         def find_voices(system: System, features: Features, labels: Labels) -> Arrays:
-            tapes = neutral(system, features, labels).labelled(labels.states)
-            model = with_eigenvoices(system.model, tapes, hmm.eigenvoices, hmm.adaptive_rounds)
+            sessions = neutral(system, features, labels).labelled(labels.states)
+            model = with_eigenvoices(system.model, sessions, hmm.eigenvoices, hmm.adaptive_rounds)
             return model.to_arrays()
 
         yield "eigenvoices", (hmm.eigenvoices, hmm.adaptive_rounds), find_voices
@@ -84,23 +84,25 @@ def refinements(recipe: Recipe) -> Iterator[tuple[str, object, Refinement]]:
 
         def link(system: System, features: Features, labels: Labels) -> Arrays:
             frames = neutral(system, features, labels).joined()
-            return estimate_successions(system.model.mixtures, frames, labels.states).to_arrays()
+            return estimate_gaussian_transitions(
+                system.model.mixtures, frames, labels.states
+            ).to_arrays()
 
         yield "gaussian-transitions", (), link
 
     if recipe.thumbnails:
 
         def sketch(system: System, features: Features, labels: Labels) -> Arrays:
-            tapes = features.projected(system.projection).labelled(labels.contexts)
-            return estimate_thumbnails(system.model, tapes, features.workers).to_arrays()
+            sessions = features.projected(system.projection).labelled(labels.contexts)
+            return estimate_thumbnails(system.model, sessions, features.workers).to_arrays()
 
         yield "thumbnails", (), sketch
 
     if recipe.model.compensation:
 
         def invert(system: System, features: Features, _: Labels) -> Arrays:
-            tapes = [example.frames for example in features.examples]
-            inverse = estimate_unprojection(tapes, system.projection.layers[0])
+            sessions = [example.frames for example in features.examples]
+            inverse = estimate_unprojection(sessions, system.projection.layers[0])
             return {"unprojection": inverse.astype(np.float32)}
 
         yield "unprojection", (), invert

@@ -7,7 +7,7 @@ the first rows may tell classes apart: the rest share one Gaussian, and are drop
 import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
-from earwise.units import Doubles, Floats, Ints
+from earwise.base.units import Doubles, Floats, Ints
 
 _ROUNDS = 20
 _PRIOR_FRAMES = 10.0

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from earwise.corpus import Utterance
-from earwise.errors import DataError
+from earwise.base.errors import DataError
+from earwise.base.units import SAMPLE_RATE, Samples, to_samples
+from earwise.corpus.manifests import Utterance
 from earwise.features.detector import WINDOW_SAMPLES, at_least_a_window
 from earwise.features.frontend import extract
-from earwise.model import Model
-from earwise.search.presence import Presence
+from earwise.model.parts import Model
+from earwise.search.speech_evidence import SpeechEvidence
 from earwise.training.augmentation import Augmentation, change_speed, colour, degrade, rms
 from earwise.training.excerpts import AlignedFile
-from earwise.units import SAMPLE_RATE, Samples, to_samples
 
 _CHANNELS = Augmentation(
     noise=0.2, telephone=0.35, reverberation=0.15, colouring=0.5, snr_db=(5, 25), gain_db=(-30, 6)
@@ -76,10 +76,10 @@ class ShortSounds:
 
 def _peak_evidence(model: Model, noise: Samples) -> float:
     frames = extract(model.front_end, at_least_a_window(noise))
-    presence = Presence(model.acoustics.silence_states, model.config.endpoints)
-    presence.advance(model.scorer.score(frames))
+    speech_evidence = SpeechEvidence(model.acoustics.silence_states, model.config.endpoints)
+    speech_evidence.advance(model.scorer.score(frames))
     window = np.ones(WINDOW_SAMPLES // model.front_end.frame_samples)
-    return float(np.convolve(presence.evidence, window, "valid").max())
+    return float(np.convolve(speech_evidence.evidence, window, "valid").max())
 
 
 def _burst(noise: Samples, rng: np.random.Generator) -> Samples:

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from earwise.cache import Arrays, arrays_built_once, fingerprint
+from earwise.base.cache import Arrays, arrays_built_once, fingerprint
 
 logger = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from earwise.cache import Arrays
-from earwise.errors import DataError
+from earwise.base.cache import Arrays
+from earwise.base.errors import DataError
 from earwise.features.encoder import EncoderConfig
 from earwise.language.lexicon import Lexicon
-from earwise.model import Description, find_model, read_arrays, read_description
+from earwise.model.folder import Description, find_model, read_arrays, read_description
 from earwise.training.labels import Labels, label_by
 from earwise.training.material import Material
 from earwise.training.recipe import Recipe

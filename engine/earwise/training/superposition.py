@@ -12,8 +12,8 @@ import numpy as np
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.precisions import Precisions, quadratics
 from earwise.acoustics.statistics import Statistics
+from earwise.base.units import Doubles, Floats
 from earwise.training.mixtures import VARIANCE_FLOOR
-from earwise.units import Doubles, Floats
 
 _GAUSSIANS_AT_ONCE = 32
 _MOST_STEPS = 12

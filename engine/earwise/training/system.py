@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from earwise.acoustics.model import AcousticModel
-from earwise.cache import Arrays
+from earwise.base.cache import Arrays
+from earwise.base.units import Doubles, Floats, Ints
+from earwise.base.workers import Workers
 from earwise.features.projection import Layer, Projection
 from earwise.training.mixtures import gather, reestimate
 from earwise.training.recipe import PrecisionConfig
 from earwise.training.semitied import estimate_rows, gaussian_covariances
 from earwise.training.superposition import choose_basis, maximise, own_moments, with_basis
-from earwise.units import Doubles, Floats, Ints
-from earwise.workers import Workers
 
 _SEMI_TIED_ROUNDS, _STEPS_PER_ROUND, _SUPERPOSITION_ROUNDS = 2, 3, 2
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earwise.acoustics.statistics import Statistics
+from earwise.base.units import Doubles, Ints, Tying
 from earwise.language.phones import PHONE_CLASSES, PHONES, SILENCE, Position
-from earwise.units import Doubles, Ints, Tying
 
 _POSITION, _LEFT, _PHONE, _RIGHT, _STATE = range(5)  # the axes of a tying table
 _MIN_LEAF_FRAMES = 150

@@ -8,7 +8,7 @@ import onnx
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
-from earwise.units import Floats
+from earwise.base.units import Floats
 
 CONTRIB = "com.microsoft"
 # Without VNNI, x86 adds the products of each two neighbouring weights in 16 bits. With inputs of up

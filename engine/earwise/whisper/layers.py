@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from onnx import TensorProto, helper
 
-from earwise.units import Floats
+from earwise.base.units import Floats
 from earwise.whisper import CACHED
 from earwise.whisper.graph import CONTRIB, Graph, Port
 

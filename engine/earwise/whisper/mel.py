@@ -3,7 +3,7 @@
 import numpy as np
 
 from earwise.audio.spectrum import WINDOW_SAMPLES, Framer, power_spectrum, triangular_filters
-from earwise.units import Floats, Samples
+from earwise.base.units import Floats, Samples
 
 MEL_BANDS = 80
 MEL_OVERLAP = 3  # the two convolutions need 2 * frames + 3 mel frames

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from safetensors import safe_open
 
-from earwise.errors import ModelError
-from earwise.units import Floats
+from earwise.base.errors import ModelError
+from earwise.base.units import Floats
 
 Size = Literal["base", "small"]
 

@@ -14,10 +14,10 @@ from typing import IO
 
 from earwise.audio.recordings import Decoders
 from earwise.audio.timeline import Report
-from earwise.errors import EarwiseError
-from earwise.units import Samples, Seconds
-from earwise_service import metrics
-from earwise_service.errors import DecoderError
+from earwise.base.errors import EarwiseError
+from earwise.base.units import Samples, Seconds
+from earwise_service.base import metrics
+from earwise_service.base.errors import DecoderError
 
 
 class ForkServer:

@@ -20,9 +20,9 @@ from typing import NoReturn
 from earwise.audio.containers import decode_container, joined
 from earwise.audio.live import ContainerDecoder
 from earwise.audio.timeline import Report
-from earwise.errors import EarwiseError
-from earwise.units import Samples
-from earwise_service.logs import start_logging
+from earwise.base.errors import EarwiseError
+from earwise.base.units import Samples
+from earwise_service.base.logs import start_logging
 
 # A decoder that works this long and gives no audio is in a loop, and the timer's signal ends it.
 _MOST_CPU_SECONDS = 60

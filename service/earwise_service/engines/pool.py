@@ -4,12 +4,12 @@ import asyncio
 import logging
 from typing import Any
 
-from earwise.errors import EarwiseError, ModelError
-from earwise_service import metrics
+from earwise.base.errors import EarwiseError, ModelError
+from earwise_service.base import metrics
+from earwise_service.base.errors import NotReadyError
+from earwise_service.base.settings import Settings
 from earwise_service.engines.process import EngineProcess
-from earwise_service.engines.protocol import Errand, ModelInfo
-from earwise_service.errors import NotReadyError
-from earwise_service.settings import Settings
+from earwise_service.engines.protocol import Job, ModelInfo
 
 _RESTART_PAUSE_SECONDS = 1.0
 _REPLACEMENT_SECONDS = 60.0
@@ -57,10 +57,10 @@ class EnginePool:
         except* EarwiseError as errors:
             raise errors.exceptions[0] from None
 
-    async def call(self, errand: Errand) -> Any:
+    async def call(self, job: Job) -> Any:
         if self._info is None:
             raise NotReadyError("the engines are still warming up")
-        return await (await self.least_busy()).call(errand)
+        return await (await self.least_busy()).call(job)
 
     async def least_busy(self) -> EngineProcess:
         try:

@@ -10,10 +10,10 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from earwise.errors import EarwiseError
+from earwise.base.errors import EarwiseError
+from earwise_service.base.errors import EngineError
+from earwise_service.base.settings import Settings
 from earwise_service.engines.protocol import LENGTH, ModelInfo, Request, frame
-from earwise_service.errors import EngineError
-from earwise_service.settings import Settings
 
 
 class EngineLostError(EngineError):

@@ -10,11 +10,12 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from earwise.adaptation.voice import Evidence
-from earwise.options import Checkpoint, StreamOptions
-from earwise.results import Result
-from earwise.units import Floats, Samples, Seconds
-from earwise.words.terms import Entry, Term
+from earwise.base.units import Floats, Samples, Seconds
+from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.interface.results import Result
+from earwise.profile.terms import Term
+from earwise.profile.voice import SpeakerStats
+from earwise_common.entries import Entry
 
 LENGTH = struct.Struct("<I")
 
@@ -31,7 +32,7 @@ class ModelInfo:
 class Open:
     stream_id: str
     options: StreamOptions
-    evidence: Evidence
+    stats: SpeakerStats
     checkpoint: Checkpoint
     terms: tuple[Term, ...] = ()
 
@@ -39,7 +40,7 @@ class Open:
 @dataclass(frozen=True)
 class Update:
     stream_id: str
-    evidence: Evidence
+    stats: SpeakerStats
     terms: tuple[Term, ...]
 
 
@@ -73,19 +74,19 @@ class Extract:
 
 @dataclass(frozen=True)
 class Teach:
-    """Is answered with a `Lesson`."""
+    """Is answered with a `SupervisedUpdate`."""
 
-    evidence: Evidence
+    stats: SpeakerStats
     terms: tuple[Term, ...]
     frames: Floats
     text: str
-    lesson_id: str
+    update_id: str
     shown: str
 
 
-Errand = Pronounce | Extract | Teach
+Job = Pronounce | Extract | Teach
 """Belongs to no stream, so any engine can run it."""
-Request = Open | Update | Feed | Close | Errand
+Request = Open | Update | Feed | Close | Job
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from earwise.adaptation.voice import Evidence
-from earwise.results import Final, Result
-from earwise.units import Samples, Seconds, to_samples, to_seconds
-from earwise.words.terms import Term
-from earwise_service import metrics
+from earwise.base.units import Samples, Seconds, to_samples, to_seconds
+from earwise.interface.results import Final, Result
+from earwise.profile.terms import Term
+from earwise.profile.voice import SpeakerStats
+from earwise_service.base import metrics
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.process import EngineLostError, EngineProcess
 from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
@@ -69,13 +69,13 @@ class RemoteStream:
             for result in results:
                 yield result
 
-    async def update_speaker(self, evidence: Evidence | None, terms: tuple[Term, ...]) -> None:
+    async def update_speaker(self, stats: SpeakerStats | None, terms: tuple[Term, ...]) -> None:
         """With no evidence, the stream keeps what it has."""
-        evidence = evidence or self._opening.evidence
-        self._opening = replace(self._opening, evidence=evidence, terms=terms)
+        stats = stats or self._opening.stats
+        self._opening = replace(self._opening, stats=stats, terms=terms)
         if self._engine is not None:
             with contextlib.suppress(EngineLostError):  # the next audio finds another engine
-                await self._engine.call(Update(self._opening.stream_id, evidence, terms))
+                await self._engine.call(Update(self._opening.stream_id, stats, terms))
 
     def close(self) -> None:
         if self._engine is not None:
@@ -106,6 +106,6 @@ class RemoteStream:
         self._is_resting = progress.is_resting
         if settled:
             self._losses = 0
-        evidence = self._opening.evidence.after(final.delta for final in finals)
-        self._opening = replace(self._opening, evidence=evidence, checkpoint=progress.checkpoint)
+        stats = self._opening.stats.after(final.delta for final in finals)
+        self._opening = replace(self._opening, stats=stats, checkpoint=progress.checkpoint)
         return progress.results

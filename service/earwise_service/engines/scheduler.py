@@ -16,21 +16,22 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from earwise.adaptation.learner import Learner
-from earwise.adaptation.supervised import learn_from_text
-from earwise.errors import EarwiseError
+from earwise.base.errors import EarwiseError
+from earwise.base.steps import Steps
+from earwise.base.units import Seconds
+from earwise.decoding.pronouncing import make_terms
 from earwise.features.frontend import extracting
-from earwise.model import Model
-from earwise.results import Result
-from earwise.steps import Steps
-from earwise.stream import Stream
-from earwise.units import Seconds
-from earwise.words.pronouncing import make_terms
+from earwise.interface.results import Result
+from earwise.learning.learner import Learner
+from earwise.learning.supervised import learn_from_text
+from earwise.model.parts import Model
+from earwise.online.decoder import OnlineDecoder
+from earwise_service.base.errors import EngineError
 from earwise_service.engines.protocol import (
     Close,
-    Errand,
     Extract,
     Feed,
+    Job,
     Open,
     Progress,
     Pronounce,
@@ -38,14 +39,13 @@ from earwise_service.engines.protocol import (
     Teach,
     Update,
 )
-from earwise_service.errors import EngineError
 
 RIGHT_OF_WAY: Seconds = 0.9
 
 logger = logging.getLogger(__name__)
 
 
-class _Job(NamedTuple):
+class _Task(NamedTuple):
     ticket: int
     stream_id: str | None
     is_live: bool
@@ -61,20 +61,20 @@ class Scheduler:
         clock: Callable[[], Seconds] = time.monotonic,
     ) -> None:
         self._model, self._answer, self._clock = model, answer, clock
-        self._streams: dict[str, Stream] = {}
-        self._waiting: deque[_Job] = deque()
-        self._held: deque[_Job] = deque()  # live audio that came while a flush had right of way
+        self._streams: dict[str, OnlineDecoder] = {}
+        self._waiting: deque[_Task] = deque()
+        self._held: deque[_Task] = deque()  # live audio that came while a flush had right of way
 
     @property
     def busy(self) -> bool:
         return bool(self._waiting or self._held)
 
     def take(self, ticket: int, request: Request) -> None:
-        stream_id = None if isinstance(request, Errand) else request.stream_id
+        stream_id = None if isinstance(request, Job) else request.stream_id
         is_live = isinstance(request, Feed) and request.patience is not None
         is_flush = isinstance(request, Feed) and request.flush
         urgent_until = self._clock() + RIGHT_OF_WAY if is_flush else -math.inf
-        job = _Job(ticket, stream_id, is_live, urgent_until, self._handle(request))
+        job = _Task(ticket, stream_id, is_live, urgent_until, self._handle(request))
         if is_live and (self._held or self._urgent()):
             self._held.append(job)
         else:
@@ -92,15 +92,15 @@ class Scheduler:
                 waiting[waiting.index(oldest)], waiting[0] = waiting[0], oldest
             self._advance(waiting.popleft())
 
-    def _oldest_live(self) -> _Job | None:
+    def _oldest_live(self) -> _Task | None:
         live = (job for job in self._waiting if job.is_live)
         return min(live, key=lambda job: job.ticket, default=None)
 
-    def _urgent(self) -> _Job | None:
+    def _urgent(self) -> _Task | None:
         oldest = self._oldest_live()
         return oldest if oldest and self._clock() < oldest.urgent_until else None
 
-    def _advance(self, job: _Job) -> None:
+    def _advance(self, job: _Task) -> None:
         answer: object
         try:
             next(job.steps)
@@ -119,15 +119,15 @@ class Scheduler:
     def _handle(self, request: Request) -> Steps[object]:
         match request:
             case Open():
-                self._streams[request.stream_id] = Stream(
+                self._streams[request.stream_id] = OnlineDecoder(
                     self._model,
                     request.options,
-                    request.evidence,
+                    request.stats,
                     request.checkpoint,
                     terms=request.terms,
                 )
             case Update():
-                self._streams[request.stream_id].update_speaker(request.evidence, request.terms)
+                self._streams[request.stream_id].update_speaker(request.stats, request.terms)
             case Feed():
                 return (yield from self._feed(self._streams[request.stream_id], request))
             case Close():
@@ -137,9 +137,9 @@ class Scheduler:
                 return (yield from make_terms(self._model.pronouncer, request.entries))
             case Extract():
                 return (yield from extracting(self._model.front_end, request.samples))
-            case Teach(evidence, terms, frames, text, lesson_id, shown):
-                learner = Learner(self._model, evidence, terms)
-                return (yield from learn_from_text(learner, frames, text, lesson_id, shown))
+            case Teach(stats, terms, frames, text, update_id, shown):
+                learner = Learner(self._model, stats, terms)
+                return (yield from learn_from_text(learner, frames, text, update_id, shown))
         return None
 
     def _drop_jobs(self, stream_id: str) -> None:
@@ -148,7 +148,7 @@ class Scheduler:
                 queue.remove(job)
                 self._answer(job.ticket, None)
 
-    def _feed(self, stream: Stream, request: Feed) -> Steps[Progress]:
+    def _feed(self, stream: OnlineDecoder, request: Feed) -> Steps[Progress]:
         if request.patience is None:
             yield
         else:

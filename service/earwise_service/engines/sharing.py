@@ -13,9 +13,9 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from earwise.options import Checkpoint
-from earwise.results import Final
-from earwise.units import SAMPLE_RATE, Samples
+from earwise.base.units import SAMPLE_RATE, Samples
+from earwise.interface.options import Checkpoint
+from earwise.interface.results import Final
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.protocol import Open
 from earwise_service.engines.remote import RemoteStream
@@ -38,21 +38,21 @@ class SharedFile:
         self._pool, self._opening, self._parts = pool, opening, parts
         self._running: deque[_Part] = deque()
         self._started = self._sample = 0
-        self._evidence = {0: opening.evidence}  # by the number of parts that taught it
+        self._evidence = {0: opening.stats}  # by the number of parts that taught it
 
     async def steps(self) -> AsyncIterator[Step]:
         """Yield each second's finals, in the order of the audio."""
-        evidence = self._opening.evidence
+        stats = self._opening.stats
         for finished in count(1):
             if not self._running and not await self._start_next():
                 return
             async for step in self._running[0].steps():
                 yield step
-                evidence = evidence.after(final.delta for final in step.finals)
+                stats = stats.after(final.delta for final in step.finals)
                 if self._has_help and teachers(self._started) in self._evidence:
                     await self._start_next()
             self._running.popleft()
-            self._evidence[finished] = evidence
+            self._evidence[finished] = stats
 
     def close(self) -> None:
         for part in self._running:
@@ -71,7 +71,7 @@ class SharedFile:
             first,
             stream_id=first.stream_id + suffix,
             options=replace(first.options, unhurried=number > 0),
-            evidence=self._evidence[teachers(number)],
+            stats=self._evidence[teachers(number)],
             checkpoint=Checkpoint(first.checkpoint.stream_id + suffix, sample=self._sample),
         )
         self._evidence.pop(teachers(number) - 1, None)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from earwise.errors import EarwiseError
-from earwise.model import load_model
-from earwise.warmup import warm_up
+from earwise.base.errors import EarwiseError
+from earwise.model.folder import load_model
+from earwise.online.warmup import warm_up
+from earwise_service.base.logs import start_logging
 from earwise_service.engines.protocol import LENGTH, ModelInfo, frame
 from earwise_service.engines.scheduler import Scheduler
-from earwise_service.logs import start_logging
 
 
 def run(connection: socket.socket, model_name: str, weights: Path | None) -> None:

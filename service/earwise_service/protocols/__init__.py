@@ -1,1 +1,1 @@
-"""Other services' protocols, each a translation onto `Recognition`."""
+"""Other services' protocols, each a translation onto `Session`."""

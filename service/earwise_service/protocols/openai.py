@@ -10,17 +10,17 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
-from earwise.errors import EarwiseError, OptionError
-from earwise.results import Segment
+from earwise.base.errors import EarwiseError, OptionError
 from earwise.text.formatting import split_marks
-from earwise.transcripts import Format, Transcript
-from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
+from earwise_common.results import Segment
+from earwise_common.transcripts import Format, Transcript
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import Failure, warning_headers
 from earwise_service.routes.transcribe import rendered
 from earwise_service.routes.uploads import UNBUFFERED, Lifetime, file_of
-from earwise_service.transcription import Transcription, transcribing
+from earwise_service.sessions.transcription import Transcription, transcribing
 
 Json = dict[str, Any]
 
@@ -33,8 +33,8 @@ router = APIRouter(tags=["OpenAI"])
 
 
 @router.get("/v1/models")
-async def list_models(recogniser: Admitted) -> Json:
-    return {"object": "list", "data": [await show_model(recogniser.pool.info.name, recogniser)]}
+async def list_models(sessions: Admitted) -> Json:
+    return {"object": "list", "data": [await show_model(sessions.pool.info.name, sessions)]}
 
 
 @router.get("/v1/models/{name:path}")
@@ -44,24 +44,24 @@ async def show_model(name: str, _: Admitted) -> Json:
 
 
 @router.post("/v1/audio/transcriptions")
-async def transcribe(request: Request, recogniser: Admitted, lifetime: Lifetime) -> Response:
-    lifetime.enter_context(recogniser.door.place("openai"))
+async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -> Response:
+    lifetime.enter_context(sessions.admission.place("openai"))
     form = await lifetime.enter_async_context(request.form(max_files=1))
     texts = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
-    asking = Asking([*query_of(request), *texts])
-    check_language(asking.all("language") + asking.all("languages"))
-    format_, streamed = asking.one("response_format", "json"), asking.flag("stream")
+    reader = QueryReader([*query_of(request), *texts])
+    check_language(reader.all("language") + reader.all("languages"))
+    format_, streamed = reader.one("response_format", "json"), reader.flag("stream")
     if format_ not in (allowed := _STREAMABLE if streamed else _FORMATS):
         raise OptionError(f"response_format: expected one of {', '.join(allowed)}")
-    times = _granularities(asking, format_)
-    if asking.one("temperature").strip("0."):
-        asking.warnings.append("temperature: ignored, as the same audio always gives the same text")
+    times = _granularities(reader, format_)
+    if reader.one("temperature").strip("0."):
+        reader.warnings.append("temperature: ignored, as the same audio always gives the same text")
     if format_ == "diarized_json":
-        asking.warnings.append("response_format: voices are not told apart; all have one label")
-    boost, prompt = asking.boosts(asking.all("keywords")), asking.one("prompt")
-    options = TranslatedOptions.translate(asking, ["model"], boost=boost, prompt=prompt)
+        reader.warnings.append("response_format: voices are not told apart; all have one label")
+    boost, prompt = reader.boosts(reader.all("keywords")), reader.one("prompt")
+    options = TranslatedOptions.translate(reader, ["model"], boost=boost, prompt=prompt)
 
-    opening = transcribing(recogniser, file_of(form), options)
+    opening = transcribing(sessions, file_of(form), options)
     transcription = await lifetime.enter_async_context(opening)
     label = (options.speaker or "A") if format_ == "diarized_json" else None
     if streamed:
@@ -95,15 +95,15 @@ def _error(failure: Failure) -> Json:
     }
 
 
-def _granularities(asking: Asking, format_: str) -> set[str]:
+def _granularities(reader: QueryReader, format_: str) -> set[str]:
     """Empty unless the reply is verbose."""
-    times = set(asking.all("timestamp_granularities"))
+    times = set(reader.all("timestamp_granularities"))
     if not times <= {"word", "segment"}:
         raise OptionError("timestamp_granularities: expected word or segment")
     if format_ == "verbose_json":
         return times | {"segment"}
     if times:
-        asking.warnings.append("timestamp_granularities: only verbose_json has a place for them")
+        reader.warnings.append("timestamp_granularities: only verbose_json has a place for them")
     return set()
 
 

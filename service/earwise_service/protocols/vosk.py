@@ -7,14 +7,15 @@ from typing import Any, ClassVar
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from earwise.errors import EarwiseError, explain
-from earwise.results import Final, Segment
-from earwise_service.errors import MessageError, close_code
-from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
-from earwise_service.recognition import Recognition, Results
+from earwise.base.errors import EarwiseError, explain
+from earwise.interface.results import Final
+from earwise_common.results import Segment
+from earwise_service.base.errors import MessageError, close_code
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
 from earwise_service.routes.access import admit_with, carried_key
-from earwise_service.routes.line import Line
+from earwise_service.routes.client_socket import ClientSocket
 from earwise_service.routes.paths import query_of
+from earwise_service.sessions.session import Results, Session
 
 Json = dict[str, Any]
 
@@ -46,29 +47,29 @@ class _Options(TranslatedOptions):
 @router.websocket("/")
 @router.websocket("/vosk")
 async def recognise(socket: WebSocket) -> None:
-    line = Line(socket)
-    await line.accept()
+    client = ClientSocket(socket)
+    await client.accept()
     with contextlib.suppress(WebSocketDisconnect):
         try:
-            warnings = await _serve(socket, line)
+            warnings = await _serve(socket, client)
         except EarwiseError as error:
             # An error object would make some clients throw, or be taken for a result.
-            await line.close(close_code(error), str(error))
+            await client.close(close_code(error), str(error))
         else:
-            await line.close(reason="; ".join(warnings))
+            await client.close(reason="; ".join(warnings))
 
 
-async def _serve(socket: WebSocket, line: Line) -> list[str]:
+async def _serve(socket: WebSocket, client: ClientSocket) -> list[str]:
     # Telephony clients can be given nothing but an address.
-    recogniser = admit_with(socket, socket.query_params.get("key") or carried_key(socket))
-    with recogniser.door.place("vosk"):
+    sessions = admit_with(socket, socket.query_params.get("key") or carried_key(socket))
+    with sessions.admission.place("vosk"):
         settings: Json = {}
-        while isinstance(first := _parse(await line.receive()), _Command) and first.config:
+        while isinstance(first := _parse(await client.receive()), _Command) and first.config:
             settings |= first.config.model_dump(exclude_unset=True)
         config = _Config(**settings)
-        async with recogniser.open(_options(socket, config)) as recognition:
-            await _Conversation(line, recognition, config).run(first)
-            return await recognition.conclude()
+        async with sessions.open(_options(socket, config)) as session:
+            await _Conversation(client, session, config).run(first)
+            return await session.conclude()
 
 
 def _parse(message: bytes | str) -> bytes | _Command:
@@ -85,13 +86,13 @@ def _parse(message: bytes | str) -> bytes | _Command:
 
 def _options(socket: WebSocket, config: _Config) -> _Options:
     extra = (config.model_extra or {}).items()
-    asking = Asking([*query_of(socket), *((n, str(v)) for n, v in extra if v is not None)])
-    check_language(asking.all("language") + asking.all("lang"))
-    in_address = asking.number("sample_rate")
+    reader = QueryReader([*query_of(socket), *((n, str(v)) for n, v in extra if v is not None)])
+    check_language(reader.all("language") + reader.all("lang"))
+    in_address = reader.number("sample_rate")
     # Vosk takes the phrases' words in any order, and its clients count on that.
     words = [word for text in config.phrase_list or () for word in text.split() if word != _UNKNOWN]
     return _Options.translate(
-        asking,
+        reader,
         ["key"],
         sample_rate=round(config.sample_rate or in_address or _USUAL_RATE),
         phrase=list(dict.fromkeys(words)),
@@ -103,27 +104,27 @@ def _options(socket: WebSocket, config: _Config) -> _Options:
 
 
 class _Conversation:
-    def __init__(self, line: Line, recognition: Recognition, config: _Config) -> None:
-        self._line, self._recognition, self._config = line, recognition, config
+    def __init__(self, client: ClientSocket, session: Session, config: _Config) -> None:
+        self._client, self._session, self._config = client, session, config
         self._finals: list[Segment] = []
         self._partial = ""
 
     async def run(self, message: bytes | _Command) -> None:
-        async with self._recognition.saving_last_words(self._settle):
+        async with self._session.saving_last_words(self._settle):
             while await self._take(message):
-                message = _parse(await self._line.receive())
+                message = _parse(await self._client.receive())
 
     async def _take(self, message: bytes | _Command) -> bool:
         if isinstance(message, bytes):
-            await self._gather(self._recognition.push(message))
+            await self._gather(self._session.push(message))
             await self._send(self._final() if self._finals else {"partial": self._partial})
         elif message.eof:
-            await self._settle(self._recognition.finish())
+            await self._settle(self._session.finish())
             return False
         elif message.reset:
-            await self._settle(self._recognition.flush())
-        elif (late := "config: ignored after the first audio") not in self._recognition.warnings:
-            self._recognition.warnings.append(late)
+            await self._settle(self._session.flush())
+        elif (late := "config: ignored after the first audio") not in self._session.warnings:
+            self._session.warnings.append(late)
         return True
 
     async def _settle(self, results: Results) -> None:
@@ -153,18 +154,18 @@ class _Conversation:
             return best
         for word in words:
             del word["conf"]
-        rivals = [
+        alternatives = [
             {
-                "text": " ".join([*filter(None, texts[:-1]), rival.text]),
-                "confidence": rival.confidence,
+                "text": " ".join([*filter(None, texts[:-1]), alternative.text]),
+                "confidence": alternative.confidence,
             }
             for last in segments[-1:]
-            for rival in last.alternatives[1:]
+            for alternative in last.alternatives[1:]
         ]
         confidence = segments[-1].confidence if segments else 1.0
-        return {"alternatives": [best | {"confidence": confidence}, *rivals]}
+        return {"alternatives": [best | {"confidence": confidence}, *alternatives]}
 
     async def _send(self, reply: Json) -> None:
         # Clients search for the original's very spacing.
         text = json.dumps(reply, indent=2, separators=(",", " : "), sort_keys=True)
-        await self._line.send(text)
+        await self._client.send(text)

@@ -12,11 +12,11 @@ from wyoming.event import Eventable, async_write_event
 from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Pong
 
-from earwise.errors import AudioError, EarwiseError
-from earwise.results import Final
-from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
+from earwise.base.errors import AudioError, EarwiseError
+from earwise.interface.results import Final
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
 from earwise_service.protocols.wyoming_events import Event, read_event
-from earwise_service.recogniser import Recogniser
+from earwise_service.sessions.factory import SessionFactory
 
 _AUDIO = ("audio-start", "audio-chunk")
 
@@ -35,9 +35,9 @@ class _Format(BaseModel):
 
 
 async def serve(
-    recogniser: Recogniser, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    sessions: SessionFactory, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
-    connection = _Connection(recogniser, reader, writer)
+    connection = _Connection(sessions, reader, writer)
     gone = contextlib.suppress(asyncio.IncompleteReadError, OSError, EarwiseError)
     with contextlib.closing(writer), gone:
         try:
@@ -49,20 +49,20 @@ async def serve(
 
 class _Connection:
     def __init__(
-        self, recogniser: Recogniser, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, sessions: SessionFactory, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._recogniser, self._reader, self._writer = recogniser, reader, writer
+        self._sessions, self._reader, self._writer = sessions, reader, writer
 
     async def run(self) -> None:
         asked = _Transcribe()
         while True:
-            async with self._recogniser.door.listening():
+            async with self._sessions.admission.listening():
                 event = await read_event(self._reader)
             if event.kind == "transcribe":
                 asked = event.fields(_Transcribe)
                 check_language([asked.language or ""])
             elif event.kind in _AUDIO:
-                with self._recogniser.door.place("wyoming"):
+                with self._sessions.admission.place("wyoming"):
                     await self.send(await self._transcribe(asked, event))
                 asked = _Transcribe()
             elif event.kind == "audio-stop":
@@ -71,13 +71,13 @@ class _Connection:
                 await self._answer(event)
 
     async def send(self, message: Eventable) -> None:
-        async with self._recogniser.door.waiting():
+        async with self._sessions.admission.waiting():
             await async_write_event(message.event(), self._writer)
 
     async def _transcribe(self, asked: _Transcribe, event: Event) -> Transcript:
         """Half a command could do harm, so a stop waits for the rest instead of cutting it off."""
-        door, format_ = self._recogniser.door, event.fields(_Format)
-        async with self._recogniser.open(self._options(asked, format_)) as recognition:
+        admission, format_ = self._sessions.admission, event.fields(_Format)
+        async with self._sessions.open(self._options(asked, format_)) as session:
             texts = []
             while event.kind != "audio-stop":
                 if event.kind not in _AUDIO:
@@ -85,22 +85,22 @@ class _Connection:
                 elif event.fields(_Format) != format_:
                     raise AudioError("the audio's format changed before audio-stop")
                 else:
-                    results = recognition.push(event.payload)
+                    results = session.push(event.payload)
                     texts += [r.segment.text async for r in results if isinstance(r, Final)]
-                door.check_grace()
-                async with door.waiting():
+                admission.check_grace()
+                async with admission.waiting():
                     event = await read_event(self._reader)
-            texts += [r.segment.text async for r in recognition.finish() if isinstance(r, Final)]
-            warnings = await recognition.conclude()
+            texts += [r.segment.text async for r in session.finish() if isinstance(r, Final)]
+            warnings = await session.conclude()
         context = (asked.context or {}) | ({"warnings": warnings} if warnings else {})
         return Transcript(" ".join(texts), context or None, language="en")
 
     def _options(self, asked: _Transcribe, format_: _Format) -> TranslatedOptions:
-        asking = Asking([])
+        reader = QueryReader([])
         return TranslatedOptions.translate(
-            asking,
-            speaker=(asked.context or {}).get("speaker", self._recogniser.settings.wyoming_speaker),
-            boost=asking.boosts([*(asked.transcript_names or ()), *(asked.transcript_terms or ())]),
+            reader,
+            speaker=(asked.context or {}).get("speaker", self._sessions.settings.wyoming_speaker),
+            boost=reader.boosts([*(asked.transcript_names or ()), *(asked.transcript_terms or ())]),
             sample_rate=format_.rate,
             channels=format_.channels,
         )
@@ -108,7 +108,7 @@ class _Connection:
     async def _answer(self, event: Event) -> None:
         """Events that are not known are dropped, as the protocol asks."""
         if event.kind == "describe":
-            await self.send(_info(self._recogniser.pool.info.name))
+            await self.send(_info(self._sessions.pool.info.name))
         elif event.kind == "ping":
             await self.send(Pong(event.data.get("text")))
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
-from earwise.errors import explain
-from earwise_service.errors import MessageError
+from earwise.base.errors import explain
+from earwise_service.base.errors import MessageError
 
 _MOST_DATA_BYTES, _MOST_PAYLOAD_BYTES = 2**20, 16 * 2**20
 _DATA = TypeAdapter(dict[str, Any])

@@ -8,27 +8,27 @@ from urllib.parse import unquote, urlsplit
 from fastapi import Depends
 from starlette.requests import HTTPConnection
 
-from earwise_service.errors import OriginError
-from earwise_service.keys import Keys
-from earwise_service.recogniser import Recogniser
+from earwise_service.base.errors import OriginError
+from earwise_service.base.keys import Keys
+from earwise_service.sessions.factory import SessionFactory
 
 TOKEN_SUBPROTOCOL = "token"
 
 
-async def admit(connection: HTTPConnection) -> Recogniser:
+async def admit(connection: HTTPConnection) -> SessionFactory:
     """Hand over the recogniser, with the speakers of the key's tenant."""
     return admit_with(connection, carried_key(connection))
 
 
-def admit_with(connection: HTTPConnection, key: str) -> Recogniser:
-    recogniser: Recogniser = connection.app.state.recogniser
+def admit_with(connection: HTTPConnection, key: str) -> SessionFactory:
+    sessions: SessionFactory = connection.app.state.sessions
     keys: Keys = connection.app.state.keys
-    allowed, host = recogniser.settings.allow_origin, connection.headers.get("host", "").lower()
+    allowed, host = sessions.settings.allow_origin, connection.headers.get("host", "").lower()
     if "*" not in allowed:
         _check_origin(connection.headers.get("origin"), host, allowed)
-        if not keys.required and recogniser.settings.is_loopback:
+        if not keys.required and sessions.settings.is_loopback:
             _check_host(host, allowed)
-    return recogniser.for_tenant(keys.tenant(key))
+    return sessions.for_tenant(keys.tenant(key))
 
 
 def carried_key(connection: HTTPConnection) -> str:
@@ -58,4 +58,4 @@ def _check_host(host: str, allowed: Collection[str]) -> None:
         ) from None
 
 
-Admitted = Annotated[Recogniser, Depends(admit)]
+Admitted = Annotated[SessionFactory, Depends(admit)]

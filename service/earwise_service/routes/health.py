@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from earwise_service.errors import NotReadyError
+from earwise_service.base.errors import NotReadyError
 
 router = APIRouter()
 
@@ -16,9 +16,9 @@ async def alive() -> dict[str, str]:
 @router.get("/readyz")
 async def ready(request: Request) -> dict[str, str]:
     """Succeeds once the engines have loaded the model and run every kernel."""
-    recogniser = request.app.state.recogniser
-    recogniser.door.check_open()
-    if not (pool := recogniser.pool).ready:
+    sessions = request.app.state.sessions
+    sessions.admission.check_open()
+    if not (pool := sessions.pool).ready:
         raise NotReadyError("the engines are warming up")
     return {"status": "ready", "model": pool.info.name, "model_id": pool.info.id}
 

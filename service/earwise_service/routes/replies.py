@@ -10,9 +10,9 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
-from earwise.errors import EarwiseError, OptionError, explain
-from earwise_service.errors import RETRY_SECONDS, RequestError, status_of
-from earwise_service.messages import ErrorBody, Problem
+from earwise.base.errors import EarwiseError, OptionError, explain
+from earwise_service.base.errors import RETRY_SECONDS, RequestError, status_of
+from earwise_service.base.messages import ErrorBody, Problem
 
 FAILURES = (EarwiseError, HTTPException, RequestValidationError, ClientDisconnect, Exception)
 WARNINGS_HEADER = "Earwise-Warnings"

@@ -11,16 +11,14 @@ from fastapi import APIRouter, Form, Request, Response, UploadFile
 from pydantic import ValidationError
 
 from earwise.audio.recordings import Recording
-from earwise.errors import DataError, UnknownSegmentError, explain
-from earwise.request.options import Track
-from earwise.request.plans import LONGEST_ENROLMENT
-from earwise.textfiles import decode_text
-from earwise.words.lists import parse_word_list
-from earwise.words.terms import Words
-from earwise_service import teaching
-from earwise_service.engines.protocol import Pronounce
-from earwise_service.errors import RequestError
-from earwise_service.messages import (
+from earwise.base.errors import DataError, UnknownSegmentError, explain
+from earwise.base.textfiles import decode_text
+from earwise.profile.terms import Words
+from earwise.profile.word_lists import parse_word_list
+from earwise.session.options import Track
+from earwise.session.plans import LONGEST_ENROLMENT
+from earwise_service.base.errors import RequestError
+from earwise_service.base.messages import (
     LONGEST_TRUE_TEXT,
     Correction,
     Enrolled,
@@ -29,9 +27,11 @@ from earwise_service.messages import (
     Taught,
     WordList,
 )
+from earwise_service.engines.protocol import Pronounce
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import SPEAKERS, SpeakerInPath
 from earwise_service.routes.replies import warning_headers
+from earwise_service.sessions import teaching
 
 # A final is sent before its segment is stored, so a prompt correction can overtake that.
 _PATIENCE_SECONDS = (0.1, 0.3, 0.6)
@@ -54,29 +54,27 @@ router = APIRouter(prefix=SPEAKERS)
 
 
 @router.get("/{speaker:path}/words")
-def show_words(speaker: SpeakerInPath, recogniser: Admitted) -> WordList:
-    return _word_list(recogniser.profiles.words(speaker))
+def show_words(speaker: SpeakerInPath, sessions: Admitted) -> WordList:
+    return _word_list(sessions.profiles.words(speaker))
 
 
 @router.put("/{speaker:path}/words", openapi_extra={"requestBody": {"content": _LIST_EXAMPLES}})
-async def list_words(
-    speaker: SpeakerInPath, request: Request, recogniser: Admitted
-) -> TakenWordList:
+async def list_words(speaker: SpeakerInPath, request: Request, sessions: Admitted) -> TakenWordList:
     """Replace the speaker's word list."""
     new = await asyncio.to_thread(
         _read_list, await request.body(), request.headers.get("content-type", "")
     )
-    terms, unused = await recogniser.pool.call(Pronounce(new.words))
-    await asyncio.to_thread(recogniser.profiles.list_words, speaker, terms, new.learnt)
-    words = await asyncio.to_thread(recogniser.profiles.words, speaker)
+    terms, unused = await sessions.pool.call(Pronounce(new.words))
+    await asyncio.to_thread(sessions.profiles.list_words, speaker, terms, new.learnt)
+    words = await asyncio.to_thread(sessions.profiles.words, speaker)
     return TakenWordList(**vars(_word_list(words)), unused=unused)
 
 
 @router.post("/{speaker:path}/corrections")
-async def correct(speaker: SpeakerInPath, truth: Correction, recogniser: Admitted) -> Taught:
+async def correct(speaker: SpeakerInPath, truth: Correction, sessions: Admitted) -> Taught:
     """Say what a recent segment really said."""
-    pool = recogniser.pool
-    stored = await asyncio.to_thread(recogniser.profiles.open, speaker, pool.info.id, create=False)
+    pool = sessions.pool
+    stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id, create=False)
     for seconds in _PATIENCE_SECONDS:
         with contextlib.suppress(UnknownSegmentError):
             return Taught.of(await teaching.correct(pool, stored, truth.id, truth.text))
@@ -89,17 +87,17 @@ async def enrol(
     speaker: SpeakerInPath,
     file: UploadFile,
     text: Annotated[str, Form(max_length=LONGEST_TRUE_TEXT)],
-    recogniser: Admitted,
+    sessions: Admitted,
     response: Response,
     track: Track = None,
 ) -> Enrolled:
     """Learn from a reading of a known text."""
-    pool = recogniser.pool
-    with recogniser.door.place("native"), recogniser.forks.for_upload() as decoders:
+    pool = sessions.pool
+    with sessions.admission.place("native"), sessions.forks.for_upload() as decoders:
         decode = partial(decoders.file, track=track)
         recording = await asyncio.to_thread(Recording, file.file, decode, LONGEST_ENROLMENT)
         samples = await asyncio.to_thread(recording.samples)
-        stored = await asyncio.to_thread(recogniser.profiles.open, speaker, pool.info.id)
+        stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id)
         taught = Taught.of(await teaching.enrol(pool, stored, samples, text))
     response.headers.update(warning_headers(recording.warnings))
     return Enrolled(**vars(taught), warnings=recording.warnings)

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from earwise.errors import EarwiseError, OptionError
-from earwise.request.options import RequestOptions
-from earwise.transcripts import MEDIA_TYPES, Format, Transcript
-from earwise_service.messages import (
+from earwise.base.errors import EarwiseError, OptionError
+from earwise.session.options import RequestOptions
+from earwise_common.transcripts import MEDIA_TYPES, Format, Transcript
+from earwise_service.base.messages import (
     ErrorMessage,
     FinalMessage,
     Progress,
@@ -22,7 +22,7 @@ from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import warning_headers
 from earwise_service.routes.uploads import UNBUFFERED, Lifetime, uploaded_file
-from earwise_service.transcription import Transcription, transcribing
+from earwise_service.sessions.transcription import Transcription, transcribing
 
 router = APIRouter()
 
@@ -60,14 +60,14 @@ def _openapi() -> dict[str, Any]:
 
 
 @router.post("/v1/transcribe", openapi_extra=_openapi())
-async def transcribe(request: Request, recogniser: Admitted, lifetime: Lifetime) -> Response:
+async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -> Response:
     """Transcribe a file, sent as the body or as the multipart field `file`."""
     options = UploadOptions.parse(query_of(request))
     if options.progress and options.format is not Format.JSON:
         raise OptionError("progress: only the format json has a place for it")
-    lifetime.enter_context(recogniser.door.place("native"))
+    lifetime.enter_context(sessions.admission.place("native"))
     file = await lifetime.enter_async_context(uploaded_file(request))
-    transcription = await lifetime.enter_async_context(transcribing(recogniser, file, options))
+    transcription = await lifetime.enter_async_context(transcribing(sessions, file, options))
     if options.progress:
         lines = (f"{message.model_dump_json()}\n" async for message in _report(transcription))
         return StreamingResponse(lines, headers=UNBUFFERED, media_type="application/x-ndjson")
@@ -76,10 +76,10 @@ async def transcribe(request: Request, recogniser: Admitted, lifetime: Lifetime)
 
 @router.post("/v1/subtitles")
 async def subtitles(
-    given: Subtitling, recogniser: Admitted, format: Literal["srt", "vtt"]
+    given: Subtitling, sessions: Admitted, format: Literal["srt", "vtt"]
 ) -> Response:
     """Cut segments into cues, such as those of a stream."""
-    with recogniser.door.place("native"):
+    with sessions.admission.place("native"):
         return await rendered(await asyncio.to_thread(given.transcript), Format(format))
 
 
@@ -95,7 +95,7 @@ async def _report(transcription: Transcription) -> AsyncIterator[BaseModel]:
         async for segments in transcription.steps():
             for segment in segments:
                 yield FinalMessage(**vars(segment))
-            yield Progress(seconds=transcription.recognition.duration, duration=duration)
+            yield Progress(seconds=transcription.session.duration, duration=duration)
     except EarwiseError as error:
         yield ErrorMessage.of(error)
     else:

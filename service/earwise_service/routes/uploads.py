@@ -9,7 +9,7 @@ from typing import IO, Annotated
 from fastapi import Depends, Request
 from starlette.datastructures import FormData, UploadFile
 
-from earwise_service.errors import RequestError
+from earwise_service.base.errors import RequestError
 
 # A reply that is sent piece by piece must not be held back by a proxy.
 UNBUFFERED = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from earwise.errors import OptionError
+from earwise.base.errors import OptionError
 from earwise_service.stores.base import Store
 
 _SQLITE = "sqlite:///"

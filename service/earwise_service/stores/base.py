@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
 Change = Callable[[bytes | None], bytes]
-MOST_MEMOS = 32
+MOST_CACHED_SEGMENTS = 32
 
 
 class ProfileKey(NamedTuple):
@@ -32,7 +32,7 @@ class Transaction(Protocol):
 
     def write(self, part: str, value: bytes) -> None: ...
 
-    def has_memo(self, name: str) -> bool: ...
+    def has_cached_segment(self, name: str) -> bool: ...
 
     def keep(self, name: str, value: bytes, seconds: float) -> None:
         """Keep a memo for a while. Only the last few stay."""

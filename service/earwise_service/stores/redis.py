@@ -18,10 +18,10 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from earwise.cache import fingerprint
-from earwise.errors import OptionError, StoreError
-from earwise_service import metrics
-from earwise_service.stores.base import MOST_MEMOS, ProfileKey, Store, Transaction
+from earwise.base.cache import fingerprint
+from earwise.base.errors import OptionError, StoreError
+from earwise_service.base import metrics
+from earwise_service.stores.base import MOST_CACHED_SEGMENTS, ProfileKey, Store, Transaction
 
 _TIMEOUT_SECONDS = 5
 
@@ -90,11 +90,11 @@ class RedisStore(Store):
                 transaction.queue()
 
         with _reported():
-            self._redis.transaction(attempt, _profile(key), _memos(key))
+            self._redis.transaction(attempt, _profile(key), _cached_segments(key))
 
     def recall(self, key: ProfileKey, name: str) -> bytes | None:
         with _reported():
-            value: bytes | None = self._redis.get(_memo(key, name))
+            value: bytes | None = self._redis.get(_cached_segment(key, name))
         return value
 
     def expire(self) -> None:
@@ -119,7 +119,7 @@ class _Transaction:
     def __init__(self, pipeline: Any, key: ProfileKey) -> None:
         self._pipeline, self._key = pipeline, key
         self._parts: dict[str, bytes] = {}
-        self._new_memos: dict[str, tuple[bytes, int]] = {}
+        self._new_cached_segments: dict[str, tuple[bytes, int]] = {}
         self._spared: set[str] | None = None
 
     def part_names(self) -> list[str]:
@@ -132,29 +132,41 @@ class _Transaction:
     def write(self, part: str, value: bytes) -> None:
         self._parts[part] = value
 
-    def has_memo(self, name: str) -> bool:
-        return bool(self._pipeline.exists(_memo(self._key, name)))
+    def has_cached_segment(self, name: str) -> bool:
+        return bool(self._pipeline.exists(_cached_segment(self._key, name)))
 
     def keep(self, name: str, value: bytes, seconds: float) -> None:
-        self._new_memos[_memo(self._key, name)] = value, math.ceil(seconds * 1e3)
+        self._new_cached_segments[_cached_segment(self._key, name)] = (
+            value,
+            math.ceil(seconds * 1e3),
+        )
 
     def forget(self, spared: Collection[str] = ()) -> None:
-        self._spared = {_memo(self._key, name) for name in spared}
+        self._spared = {_cached_segment(self._key, name) for name in spared}
 
     def queue(self) -> None:
-        pipeline, index = self._pipeline, _memos(self._key)
-        old, life = [memo.decode() for memo in pipeline.lrange(index, 0, -1)], pipeline.pttl(index)
-        memos = dict.fromkeys([*reversed(self._new_memos), *old])
-        kept = [memo for memo in memos if self._spared is None or memo in self._spared][:MOST_MEMOS]
+        pipeline, index = self._pipeline, _cached_segments(self._key)
+        old, life = (
+            [cached_segment.decode() for cached_segment in pipeline.lrange(index, 0, -1)],
+            pipeline.pttl(index),
+        )
+        cached_segments = dict.fromkeys([*reversed(self._new_cached_segments), *old])
+        kept = [
+            cached_segment
+            for cached_segment in cached_segments
+            if self._spared is None or cached_segment in self._spared
+        ][:MOST_CACHED_SEGMENTS]
         pipeline.multi()
         if self._parts:
             pipeline.hset(_profile(self._key), mapping=self._parts)
-        if not self._new_memos and kept == old:
+        if not self._new_cached_segments and kept == old:
             return
-        pipeline.delete(index, *(memo for memo in old if memo not in kept))
-        for memo, (value, milliseconds) in self._new_memos.items():
-            if memo in kept:
-                pipeline.set(memo, value, px=milliseconds)
+        pipeline.delete(
+            index, *(cached_segment for cached_segment in old if cached_segment not in kept)
+        )
+        for cached_segment, (value, milliseconds) in self._new_cached_segments.items():
+            if cached_segment in kept:
+                pipeline.set(cached_segment, value, px=milliseconds)
                 # The index must outlive every memo, or erasing would miss one.
                 life = max(life, milliseconds)
         if kept:
@@ -170,11 +182,11 @@ def _find(client: Any, tenant: str, speaker: str) -> ProfileKey | None:
 def _erase(pipeline: Any, tenant: str, speaker: str) -> None:
     """Leaves the pipeline in its transaction, where more can be queued."""
     if key := _find(pipeline, tenant, speaker):
-        pipeline.watch(_memos(key))
-        memos = pipeline.lrange(_memos(key), 0, -1)
+        pipeline.watch(_cached_segments(key))
+        cached_segments = pipeline.lrange(_cached_segments(key), 0, -1)
         pipeline.multi()
         pipeline.hdel(_index(tenant), speaker)
-        pipeline.delete(_profile(key), _memos(key), *memos)
+        pipeline.delete(_profile(key), _cached_segments(key), *cached_segments)
     else:
         pipeline.multi()
 
@@ -191,11 +203,11 @@ def _profile(key: ProfileKey) -> str:
     return f"{_prefix(key.tenant)}:profile:{key.generation}"
 
 
-def _memos(key: ProfileKey) -> str:
+def _cached_segments(key: ProfileKey) -> str:
     return f"{_prefix(key.tenant)}:memos:{key.generation}"
 
 
-def _memo(key: ProfileKey, name: str) -> str:
+def _cached_segment(key: ProfileKey, name: str) -> str:
     return f"{_prefix(key.tenant)}:memo:{key.generation}:{fingerprint(name)}"
 
 

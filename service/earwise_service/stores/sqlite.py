@@ -8,9 +8,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from earwise.errors import StoreError
-from earwise_service import metrics
-from earwise_service.stores.base import MOST_MEMOS, ProfileKey, Store, Transaction
+from earwise.base.errors import StoreError
+from earwise_service.base import metrics
+from earwise_service.stores.base import MOST_CACHED_SEGMENTS, ProfileKey, Store, Transaction
 
 _BUSY_SECONDS = 30
 _CHECKPOINT_MILLISECONDS = 2000
@@ -158,7 +158,7 @@ class _Transaction:
     def write(self, part: str, value: bytes) -> None:
         self._run("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", part, value)
 
-    def has_memo(self, name: str) -> bool:
+    def has_cached_segment(self, name: str) -> bool:
         return bool(self._run("SELECT 1 FROM memos WHERE generation = ? AND name = ?", name))
 
     def keep(self, name: str, value: bytes, seconds: float) -> None:
@@ -167,7 +167,7 @@ class _Transaction:
         self._run(
             """DELETE FROM memos WHERE rowid IN (SELECT rowid FROM memos
             WHERE generation = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)""",
-            MOST_MEMOS,
+            MOST_CACHED_SEGMENTS,
         )
 
     def forget(self, spared: Collection[str] = ()) -> None:

@@ -10,21 +10,22 @@ from typing import Literal
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, ValidationError
 
-from earwise.errors import EarwiseError, explain
-from earwise.results import Final, Partial
-from earwise.units import Seconds
-from earwise.words.terms import MOST_BOOSTED
+from earwise.base.errors import EarwiseError, explain
+from earwise.base.units import Seconds
+from earwise.interface.results import Final
+from earwise.profile.terms import MOST_BOOSTED
+from earwise_common.results import Partial
+from earwise_service.base.errors import close_code
 from earwise_service.engines.protocol import ModelInfo
-from earwise_service.errors import close_code
-from earwise_service.protocols.asking import Asking
 from earwise_service.protocols.deepgram import shapes
 from earwise_service.protocols.deepgram.options import translate
 from earwise_service.protocols.deepgram.prerecorded import error_reply
-from earwise_service.recognition import Recognition, Results
+from earwise_service.protocols.query_reader import QueryReader
 from earwise_service.routes.access import admit
-from earwise_service.routes.line import Line
+from earwise_service.routes.client_socket import ClientSocket
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import Failure, warning_headers
+from earwise_service.sessions.session import Results, Session
 
 _CHANNEL = [0, 1]
 # About how long after a word has begun it first shows in a partial.
@@ -49,32 +50,32 @@ class _Wanted:
 
 @router.websocket("/v1/listen")
 async def listen(socket: WebSocket) -> None:
-    line, conversation = Line(socket), None
+    client, conversation = ClientSocket(socket), None
     with contextlib.suppress(WebSocketDisconnect):
         try:
-            recogniser, asking = await admit(socket), Asking(query_of(socket))
-            flags = asking.flag("interim_results"), asking.flag("vad_events")
-            wanted = _Wanted(*flags, asking.number("utterance_end_ms"))
-            options = translate(asking)
-            with recogniser.door.place("deepgram"):
-                async with recogniser.open(options) as recognition:
-                    conversation = _Conversation(line, recognition, recogniser.pool.info, wanted)
+            sessions, reader = await admit(socket), QueryReader(query_of(socket))
+            flags = reader.flag("interim_results"), reader.flag("vad_events")
+            wanted = _Wanted(*flags, reader.number("utterance_end_ms"))
+            options = translate(reader)
+            with sessions.admission.place("deepgram"):
+                async with sessions.open(options) as session:
+                    conversation = _Conversation(client, session, sessions.pool.info, wanted)
                     await conversation.run()
         except EarwiseError as error:
             if conversation is None:
                 await socket.send_denial_response(error_reply(Failure.of(error)))
             else:
                 await conversation.send("Error", variant=error.code, description=str(error))
-                await line.close(close_code(error), str(error))
+                await client.close(close_code(error), str(error))
         else:
-            await line.close()
+            await client.close()
 
 
 class _Conversation:
     def __init__(
-        self, line: Line, recognition: Recognition, model: ModelInfo, wanted: _Wanted
+        self, client: ClientSocket, session: Session, model: ModelInfo, wanted: _Wanted
     ) -> None:
-        self._line, self._recognition, self._wanted = line, recognition, wanted
+        self._client, self._session, self._wanted = client, session, wanted
         self._id, self._digest = str(uuid.uuid4()), hashlib.sha256()
         self._metadata = {
             "request_id": self._id,
@@ -86,24 +87,22 @@ class _Conversation:
         self._last_word_end: Seconds | None = None
 
     async def run(self) -> None:
-        recognition = self._recognition
-        await self._line.accept({"dg-request-id": self._id} | warning_headers(recognition.warnings))
-        async with recognition.saving_last_words(self._relay):
-            while await self._take(await self._line.receive()):
+        session = self._session
+        await self._client.accept({"dg-request-id": self._id} | warning_headers(session.warnings))
+        async with session.saving_last_words(self._relay):
+            while await self._take(await self._client.receive()):
                 pass
-            await self._relay(recognition.finish())
-        warnings, sha256 = await recognition.conclude(), self._digest.hexdigest()
-        await self.send(
-            "Metadata", **shapes.summary(self._id, sha256, recognition.duration, warnings)
-        )
+            await self._relay(session.finish())
+        warnings, sha256 = await session.conclude(), self._digest.hexdigest()
+        await self.send("Metadata", **shapes.summary(self._id, sha256, session.duration, warnings))
 
     async def send(self, kind: str, **fields: object) -> None:
-        await self._line.send(json.dumps({"type": kind, **fields}))
+        await self._client.send(json.dumps({"type": kind, **fields}))
 
     async def _take(self, message: bytes | str) -> bool:
         if isinstance(message, bytes):
             self._digest.update(message)
-            await self._relay(self._recognition.push(message))
+            await self._relay(self._session.push(message))
             await self._end_utterance()
             return True
         try:
@@ -119,15 +118,15 @@ class _Conversation:
 
     async def _finalize(self) -> None:
         """Always answered, even with no words: voice agents wait for it."""
-        finals = [final async for final in self._recognition.flush() if isinstance(final, Final)]
-        await self._settle(finals, self._recognition.duration, from_finalize=True)
+        finals = [final async for final in self._session.flush() if isinstance(final, Final)]
+        await self._settle(finals, self._session.duration, from_finalize=True)
 
     async def _configure(self, keyterms: list[str] | None) -> None:
         if keyterms and len(keyterms) > MOST_BOOSTED:
             code, why = "CONFIGURE_KEYTERM_LIMIT_EXCEEDED", f"at most {MOST_BOOSTED} keyterms"
             await self.send("ConfigureFailure", request_id=self._id, code=code, description=why)
             return
-        warnings = [] if keyterms is None else await self._recognition.boost(keyterms)
+        warnings = [] if keyterms is None else await self._session.boost(keyterms)
         await self.send("ConfigureSuccess", request_id=self._id, warnings=warnings)
 
     async def _relay(self, results: Results) -> None:
@@ -168,7 +167,7 @@ class _Conversation:
         gap, last = self._wanted.utterance_end_ms, self._last_word_end
         if gap is None or last is None or self._is_speaking:
             return
-        if self._recognition.duration - _PARTIAL_LAG >= last + gap / 1000:
+        if self._session.duration - _PARTIAL_LAG >= last + gap / 1000:
             self._last_word_end = None
             await self.send("UtteranceEnd", channel=_CHANNEL, last_word_end=last)
 

@@ -2,8 +2,8 @@
 
 import re
 
-from earwise.errors import OptionError
-from earwise_service.protocols.asking import Asking, TranslatedOptions, check_language
+from earwise.base.errors import OptionError
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
 
 _RAW = {"linear16": "s16le", "linear32": "f32le", "mulaw": "mulaw", "alaw": "alaw"}
 _CONTAINED = ("", "flac", "opus", "ogg-opus", "speex", "amr-nb", "amr-wb")
@@ -15,34 +15,34 @@ _LEAST_PAUSE_MS, _MOST_PAUSE_MS = 500, 20_000
 _SPEAKER_TAG = "speaker:"
 
 
-def translate(asking: Asking) -> TranslatedOptions:
-    check_language(asking.all("language"))
+def translate(reader: QueryReader) -> TranslatedOptions:
+    check_language(reader.all("language"))
     for name in _REFUSED:
-        if any(value.lower() not in ("", "false") for value in asking.all(name)):
+        if any(value.lower() not in ("", "false") for value in reader.all(name)):
             raise OptionError(f"{name}: not supported")
-    named = [tag for tag in asking.all("tag") if tag.startswith(_SPEAKER_TAG)]
-    keywords = [keyword.partition(":") for keyword in asking.all("keywords")]
+    named = [tag for tag in reader.all("tag") if tag.startswith(_SPEAKER_TAG)]
+    keywords = [keyword.partition(":") for keyword in reader.all("keywords")]
     favoured = [word for word, _, weight in keywords if not weight.startswith("-")]
     if len(favoured) < len(keywords):
-        asking.warnings.append("keywords: words cannot be suppressed")
-    smart = asking.flag("smart_format")
-    punctuate = asking.flag("punctuate") or smart
+        reader.warnings.append("keywords: words cannot be suppressed")
+    smart = reader.flag("smart_format")
+    punctuate = reader.flag("punctuate") or smart
     return TranslatedOptions.translate(
-        asking,
+        reader,
         _HARMLESS,
         speaker=named[-1].removeprefix(_SPEAKER_TAG) if named else None,
-        boost=asking.boosts(asking.all("keyterm") + favoured),
-        endpoint_ms=_pause(asking),
+        boost=reader.boosts(reader.all("keyterm") + favoured),
+        endpoint_ms=_pause(reader),
         punctuate=punctuate,
         capitalize=punctuate,
-        digits=asking.flag("numerals") or smart,
-        **_audio(asking),
+        digits=reader.flag("numerals") or smart,
+        **_audio(reader),
     )
 
 
-def _audio(asking: Asking) -> dict[str, object]:
-    encoding = asking.one("encoding")
-    rate, channels = asking.number("sample_rate"), asking.number("channels")
+def _audio(reader: QueryReader) -> dict[str, object]:
+    encoding = reader.one("encoding")
+    rate, channels = reader.number("sample_rate"), reader.number("channels")
     if encoding in _CONTAINED:
         return {"encoding": "auto"}
     if encoding not in _RAW:
@@ -52,8 +52,8 @@ def _audio(asking: Asking) -> dict[str, object]:
     return {"encoding": _RAW[encoding], "sample_rate": rate, "channels": channels}
 
 
-def _pause(asking: Asking) -> int | None:
-    asked = asking.one("endpointing").lower()
+def _pause(reader: QueryReader) -> int | None:
+    asked = reader.one("endpointing").lower()
     if asked in ("", "true"):
         return None
     if asked == "false":
@@ -61,5 +61,5 @@ def _pause(asking: Asking) -> int | None:
     if not re.fullmatch("[0-9]{1,9}", asked):
         raise OptionError("endpointing: expected milliseconds, or false")
     if (pause := min(max(int(asked), _LEAST_PAUSE_MS), _MOST_PAUSE_MS)) != int(asked):
-        asking.warnings.append(f"endpointing: {pause} ms is used instead")
+        reader.warnings.append(f"endpointing: {pause} ms is used instead")
     return pause

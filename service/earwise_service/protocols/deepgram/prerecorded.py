@@ -6,30 +6,30 @@ import uuid
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
 
-from earwise_service.errors import RequestError
-from earwise_service.protocols.asking import Asking
+from earwise_service.base.errors import RequestError
 from earwise_service.protocols.deepgram import shapes
 from earwise_service.protocols.deepgram.options import translate
+from earwise_service.protocols.query_reader import QueryReader
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import Failure, warning_headers
 from earwise_service.routes.uploads import uploaded_file
-from earwise_service.transcription import transcribing
+from earwise_service.sessions.transcription import transcribing
 
 router = APIRouter(tags=["Deepgram"])
 
 
 @router.post("/v1/listen")
-async def listen(request: Request, recogniser: Admitted) -> JSONResponse:
+async def listen(request: Request, sessions: Admitted) -> JSONResponse:
     if request.headers.get("content-type", "").lower().startswith("application/json"):
         raise RequestError("url: nothing is downloaded; send the audio itself as the body")
-    asking = Asking(query_of(request))
-    wants_utterances, options = asking.flag("utterances"), translate(asking)
-    with recogniser.door.place("deepgram"):
-        async with uploaded_file(request) as file, transcribing(recogniser, file, options) as work:
+    reader = QueryReader(query_of(request))
+    wants_utterances, options = reader.flag("utterances"), translate(reader)
+    with sessions.admission.place("deepgram"):
+        async with uploaded_file(request) as file, transcribing(sessions, file, options) as work:
             transcript = await work.complete(request.is_disconnected)
 
-    request_id, model = str(uuid.uuid4()), recogniser.pool.info
+    request_id, model = str(uuid.uuid4()), sessions.pool.info
     metadata = shapes.summary(
         request_id, work.recording.sha256, transcript.duration, transcript.warnings
     )

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from earwise.results import Segment
+from earwise.base.units import Seconds
 from earwise.text.formatting import split_marks
-from earwise.units import Seconds
+from earwise_common.results import Segment
 from earwise_service.engines.protocol import ModelInfo
 
 Json = dict[str, Any]

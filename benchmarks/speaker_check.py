@@ -1,0 +1,94 @@
+"""How often a profile refuses to learn its own speaker, and how often someone else.
+
+python -m benchmarks.strangers SPEECH_FOLDER [--model NAME]
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from pathlib import Path
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+import typer
+from threadpoolctl import threadpool_limits
+
+from benchmarks.sets import held_out, read_set
+from benchmarks.tables import print_head, print_row
+from earwise.audio.containers import read_file
+from earwise.base.units import Floats, Samples
+from earwise.corpus.manifests import Utterance, by_speaker
+from earwise.evaluation.recognition import recognise
+from earwise.finals.finalising import FinalHypothesis
+from earwise.interface.options import StreamOptions
+from earwise.learning.learner import Learner
+from earwise.learning.speaker_check import usual_pitch
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
+from earwise.profile.voice import NO_STATS
+from earwise.search.alignment import Alignment
+from earwise.training.augmentation import colour, narrow_band, reverberate
+
+_SETS = ("dev-clean", "dev-other", "dev-accent")
+_LEARNT_FILES, _TRIED_FILES = 12, 4
+_CLEAR_SEMITONES = 6
+
+Trial = tuple[float | None, Floats, Alignment]
+
+
+class Person(NamedTuple):
+    learner: Learner
+    own: list[Trial]
+    by_telephone: list[Trial]
+    in_a_room: list[Trial]
+
+    def semitones_from(self, other: "Person") -> float:
+        mine, theirs = (median(person.learner.stats.pitches) for person in (self, other))
+        return float(abs(12 * np.log2(mine / theirs)))
+
+
+def main(speech: Path, model: str = "default") -> None:
+    loaded, sets = load_model(model), [read_set(speech, name) for name in _SETS]
+    untuned = (file for files in sets for file in compress(files, held_out(files)))
+    with threadpool_limits(1):
+        people = [meet(loaded, files) for files in by_speaker(untuned).values()]
+    pairs = [(one, other) for one in people for other in people if one is not other]
+    apart = [(one, other) for one, other in pairs if one.semitones_from(other) > _CLEAR_SEMITONES]
+    cases = {
+        "the speaker": [(one, one.own) for one in people],
+        "the speaker, at 8 kHz": [(one, one.by_telephone) for one in people],
+        "the speaker, with echo and colouring": [(one, one.in_a_room) for one in people],
+        "anyone else": [(one, other.own) for one, other in pairs],
+        "someone half an octave away or more": [(one, other.own) for one, other in apart],
+    }
+    print_head(f"{len(people)} profiles", ["segments", "refused, %"])
+    for title, meetings in cases.items():
+        refused = [one.learner.is_other_speaker(*trial) for one, some in meetings for trial in some]
+        print_row(title, [f"{len(refused):,}", f"{100 * fmean(refused):.1f}"])
+
+
+def meet(model: Model, files: Sequence[Utterance]) -> Person:
+    audio = [read_file(file.audio) for file in files[: _LEARNT_FILES + _TRIED_FILES]]
+    stats, rng = NO_STATS, np.random.default_rng(0)
+    for samples in audio[:_LEARNT_FILES]:
+        finals = recognise(model, samples, StreamOptions(passes=1), stats)
+        stats = stats.after(final.delta for final in finals)
+    tried = audio[_LEARNT_FILES:]
+    rooms = [colour(reverberate(samples, rng), rng) for samples in tried]
+    versions = (tried, [narrow_band(samples) for samples in tried], rooms)
+    return Person(Learner(model, stats), *(list(trials(model, some)) for some in versions))
+
+
+def trials(model: Model, audio: Sequence[Samples]) -> Iterator[Trial]:
+    hypotheses: list[FinalHypothesis] = []
+    for samples in audio:
+        scaled = (samples / max(np.abs(samples).max(), 1)).astype(np.float32)
+        recognise(model, scaled, StreamOptions(adapt=False, passes=1), observer=hypotheses.append)
+    for hypothesis in hypotheses:
+        if (alignment := hypothesis.alignment) is not None:
+            first_pass = hypothesis.first_pass
+            yield usual_pitch(model, first_pass.samples, alignment), first_pass.frames, alignment
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,92 @@
+"""SubRip and WebVTT, with cues that can be read while they show."""
+
+import html
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from earwise_common.results import Segment, Word
+
+_LINE_CHARACTERS = 42
+_LONGEST_SECONDS = 6.0
+_SHORTEST_SECONDS = 1.0
+_CHARACTERS_PER_SECOND = 17
+
+
+class Cue(NamedTuple):
+    start: float
+    end: float
+    text: str
+
+
+def cues(segments: Iterable[Segment], duration: float) -> Iterator[Cue]:
+    """A cue that is spoken faster than it is read stays on, until the next one at most."""
+    groups = [group for segment in segments for group in _split(segment.words)]
+    limits = [*(group[0].start for group in groups[1:]), duration]
+    for words, limit in zip(groups, limits, strict=False):
+        text, start = "\n".join(_lines(words)), words[0].start
+        reading = min(max(len(text) / _CHARACTERS_PER_SECOND, _SHORTEST_SECONDS), _LONGEST_SECONDS)
+        yield Cue(start, max(words[-1].end, min(start + reading, limit)), text)
+
+
+def subrip(cues: Iterable[Cue]) -> str:
+    numbered = enumerate(cues, start=1)
+    return "".join(f"{n}\n{_span(cue, ',')}\n{_inert(cue.text)}\n\n" for n, cue in numbered)
+
+
+def web_vtt(cues: Iterable[Cue]) -> str:
+    blocks = (f"{_span(cue, '.')}\n{html.escape(cue.text, quote=False)}\n\n" for cue in cues)
+    return "WEBVTT\n\n" + "".join(blocks)
+
+
+def _inert(text: str) -> str:
+    """SubRip has no escapes, so an invisible joiner keeps a listed word from being markup."""
+    return re.sub(r"[<{\\]|-(?=->)", "\\g<0>\N{WORD JOINER}", text)
+
+
+def _split(words: Sequence[Word]) -> Sequence[Sequence[Word]]:
+    """Find the cheapest split: few cues, none tiny, and ending where the speaker does."""
+    best: list[tuple[float, list[Sequence[Word]]]] = [(0.0, [])]
+    for end in range(1, len(words) + 1):
+        best.append((math.inf, []))
+        for first in range(end - 1, -1, -1):
+            group = words[first:end]
+            if len(group) > 1 and not _fits(group):
+                break
+            emptiness = 1 - sum(len(word.word) + 1 for word in group) / (2 * _LINE_CHARACTERS)
+            cost = best[first][0] + 0.5 + emptiness**2 + _abruptness(words[end - 1 : end + 1])
+            if cost < best[end][0]:
+                best[end] = cost, [*best[first][1], group]
+    return best[-1][1]
+
+
+def _fits(words: Sequence[Word]) -> bool:
+    in_time = words[-1].end - words[0].start <= _LONGEST_SECONDS
+    return in_time and max(map(len, _lines(words))) <= _LINE_CHARACTERS
+
+
+def _abruptness(pair: Sequence[Word]) -> float:
+    """Of a cut between two words."""
+    mark = pair[0].word.rstrip('"')[-1:]
+    if len(pair) == 1 or mark in ".?!":
+        return 0.0
+    return 0.5 if mark in ",;:" else 1.5 - min(2 * (pair[1].start - pair[0].end), 1)
+
+
+def _lines(words: Sequence[Word]) -> list[str]:
+    """One line, or two of about the same length."""
+    texts = [word.word for word in words]
+    if len(" ".join(texts)) <= _LINE_CHARACTERS or len(texts) == 1:
+        return [" ".join(texts)]
+    halves = ([" ".join(texts[:cut]), " ".join(texts[cut:])] for cut in range(1, len(texts)))
+    return min(halves, key=lambda lines: max(map(len, lines)))
+
+
+def _span(cue: Cue, decimal_mark: str) -> str:
+    def clock(time: float) -> str:
+        seconds, milliseconds = divmod(round(time * 1000), 1000)
+        hours, minutes = divmod(seconds // 60, 60)
+        return f"{hours:02}:{minutes:02}:{seconds % 60:02}{decimal_mark}{milliseconds:03}"
+
+    return f"{clock(cue.start)} --> {clock(cue.end)}"

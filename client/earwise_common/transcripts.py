@@ -1,0 +1,52 @@
+"""A whole recording's result, and the formats that it can be written in."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+
+from earwise_common.errors import OptionError
+from earwise_common.results import Segment
+from earwise_common.subtitles import cues, subrip, web_vtt
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    SRT = "srt"
+    VTT = "vtt"
+
+
+MEDIA_TYPES = {
+    Format.TEXT: "text/plain",
+    Format.JSON: "application/json",
+    Format.SRT: "application/x-subrip",
+    Format.VTT: "text/vtt",
+}
+
+
+@dataclass(frozen=True)
+class Transcript:
+    duration: float
+    segments: Sequence[Segment]
+    warnings: Sequence[str] = ()
+
+    @property
+    def text(self) -> str:
+        return " ".join(segment.text for segment in self.segments if segment.text)
+
+    def render(self, format_: str) -> str:
+        """As `text`, `json`, `srt` or `vtt`."""
+        match format_:
+            case Format.TEXT:
+                return self.text + "\n"
+            case Format.JSON:
+                fields = {"text": self.text, **asdict(self)}
+                if not self.warnings:
+                    del fields["warnings"]
+                return json.dumps(fields) + "\n"
+            case Format.SRT:
+                return subrip(cues(self.segments, self.duration))
+            case Format.VTT:
+                return web_vtt(cues(self.segments, self.duration))
+        raise OptionError(f"format: expected one of {', '.join(Format)}")

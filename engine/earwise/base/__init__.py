@@ -1,0 +1,1 @@
+"""Units, errors, files and other basics that every layer uses."""

@@ -1,0 +1,10 @@
+"""Settings that have been renamed. Files that users wrote with the old key must still open."""
+
+from typing import Any
+
+from pydantic import AliasChoices, Field
+
+
+def renamed(key: str, *, was: str) -> Any:
+    """For a field's `Annotated`."""
+    return Field(validation_alias=AliasChoices(key, was))

@@ -1,0 +1,1 @@
+"""Searching and aligning under one speaker's model and words."""

@@ -1,0 +1,107 @@
+"""Written texts as a word graph, with every way to read them aloud, and the search of it."""
+
+from bisect import bisect
+from collections.abc import Sequence
+
+import numpy as np
+
+from earwise.acoustics.model import Scorer
+from earwise.base.steps import Steps
+from earwise.base.units import Floats
+from earwise.decoding.biased_graph import BiasedGraph
+from earwise.decoding.word_lattice import Meaning, WordHypothesis
+from earwise.model.parts import Model
+from earwise.profile.terms import Term
+from earwise.search.decoder import Decoder, SearchConfig
+from earwise.search.word_graph import IMPOSSIBLE, WordGraph
+from earwise.text.formatting import Written
+from earwise.text.spoken import read_aloud, split_written
+
+_FRAMES_PER_STEP = 250
+# Without a price for each word, short ones would fill every pause.
+_REPEAT_SCORE = -5.0
+WIDE_SEARCH = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
+
+
+class Readings:
+    def __init__(self, biased_graph: BiasedGraph, nodes: int) -> None:
+        self.graph = WordGraph(nodes)
+        self._biased_graph = biased_graph
+        self._words: list[WordHypothesis] = []
+
+    def new_source(self, text: str) -> Written:
+        return Written(len(self._words), text)
+
+    def add_spoken(self, start: int, end: int, word: str, source: Written, logprob: float) -> None:
+        self.graph.add_word(start, end, self._biased_graph.pronounce(word))
+        self._words.append(WordHypothesis(word, (), source, logprob))
+
+    def add_written(self, start: int, end: int, text: str, logprob: float = 0.0) -> None:
+        source = self.new_source(text)
+        for ways in read_aloud(text):
+            after = self.graph.add_node()
+            for way in ways:
+                node = start
+                for word in way:
+                    before, node = node, self.graph.add_node()
+                    self.add_spoken(before, node, word, source, logprob)
+                self.graph.add_jump(node, after)
+            start = after
+        self.graph.add_jump(start, end)
+
+    def add_term(self, start: int, end: int, term: Term, text: str, logprob: float) -> None:
+        self.graph.add_word(start, end, term.pronunciations)
+        source = Written(len(self._words), text, is_term=True)
+        self._words.append(WordHypothesis(term.spoken, (), source, logprob))
+
+    def search(
+        self,
+        model: Model,
+        frames: Floats,
+        scorer: Scorer,
+        config: SearchConfig = WIDE_SEARCH,
+        pause_costs: Floats | None = None,
+    ) -> Steps[tuple[Decoder, Meaning] | None]:
+        """Return None if no path gets through the graph.
+
+        `pause_costs` is what a path pays in each frame for taking it as a pause.
+        """
+        network, language = self.graph.compile(model.acoustics.tying)
+        decoder = Decoder(network, language, scorer.transitions, config)
+        states = np.unique(network.steps["state"]).astype(np.int32)
+        scores = np.zeros((_FRAMES_PER_STEP, len(scorer.transitions)), np.float32)
+        for start in range(0, len(frames), _FRAMES_PER_STEP):
+            yield
+            some = frames[start : start + _FRAMES_PER_STEP]
+            scores[: len(some), states] = scorer.score(some, states)
+            if pause_costs is not None:
+                costs = pause_costs[start : start + len(some), None]
+                scores[: len(some), model.acoustics.silence_states] -= costs
+            decoder.advance(scores[: len(some)])
+
+        def meaning(word: int, leaf: int) -> WordHypothesis:
+            return self._words[word]._replace(phones=network.pronunciation(leaf))
+
+        return (decoder, meaning) if decoder.final()[1] > IMPOSSIBLE / 2 else None
+
+
+class Script(Readings):
+    """A path says one of the texts, whole."""
+
+    def __init__(self, biased_graph: BiasedGraph, texts: Sequence[str]) -> None:
+        super().__init__(biased_graph, nodes=2)
+        self._texts, self._firsts = texts, []
+        for text in texts:
+            self._firsts.append(len(self._words))
+            node = 0
+            for word in split_written(text):
+                before, node = node, self.graph.add_node()
+                self.add_written(before, node, word[0])
+            self.graph.add_jump(node, 1)
+
+    def repeat(self) -> None:
+        """Let a path go on with any of the texts."""
+        self.graph.add_jump(1, 0, _REPEAT_SCORE)
+
+    def text_of(self, said: WordHypothesis) -> str:
+        return self._texts[bisect(self._firsts, said.source.number if said.source else 0) - 1]

@@ -1,0 +1,189 @@
+"""Turns a closed segment into a final: its words, their times and confidences, and its text."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from earwise.acoustics.model import Scorer
+from earwise.base.steps import Steps
+from earwise.base.units import Doubles, Ints, Seconds
+from earwise.decoding.first_pass import FirstPassResult
+from earwise.decoding.fit import align
+from earwise.decoding.word_lattice import Sentence, WordLattice
+from earwise.finals.codes import best_sentence
+from earwise.finals.confidence import Clues, confidences, gather_clues
+from earwise.finals.methods.combination import consensus
+from earwise.finals.methods.rescoring import rescore
+from earwise.finals.phrases import find_phrase
+from earwise.finals.second_pass import second_pass
+from earwise.interface.options import StreamOptions
+from earwise.model.parts import Model
+from earwise.search.alignment import Alignment
+from earwise.search.triphone_graph import NO_WORD
+from earwise.text.commands import COMMANDS
+from earwise.text.digits import Span
+from earwise.text.formatting import ends_sentence, write
+from earwise.text.style import Style
+from earwise_common.results import Alternative, Segment, Word
+
+
+@dataclass(frozen=True)
+class FinalHypothesis:
+    """What a segment said, and how that was reached. Only a phrase that is missed has no words."""
+
+    first_pass: FirstPassResult
+    sentence: Sentence
+    word_lattice: WordLattice
+    proposed: str | None
+    degraded: bool
+    alignment: Alignment | None
+    clues: Clues
+    confidences: Doubles
+    phrase: str | None = None
+
+    @property
+    def is_command(self) -> bool:
+        return bool(self.phrase) or " ".join(said.spoken for said in self.sentence) in COMMANDS
+
+    def written(self, style: Style, sentence: Sentence | None = None) -> list[Span]:
+        sentence = self.sentence if sentence is None else sentence
+        return write(
+            [said.spoken for said in sentence],
+            [said.source for said in sentence],
+            style,
+            opens_sentence=not self.first_pass.context or ends_sentence(self.first_pass.context),
+            closes_sentence=self.first_pass.closes_sentence,
+        )
+
+    def text(self, style: Style, sentence: Sentence | None = None) -> str:
+        return " ".join(word.text for word in self.written(style, sentence))
+
+
+def finalise(
+    model: Model,
+    first_pass: FirstPassResult,
+    passes: int,
+    scorer: Scorer,
+    too_late: Callable[[], bool] = lambda: False,
+) -> Steps[FinalHypothesis]:
+    """The sentence is never empty: that this is speech has been decided before."""
+    guided, degraded = None, False
+    if passes > 1 and model.proposer:
+        yield
+        guided = yield from second_pass(model, model.proposer, first_pass, scorer, too_late)
+        degraded = guided is None
+        guided = guided if guided and guided.has_words else None
+    word_lattice = guided.word_lattice if guided else first_pass.live
+    if guided and model.proposer:
+        # Least risk gains nothing here, and can make "list" of "black list" and "blacklist".
+        sentence = best_sentence(word_lattice, model.proposer.config.digit_costs.short_digit)
+    elif passes == 1 or model.proposer:
+        sentence = first_pass.heard
+    else:
+        sentence = (yield from _reconsider(model, first_pass, scorer)) or first_pass.heard
+    aligned = align(model, first_pass.frames, sentence, scorer)
+    if not aligned and not guided and sentence is not first_pass.heard:
+        # The words of least risk need not lie on one path, and so may not fit.
+        sentence = word_lattice.best_paths(1)[0] or first_pass.heard
+        aligned = align(model, first_pass.frames, sentence, scorer)
+
+    # Only a last word that was guessed from its first phones can still be too long to align.
+    alignment, clues, trust = None, Clues(), np.zeros(len(sentence))
+    if aligned:
+        alignment, on_path = aligned
+        clues = gather_clues(
+            sentence, alignment, first_pass.best_scores - on_path, first_pass.live, word_lattice
+        )
+        final = model.config.final
+        trust = confidences(clues, final.guided_calibration if guided else final.live_calibration)
+    proposed = guided.proposed if guided else None
+    return FinalHypothesis(
+        first_pass, sentence, word_lattice, proposed, degraded, alignment, clues, trust
+    )
+
+
+def _reconsider(model: Model, first_pass: FirstPassResult, scorer: Scorer) -> Steps[Sentence]:
+    """The second pass of a model that has no proposer."""
+    if combination := model.config.final.combination:
+        return (yield from consensus(model, combination, first_pass))
+    if model.gaussian_transitions or model.thumbnails:
+        return (yield from rescore(model, first_pass.frames, first_pass.live, scorer))
+    return first_pass.live.least_risk()
+
+
+def match_phrase(
+    model: Model, first_pass: FirstPassResult, options: StreamOptions, scorer: Scorer
+) -> Steps[FinalHypothesis]:
+    """The sentence is empty if none of the phrases was said."""
+    if not (match := (yield from find_phrase(model, first_pass, options, scorer))):
+        return FinalHypothesis(
+            first_pass, [], first_pass.live, None, False, None, Clues(), np.zeros(0)
+        )
+    phrase, sentence, word_lattice, alignment, on_path, _ = match
+    clues = gather_clues(
+        sentence, alignment, first_pass.best_scores - on_path, first_pass.live, first_pass.live
+    )
+    trust = confidences(clues, model.config.final.live_calibration)
+    return FinalHypothesis(
+        first_pass, sentence, word_lattice, None, False, alignment, clues, trust, phrase
+    )
+
+
+def describe(
+    hypothesis: FinalHypothesis,
+    segment_id: str,
+    options: StreamOptions,
+    clock: Callable[[int], Seconds],
+) -> Segment:
+    """`clock` gives the time of a frame."""
+    if not hypothesis.sentence:
+        heard = hypothesis.first_pass.heard
+        start, end = clock(heard[0].frames[0]), clock(heard[-1].frames[1])
+        return Segment(segment_id, "", "", start, end, 0.0, ())
+    starts, ends = _bounds(hypothesis)
+    words = tuple(
+        Word(
+            text,
+            clock(starts[first]),
+            clock(ends[end - 1]),
+            round(float(hypothesis.confidences[first:end].min()), 3),
+        )
+        for text, first, end in hypothesis.written(options.style)
+    )
+    confidence = float(hypothesis.confidences.mean())
+
+    def alternative(sentence: Sentence, more_errors: float) -> Alternative:
+        spoken = " ".join(said.spoken for said in sentence)
+        share = max(1 - more_errors / len(hypothesis.sentence), 0) * confidence
+        return Alternative(hypothesis.text(options.style, sentence), spoken, round(share, 3))
+
+    own = alternative(hypothesis.sentence, 0)
+    alternatives = [own] if options.alternatives else []
+    if options.alternatives > 1:
+        others = hypothesis.word_lattice.alternatives(hypothesis.sentence, options.alternatives - 1)
+        alternatives += [alternative(*other) for other in others]
+    return Segment(
+        segment_id,
+        own.text,
+        own.spoken,
+        words[0].start,
+        words[-1].end,
+        own.confidence,
+        words,
+        tuple(alternatives),
+        hypothesis.degraded,
+        hypothesis.phrase,
+    )
+
+
+def _bounds(hypothesis: FinalHypothesis) -> tuple[Ints, Ints]:
+    """Each spoken word's first frame and end: as aligned, or failing that as they were searched."""
+    if hypothesis.alignment is None:
+        starts, ends = np.array([said.frames for said in hypothesis.sentence]).T
+        return starts, ends
+    frames = np.flatnonzero(hypothesis.alignment.words != NO_WORD).astype(np.int32)
+    firsts = np.searchsorted(
+        hypothesis.alignment.words[frames], np.arange(len(hypothesis.sentence) + 1)
+    )
+    return frames[firsts[:-1]], frames[firsts[1:] - 1] + 1

@@ -1,0 +1,1 @@
+"""Second passes from the papers that no shipped model turns on."""

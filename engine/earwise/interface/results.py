@@ -1,0 +1,21 @@
+"""What a stream gives back. Times are seconds on the clock of the caller's audio."""
+
+from dataclasses import dataclass
+
+from earwise.base.units import Floats
+from earwise.profile.voice import Delta
+from earwise_common.results import Partial, Segment
+
+
+@dataclass(frozen=True)
+class Final:
+    segment: Segment
+    delta: Delta | None
+    """What was learnt from the segment, for the caller to store."""
+    frames: Floats | None = None
+    """Its features, from which a correction can be learnt."""
+    goes_on: bool = False
+    """Whether it was cut for its length, in the middle of speech."""
+
+
+Result = Partial | Final

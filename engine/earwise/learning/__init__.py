@@ -1,0 +1,1 @@
+"""What a final or a correction teaches about its speaker."""

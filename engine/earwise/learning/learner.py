@@ -1,0 +1,90 @@
+"""A speaker as the engine meets them: how to listen to them, and what each segment teaches."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from earwise.acoustics.model import Scorer
+from earwise.acoustics.statistics import Statistics
+from earwise.base.units import Floats, to_seconds
+from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
+from earwise.decoding.speaker_lm import cache_model, unlisted_terms
+from earwise.language.cache_model import CacheModel
+from earwise.learning.speaker_check import least_gain
+from earwise.model.parts import Model
+from earwise.profile.history import HistoryEntry
+from earwise.profile.terms import Term
+from earwise.profile.voice import Delta, SpeakerStats
+from earwise.search.alignment import Alignment
+from earwise.search.triphone_graph import NO_WORD
+
+_AUDIBILITY_SLOPE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Learner:
+    """Everything is derived when first needed, so that no final waits for it."""
+
+    model: Model
+    stats: SpeakerStats
+    terms: tuple[Term, ...] = ()
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        statistics = self.stats.dense(*self.model.acoustics.mixtures.means.shape)
+        return self.model.scorer.for_speaker(self.model.estimator.adapt(statistics))
+
+    @cached_property
+    def biased_graph(self) -> BiasedGraph:
+        unlisted = unlisted_terms(self.model, self.stats.history, self.terms)
+        return open_biased_graph(self.model, self.terms, unlisted)
+
+    @cached_property
+    def cache(self) -> CacheModel:
+        return cache_model(self.model, self.biased_graph, self.stats.history)
+
+    def is_other_speaker(self, pitch: float | None, frames: Floats, alignment: Alignment) -> bool:
+        if (needed := least_gain(pitch, self.stats.pitches)) is None:
+            return False
+        is_speech = (alignment.words != NO_WORD).astype(np.float32)
+        own, general = (
+            mixtures.accumulate(frames, alignment.states, is_speech, self._no_statistics())
+            for mixtures in (self.scorer.mixtures, self.model.acoustics.mixtures)
+        )
+        return own - general < needed * float(is_speech.sum())
+
+    def study(
+        self,
+        history_entry: HistoryEntry,
+        frames: Floats,
+        alignment: Alignment,
+        trust: Floats,
+        pitch: float | None = None,
+    ) -> Delta:
+        """Return what a segment teaches, with each word's frames weighted by its `trust`."""
+        config, mixtures = self.model.config.adaptation, self.scorer.mixtures
+        is_speech = alignment.words != NO_WORD
+        weights = trust[alignment.words] * self._audibility(frames, alignment)
+        weights = np.where(is_speech, weights, config.silence_weight)
+        statistics = self._no_statistics()
+        mixtures.accumulate(frames, alignment.states, weights.astype(np.float32), statistics)
+        speech = to_seconds(int(is_speech.sum()) * self.model.front_end.frame_samples)
+        stats = replace(
+            SpeakerStats.of(statistics), history=(history_entry,), pitches=(pitch,) if pitch else ()
+        )
+        return Delta(history_entry.id, speech, config.retention(speech), stats)
+
+    def after(self, delta: Delta) -> "Learner":
+        return replace(self, stats=self.stats.then(delta))
+
+    def _audibility(self, frames: Floats, alignment: Alignment) -> Floats:
+        """How surely each frame is its state and no pause. Drowned speech would teach the noise."""
+        states, columns = np.unique(alignment.states, return_inverse=True)
+        scorer = self.model.scorer
+        on_path = scorer.score(frames, states)[np.arange(len(frames)), columns]
+        leads = on_path - scorer.score(frames, self.model.acoustics.silence_states).max(axis=1)
+        return np.asarray(0.5 + 0.5 * np.tanh(_AUDIBILITY_SLOPE * leads))
+
+    def _no_statistics(self) -> Statistics:
+        return Statistics.zeros(*self.model.acoustics.mixtures.means.shape)

@@ -1,0 +1,41 @@
+"""Whether a segment is clearly not the voice that a profile has learnt.
+
+Features that recognise words well say little of who spoke them, and move with the microphone. Pitch
+does not. So a segment is doubted only for its pitch, and the farther off that is, the better the
+segment must fit the profile.
+"""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+
+import numpy as np
+
+from earwise.audio.pitch import pitches
+from earwise.base.units import Samples
+from earwise.language.phones import PHONE_CLASSES, PHONE_IDS
+from earwise.model.parts import Model
+from earwise.search.alignment import Alignment
+
+_VOWELS = [PHONE_IDS[name] for name in PHONE_CLASSES["vowel"].split()]
+_LEAST_VOICED, _MOST_VOICED = 10, 100
+_LEAST_KNOWN = 5
+_FREE_SEMITONES = 4.0
+_NATS_PER_SEMITONE = 0.5
+
+
+def usual_pitch(model: Model, samples: Samples, alignment: Alignment) -> float | None:
+    """The median over a segment's vowels, in hertz."""
+    phones = np.unravel_index(alignment.contexts, model.acoustics.tying.shape)[2]
+    frames = np.flatnonzero(np.isin(phones, _VOWELS))
+    centres = (frames[:: len(frames) // _MOST_VOICED + 1] + 0.5) * model.front_end.frame_samples
+    found = pitches(samples, centres[centres < len(samples)].astype(np.int32))
+    return round(float(np.median(found)), 1) if len(found) >= _LEAST_VOICED else None
+
+
+def least_gain(pitch: float | None, known: Sequence[float]) -> float | None:
+    """How many nats a frame the profile must gain on a segment; None if its pitch is no worry."""
+    if pitch is None or len(known) < _LEAST_KNOWN:
+        return None
+    excess = abs(12 * math.log2(pitch / median(known))) - _FREE_SEMITONES
+    return _NATS_PER_SEMITONE * excess if excess > 0 else None

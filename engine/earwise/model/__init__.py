@@ -1,0 +1,1 @@
+"""The read-only parts that all streams share, and their settings."""

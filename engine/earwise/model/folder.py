@@ -1,0 +1,170 @@
+"""A model's folder: how it is found, loaded and saved."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+import earwise_models
+from earwise.acoustics.model import AcousticModel, Scorer
+from earwise.adaptation.estimation import Estimator
+from earwise.base.cache import Arrays, fingerprint, map_arrays, save_arrays
+from earwise.base.errors import ModelError, explain
+from earwise.base.textfiles import read_text
+from earwise.features.detector import SpeechDetector
+from earwise.features.frontend import FrontEnd
+from earwise.features.mfcc import MfccConfig
+from earwise.features.projection import ProjectedFrontEnd, Projection
+from earwise.features.quantised import quantised
+from earwise.language.mixing import Bigram
+from earwise.language.pronouncer import Pronouncer
+from earwise.language.sources import Sources
+from earwise.methods.compensation import Compensator
+from earwise.methods.gaussian_transitions import GaussianTransitions
+from earwise.methods.thumbnails import Thumbnails
+from earwise.model.config import ModelConfig
+from earwise.model.parts import Model, Proposer
+from earwise.proposer.network import Whisper
+from earwise.search.compiled import compiled_search
+
+_DESCRIPTION = "model.json"
+_ACOUSTICS, _BIGRAM, _DETECTOR = "acoustics", "bigram", "detector"
+
+
+class Description(BaseModel):
+    """The contents of a model folder's `model.json`."""
+
+    format: Literal[1] = 1
+    id: str
+    """A digest of the acoustic arrays. Speakers' statistics are stored under it."""
+    arrays_of: str | None = None
+    """A shipped model whose arrays this one uses, instead of its own."""
+    config: ModelConfig
+
+
+def load_model(name: str = "default", weights: Path | None = None) -> Model:
+    """Load a shipped model by its name or id, or a trained one from its folder.
+
+    The first load on a machine compiles the search network and, if the model uses Whisper,
+    converts that from `weights` or from a download.
+    """
+    folder = find_model(name)
+    model = _load_alone(folder, weights)
+    names = combination.models if (combination := model.config.final.combination) else ()
+    places = (str(folder / other) if (folder / other).exists() else other for other in names)
+    return replace(
+        model, combined_models=tuple(_load_alone(find_model(p), weights) for p in places)
+    )
+
+
+def _load_alone(folder: Path, weights: Path | None) -> Model:
+    description = read_description(folder)
+    arrays, bigram = read_arrays(folder, description)
+    config, proposer = description.config, description.config.final.proposer
+    acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
+    layers = quantised(Projection.from_arrays(arrays), description.id)
+    front_end = ProjectedFrontEnd(config.open_front_end(arrays, weights), layers)
+    return Model(
+        folder.name,
+        description.id,
+        config,
+        front_end,
+        acoustics,
+        Scorer(acoustics, config.scoring),
+        Estimator(acoustics, config.adaptation),
+        *compiled_search(acoustics.tying, acoustics.least_frames, sources, bigram, config.language),
+        Pronouncer.of(sources),
+        Proposer(proposer, Whisper(proposer.size, weights)) if proposer else None,
+        _open_compensator(folder, config, arrays),
+        GaussianTransitions.from_arrays(arrays),
+        Thumbnails.from_arrays(arrays),
+        _open_detector(_arrays_folder(folder, description) / _DETECTOR, front_end.source),
+    )
+
+
+def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:
+    if not folder.exists():
+        return None
+    try:
+        return SpeechDetector(source, **map_arrays(folder))
+    except (OSError, ValueError, EOFError, TypeError) as error:
+        raise ModelError(f"{folder} has a missing or unreadable array: {error}") from error
+
+
+def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Compensator | None:
+    if not config.compensation or not isinstance(source := config.front_end, MfccConfig):
+        return None
+    if "unprojection" not in arrays:
+        raise ModelError(f"{folder} was not trained with compensation, so it cannot be turned on")
+    lda = Projection.from_arrays(arrays).layers[0].weights
+    return Compensator(
+        lda, arrays["unprojection"], source.cosines(), source.orders, arrays["priors"]
+    )
+
+
+def _arrays_folder(folder: Path, description: Description) -> Path:
+    return find_model(description.arrays_of) if description.arrays_of else folder
+
+
+def read_arrays(folder: Path, description: Description) -> tuple[Arrays, Bigram]:
+    folder = _arrays_folder(folder, description)
+    try:
+        arrays, bigram = map_arrays(folder / _ACOUSTICS), Bigram(**map_arrays(folder / _BIGRAM))
+    except (OSError, ValueError, EOFError, TypeError) as error:
+        raise ModelError(f"{folder} has a missing or unreadable array: {error}") from error
+    if _identify(arrays) != description.id:
+        raise ModelError(
+            f"{folder / _ACOUSTICS} is damaged or lacks a file: it does not match its id"
+        )
+    return arrays, bigram
+
+
+def save_model(
+    folder: Path, config: ModelConfig, acoustics: Arrays, bigram: Bigram, sources: Sources
+) -> str:
+    for name, arrays in ((_ACOUSTICS, acoustics), (_BIGRAM, bigram._asdict())):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        for stale in (folder / name).glob("*.npy"):
+            stale.unlink()
+        save_arrays(folder / name, arrays)
+    shutil.rmtree(folder / _DETECTOR, ignore_errors=True)
+    sources.copy_to(folder)
+    description = Description(id=_identify(acoustics), config=config)
+    (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
+    return description.id
+
+
+def save_detector(folder: Path, layers: Arrays) -> None:
+    """It is no part of the model's id, as profiles do not depend on it."""
+    (folder / _DETECTOR).mkdir(exist_ok=True)
+    save_arrays(folder / _DETECTOR, layers)
+
+
+def find_model(name: str) -> Path:
+    shipped = earwise_models.shipped()
+    if name in shipped:
+        return shipped[name]
+    if (Path(name) / _DESCRIPTION).is_file():
+        return Path(name).resolve()
+    for folder in shipped.values():
+        description = read_description(folder)
+        if description.id == name and not description.arrays_of:
+            return folder
+    raise ModelError(
+        f"there is no model {name!r}: name one of {', '.join(shipped)}, "
+        f"or a folder that holds a {_DESCRIPTION}"
+    )
+
+
+def read_description(folder: Path) -> Description:
+    try:
+        return Description.model_validate_json(read_text(folder / _DESCRIPTION))
+    except ValidationError as error:
+        raise ModelError(f"{folder / _DESCRIPTION}: {explain(error)}") from error
+
+
+def _identify(arrays: Arrays) -> str:
+    names = sorted(arrays.keys() - {"eigenvoices"})
+    return fingerprint(*(part for name in names for part in (name, arrays[name])))

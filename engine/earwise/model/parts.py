@@ -1,0 +1,61 @@
+"""The model: everything that streams share, read-only and memory-mapped."""
+
+from dataclasses import dataclass, replace
+
+from earwise.acoustics.model import AcousticModel, Scorer
+from earwise.adaptation.estimation import Estimator
+from earwise.features.detector import SpeechDetector
+from earwise.features.projection import ProjectedFrontEnd
+from earwise.language.ngram import Automaton
+from earwise.language.pronouncer import Pronouncer
+from earwise.language.vocabulary import Vocabulary
+from earwise.methods.compensation import Compensator
+from earwise.methods.gaussian_transitions import GaussianTransitions
+from earwise.methods.thumbnails import Thumbnails
+from earwise.model.config import ModelConfig
+from earwise.model.final_config import ProposerConfig
+from earwise.proposer.network import Whisper
+from earwise.search.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proposer:
+    """What a second pass needs beyond the live pass's parts."""
+
+    config: ProposerConfig
+    network: Whisper
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    name: str
+    id: str
+    config: ModelConfig
+    front_end: ProjectedFrontEnd
+    acoustics: AcousticModel
+    scorer: Scorer
+    estimator: Estimator
+    vocabulary: Vocabulary
+    language: Automaton
+    network: Network
+    pronouncer: Pronouncer
+    proposer: Proposer | None
+    compensator: Compensator | None = None
+    gaussian_transitions: GaussianTransitions | None = None
+    thumbnails: Thumbnails | None = None
+    detector: SpeechDetector | None = None
+    combined_models: tuple["Model", ...] = ()
+
+    def unigram_logprob(self, word: str, unknown: float) -> float:
+        number = self.vocabulary.number(word)
+        known = number < len(self.vocabulary)
+        return float(self.language.arcs["logprob"][number]) if known else unknown
+
+    def with_settings(self, **sections: object) -> "Model":
+        """Return the model with other settings. Those of the front end and `language` are fixed."""
+        config = self.config.model_copy(update=sections)
+        scorer = Scorer(self.acoustics, config.scoring)
+        estimator = Estimator(self.acoustics, config.adaptation)
+        settings = config.final.proposer
+        proposer = replace(self.proposer, config=settings) if self.proposer and settings else None
+        return replace(self, config=config, scorer=scorer, estimator=estimator, proposer=proposer)

@@ -1,0 +1,1 @@
+"""The online decoder: audio in, partials and finals out."""

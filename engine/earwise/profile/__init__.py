@@ -1,0 +1,1 @@
+"""What is stored of a speaker: plain values, and their format."""

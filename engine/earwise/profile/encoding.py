@@ -1,0 +1,222 @@
+"""The stored form of a profile's parts. `docs/profiles.md` specifies it."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+import safetensors.numpy
+from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
+
+from earwise.base.cache import Arrays
+from earwise.base.errors import LaterFormatError, ProfileError, explain
+from earwise.language.phones import PHONES, read_phones, spell_phones
+from earwise.profile.history import HistoryEntry
+from earwise.profile.terms import (
+    LONGEST_TEXT,
+    MOST_LEARNT,
+    MOST_LISTED,
+    MOST_SOUNDS_LIKE,
+    Term,
+    Words,
+)
+from earwise.profile.voice import CachedSegment, Delta, SpeakerStats, Voice
+from earwise_common.entries import Entry
+
+FORMAT_VERSION = 1
+_MAGIC = b"EARWISE\0"
+_PREAMBLE = struct.Struct("<8sIII")  # magic, version, CRC-32 of the rest, bytes of JSON
+MOST_BYTES = 64 * 2**20
+_ONE_LINE = r"^[^\x00-\x1f]+$"
+_PHONE = "|".join(PHONES[1:])
+_PHONES = rf"^({_PHONE})(( \|)? ({_PHONE}))*$"
+
+Header = TypeVar("Header", bound=BaseModel)
+
+
+class SpeakerRecord(BaseModel):
+    """The part of a profile that belongs to no model."""
+
+    created: datetime
+    frozen: bool = False
+    last_reset: float | None = Field(default=None, allow_inf_nan=False)
+    """The Unix time of the last reset or roll-back."""
+
+    @classmethod
+    def new(cls, *, frozen: bool = False) -> "SpeakerRecord":
+        return cls(created=datetime.now(UTC).replace(microsecond=0), frozen=frozen)
+
+
+class _Notes(BaseModel):
+    """What evidence holds beside its arrays."""
+
+    remarks: tuple[HistoryEntry, ...] = ()
+    """The history, under its stored key."""
+    pitches: tuple[Annotated[float, Field(gt=0, allow_inf_nan=False)], ...] = ()
+
+
+class _DeltaHeader(BaseModel):
+    id: str
+    speech_seconds: float = Field(ge=0, allow_inf_nan=False)
+    retention: float = Field(ge=0, le=1)
+
+
+class _VoiceHeader(BaseModel):
+    recent: list[_DeltaHeader]
+    learnt_ids: tuple[str, ...]
+    segments: NonNegativeInt
+    speech_seconds: float = Field(ge=0, allow_inf_nan=False)
+    shares: tuple[tuple[str, Annotated[float, Field(ge=0, le=1)]], ...] = ()
+    recordings: tuple[str, ...] = ()
+    notes: dict[str, _Notes] = {}
+
+
+class _MemoHeader(BaseModel):
+    id: str
+    delta: _DeltaHeader | None
+    notes: dict[str, _Notes] = {}
+
+
+class _StoredTerm(BaseModel):
+    text: str = Field(max_length=LONGEST_TEXT, pattern=_ONE_LINE)
+    sounds_like: tuple[Annotated[str, Field(max_length=LONGEST_TEXT)], ...] = Field(
+        max_length=MOST_SOUNDS_LIKE
+    )
+    spoken: str = Field(pattern=_ONE_LINE)
+    phones: list[Annotated[str, Field(pattern=_PHONES)]] = Field(min_length=1)
+
+    @classmethod
+    def of(cls, term: Term) -> "_StoredTerm":
+        phones = list(map(spell_phones, term.pronunciations))
+        return cls(**vars(term.entry), spoken=term.spoken, phones=phones)
+
+    def term(self) -> Term:
+        ways = tuple(map(read_phones, self.phones))
+        return Term(Entry(self.text, self.sounds_like), self.spoken, ways)
+
+
+class _WordsHeader(BaseModel):
+    listed: list[_StoredTerm] = Field(max_length=MOST_LISTED)
+    learnt: list[tuple[str, _StoredTerm]] = Field(max_length=MOST_LEARNT)
+
+
+class _ExportHeader(BaseModel):
+    kind: Literal["profile"]
+
+
+def encode_speaker(record: SpeakerRecord) -> bytes:
+    return _pack(record, {}, exclude_none=True)
+
+
+def decode_speaker(data: bytes) -> SpeakerRecord:
+    return _unpack(data, SpeakerRecord)[0]
+
+
+def encode_voice(voice: Voice) -> bytes:
+    stats = {
+        "settled": voice.settled,
+        **{str(i): d.stats for i, d in enumerate(voice.recent)},
+    }
+    return _pack_stats(_VoiceHeader.model_validate(voice, from_attributes=True), stats)
+
+
+def decode_voice(data: bytes) -> Voice:
+    header, arrays = _unpack(data, _VoiceHeader)
+    recent = tuple(
+        Delta(**vars(delta), stats=_stats(arrays, header.notes, str(index)))
+        for index, delta in enumerate(header.recent)
+    )
+    settled = _stats(arrays, header.notes, "settled")
+    stats = (settled, *(delta.stats for delta in recent))
+    if len({some.moments.shape[1] for some in stats if len(some.gaussians)}) > 1:
+        raise ProfileError("the profile is damaged: its statistics differ in width")
+    return Voice(settled, recent, **header.model_dump(exclude={"recent", "notes"}))
+
+
+def encode_words(words: Words) -> bytes:
+    learnt = [(update, _StoredTerm.of(term)) for update, term in words.learnt]
+    return _pack(_WordsHeader(listed=list(map(_StoredTerm.of, words.listed)), learnt=learnt), {})
+
+
+def decode_words(data: bytes) -> Words:
+    header, _ = _unpack(data, _WordsHeader)
+    learnt = tuple((update, stored.term()) for update, stored in header.learnt)
+    return Words(tuple(stored.term() for stored in header.listed), learnt)
+
+
+def encode_cached_segment(cached_segment: CachedSegment) -> bytes:
+    header = _MemoHeader.model_validate(cached_segment, from_attributes=True)
+    stats = {"delta": cached_segment.delta.stats} if cached_segment.delta else {}
+    return _pack_stats(header, stats, frames=cached_segment.frames)
+
+
+def decode_cached_segment(data: bytes) -> CachedSegment:
+    header, arrays = _unpack(data, _MemoHeader)
+    if header.delta is None:
+        return CachedSegment(header.id, arrays["frames"], None)
+    delta = Delta(**vars(header.delta), stats=_stats(arrays, header.notes, "delta"))
+    return CachedSegment(header.id, arrays["frames"], delta)
+
+
+def encode_export(parts: Mapping[str, bytes]) -> bytes:
+    arrays = {name: np.frombuffer(data, np.uint8) for name, data in parts.items()}
+    return _pack(_ExportHeader(kind="profile"), arrays)
+
+
+def decode_export(data: bytes) -> dict[str, bytes]:
+    return {name: array.tobytes() for name, array in _unpack(data, _ExportHeader)[1].items()}
+
+
+def _pack_stats(
+    header: _VoiceHeader | _MemoHeader, stats: Mapping[str, SpeakerStats], **arrays: Any
+) -> bytes:
+    for key, some in stats.items():
+        header.notes[key] = _Notes(remarks=some.history, pitches=some.pitches)
+        arrays |= {f"{key}.gaussians": some.gaussians, f"{key}.moments": some.moments}
+    return _pack(header, arrays)
+
+
+def _stats(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> SpeakerStats:
+    gaussians, moments = arrays.get(f"{key}.gaussians"), arrays.get(f"{key}.moments")
+    if (
+        gaussians is None
+        or moments is None
+        or (gaussians.dtype.name, gaussians.ndim) != ("int32", 1)
+        or (moments.dtype.name, moments.ndim) != ("float32", 2)
+        or len(gaussians) != len(moments)
+        or (np.diff(gaussians, prepend=-1) <= 0).any()
+        or not np.isfinite(moments).all()
+        or (moments[:, :1] < 0).any()
+    ):
+        raise ProfileError(f"the profile is damaged: its statistics {key!r} are malformed")
+    noted = notes.get(key, _Notes())
+    return SpeakerStats(gaussians, moments, noted.remarks, noted.pitches)
+
+
+def _pack(header: BaseModel, arrays: dict[str, Any], *, exclude_none: bool = False) -> bytes:
+    text = header.model_dump_json(exclude_none=exclude_none).encode()
+    body = text + safetensors.numpy.save(arrays)
+    return _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(body), len(text)) + body
+
+
+def _unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
+    if not _PREAMBLE.size <= len(data) <= MOST_BYTES or not data.startswith(_MAGIC):
+        raise ProfileError("the profile is damaged: it is not in Earwise's format")
+    _, version, checksum, text_bytes = _PREAMBLE.unpack_from(data)
+    if version != FORMAT_VERSION:
+        raise LaterFormatError(
+            f"the profile has format {version}, which this release cannot read; upgrade Earwise"
+        )
+    body = data[_PREAMBLE.size :]
+    if zlib.crc32(body) != checksum:
+        raise ProfileError("the profile is damaged: its checksum does not match")
+    try:
+        return header.model_validate_json(body[:text_bytes]), safetensors.numpy.load(
+            body[text_bytes:]
+        )
+    except ValidationError as error:
+        raise ProfileError(f"the profile is damaged: {explain(error)}") from error
+    except (safetensors.SafetensorError, KeyError) as error:  # KeyError: a type not numpy's
+        raise ProfileError(f"the profile is damaged: {error}") from error

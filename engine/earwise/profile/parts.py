@@ -1,0 +1,55 @@
+"""A whole profile, and the names under which its parts are stored and exported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+from earwise.base.errors import LaterFormatError
+from earwise.profile.encoding import (
+    SpeakerRecord,
+    decode_speaker,
+    decode_voice,
+    decode_words,
+    encode_speaker,
+    encode_voice,
+    encode_words,
+)
+from earwise.profile.terms import Words
+from earwise.profile.voice import Voice
+
+SPEAKER_PART, WORDS_PART, VOICE_PREFIX, DAMAGED_PREFIX = "speaker", "words", "voice:", "damaged:"
+
+
+@dataclass
+class Parts:
+    record: SpeakerRecord = field(default_factory=SpeakerRecord.new)
+    words: Words = field(default_factory=Words)
+    voices: dict[str, Voice] = field(default_factory=dict)
+    """By the id of the acoustic model."""
+    damaged: dict[str, bytes] = field(default_factory=dict)
+    """What was set aside, by its name as a part. It travels with the rest, unread."""
+
+    @classmethod
+    def decode(cls, stored: Mapping[str, bytes]) -> Self:
+        parts = cls(decode_speaker(stored.get(SPEAKER_PART, b"")))
+        for name, data in stored.items():
+            if name.startswith(VOICE_PREFIX):
+                parts.voices[name.removeprefix(VOICE_PREFIX)] = decode_voice(data)
+            elif name.startswith(DAMAGED_PREFIX):
+                parts.damaged[name] = data
+            elif name == WORDS_PART:
+                parts.words = decode_words(data)
+            elif name != SPEAKER_PART:
+                raise LaterFormatError(
+                    f"the profile has a part {name[:40]!r}; upgrade Earwise to read it"
+                )
+        return parts
+
+    def encode(self) -> dict[str, bytes]:
+        """For an export, which no commit under way can reach, and so needs no time of reset."""
+        return {
+            SPEAKER_PART: encode_speaker(self.record.model_copy(update={"last_reset": None})),
+            WORDS_PART: encode_words(self.words),
+            **{VOICE_PREFIX + model: encode_voice(voice) for model, voice in self.voices.items()},
+            **self.damaged,
+        }

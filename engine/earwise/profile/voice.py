@@ -1,0 +1,230 @@
+"""What is known of one speaker's voice under one acoustic model. Plain, immutable values."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+import numpy as np
+
+from earwise.acoustics.statistics import Statistics
+from earwise.base.errors import OptionError, ProfileError
+from earwise.base.units import Floats, Ints, Seconds
+from earwise.profile.history import HistoryEntry, latest
+from earwise.profile.terms import Term
+
+_MOST_BYTES = 3_900_000
+_MOST_RECENT = 32
+_REMEMBERED_IDS = 512
+_MOST_PITCHES = 64
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class SpeakerStats:
+    """Statistics of untransformed features, for the Gaussians that were heard, and the words."""
+
+    gaussians: Ints
+    moments: Floats
+    """For each of them: the count, the sums, then the sums of squares."""
+    history: tuple[HistoryEntry, ...] = ()
+    """The oldest first."""
+    pitches: tuple[float, ...] = ()
+    """Of the last segments, in hertz."""
+
+    @classmethod
+    def of(cls, statistics: Statistics) -> "SpeakerStats":
+        heard = np.flatnonzero(statistics.counts).astype(np.int32)
+        columns = (statistics.counts[heard], statistics.sums[heard], statistics.squares[heard])
+        return cls(heard, np.column_stack(columns).astype(np.float32))
+
+    @property
+    def size(self) -> int:
+        texts = sum(len(text.encode()) for history_entry in self.history for text in history_entry)
+        return self.gaussians.nbytes + self.moments.nbytes + texts
+
+    def then(self, delta: "Delta") -> "SpeakerStats":
+        """One quasi-Bayes step: forget a little, and add the new segment."""
+        new = delta.stats
+        if not len(self.gaussians):
+            return new
+        if not len(new.gaussians):
+            return self.scaled(delta.retention)
+        gaussians = np.union1d(self.gaussians, new.gaussians)
+        moments = np.zeros((len(gaussians), self.moments.shape[1]), np.float32)
+        moments[np.searchsorted(gaussians, self.gaussians)] = self.moments * delta.retention
+        moments[np.searchsorted(gaussians, new.gaussians)] += new.moments
+        pitches = (self.pitches + new.pitches)[-_MOST_PITCHES:]
+        return SpeakerStats(gaussians, moments, latest(self.history + new.history), pitches)
+
+    def scaled(self, factor: float) -> "SpeakerStats":
+        return replace(self, moments=self.moments * np.float32(factor))
+
+    def without(self, part: "SpeakerStats") -> "SpeakerStats":
+        rest = self.then(Delta("", 0.0, 1.0, part.scaled(-1)))
+        left = rest.moments[:, 0] > _ROUNDING
+        history = tuple(
+            history_entry for history_entry in self.history if history_entry not in part.history
+        )
+        return SpeakerStats(rest.gaussians[left], rest.moments[left], history, self.pitches)
+
+    def after(self, deltas: Iterable["Delta | None"]) -> "SpeakerStats":
+        return reduce(SpeakerStats.then, filter(None, deltas), self)
+
+    def dense(self, gaussians: int, dimension: int) -> Statistics:
+        statistics = Statistics.zeros(gaussians, dimension)
+        if len(self.gaussians):
+            if self.gaussians[-1] >= gaussians or self.moments.shape[1] != 1 + 2 * dimension:
+                raise ProfileError("the profile's statistics do not have this model's shape")
+            statistics.counts[self.gaussians] = self.moments[:, 0]
+            halves = np.hsplit(self.moments[:, 1:], 2)
+            statistics.sums[self.gaussians], statistics.squares[self.gaussians] = halves
+        return statistics
+
+
+NO_STATS = SpeakerStats(np.zeros(0, np.int32), np.zeros((0, 0), np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class Delta:
+    """What one segment taught."""
+
+    id: str
+    speech_seconds: Seconds
+    retention: float
+    """The factor by which everything before it is forgotten."""
+    stats: SpeakerStats
+
+    def wordless(self) -> "Delta":
+        return replace(self, stats=replace(self.stats, history=()))
+
+
+@dataclass(frozen=True, eq=False)
+class SupervisedUpdate:
+    """What a true text taught."""
+
+    delta: Delta
+    terms: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CachedSegment:
+    """What a correction needs of a segment: its features, and the delta that is to be replaced."""
+
+    id: str
+    frames: Floats
+    delta: Delta | None
+    made: float = field(default_factory=time.time)
+    """On the wall clock. It is not stored, and tells whether a reset has overtaken the commit."""
+    recalled: bool = False
+    """Whether it was read from a store, which may have erased it since."""
+
+    @property
+    def shown(self) -> str:
+        """The segment's text, if wording is kept."""
+        return (
+            " ".join(history_entry.text for history_entry in self.delta.stats.history)
+            if self.delta
+            else ""
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Voice:
+    """Recent deltas are kept apart from the settled sum, so that each can be taken out again."""
+
+    settled: SpeakerStats = NO_STATS
+    recent: tuple[Delta, ...] = ()
+    learnt_ids: tuple[str, ...] = ()
+    segments: int = 0
+    speech_seconds: Seconds = 0.0
+    shares: tuple[tuple[str, float], ...] = ()
+    """By id: how much forgetting has left of the deltas that were settled last."""
+    recordings: tuple[str, ...] = ()
+    """The ids of the last files that were learnt whole. Their segments' ids begin with these."""
+
+    def total(self) -> SpeakerStats:
+        return self.settled.after(self.recent)
+
+    def with_delta(self, delta: Delta) -> "Voice":
+        """Add a delta, unless it is one of the last few hundred: a commit may safely be retried."""
+        if delta.id in self.learnt_ids:
+            return self
+        return replace(
+            self,
+            recent=(*self.recent, delta),
+            learnt_ids=(*self.learnt_ids, delta.id)[-_REMEMBERED_IDS:],
+            segments=self.segments + 1,
+            speech_seconds=self.speech_seconds + delta.speech_seconds,
+        )._within_bounds()
+
+    def unlearnt(self, cached_segments: Iterable[CachedSegment]) -> list[CachedSegment]:
+        return [
+            cached_segment
+            for cached_segment in cached_segments
+            if cached_segment.id not in self.learnt_ids
+        ]
+
+    def after(
+        self, cached_segments: Iterable[CachedSegment], recording: str | None = None
+    ) -> "Voice":
+        """`recording` names a file that these segments bring to its end."""
+        voice = reduce(
+            Voice.with_delta,
+            filter(None, (cached_segment.delta for cached_segment in cached_segments)),
+            self,
+        )
+        recordings = dict.fromkeys(filter(None, [*self.recordings, recording]))
+        return replace(voice, recordings=tuple(recordings)[-_REMEMBERED_IDS:])
+
+    def corrected(self, new: Delta, old: Delta | None) -> "Voice":
+        """Put `new` in the place of the delta with its id. If that is settled, it must be `old`."""
+        recent, settled, shares = list(self.recent), self.settled, dict(self.shares)
+        ids = [delta.id for delta in recent]
+        if new.id in ids:
+            old = recent[ids.index(new.id)]
+            # A true text is learnt from features, which do not show the pitch.
+            stats = replace(new.stats, pitches=old.stats.pitches)
+            recent[ids.index(new.id)] = replace(new, retention=old.retention, stats=stats)
+        elif old and new.id in shares:
+            settled = settled.without(old.stats.scaled(shares.pop(new.id)))
+            recent.append(replace(new, retention=1.0))
+        else:
+            return self.with_delta(new)
+        seconds = max(self.speech_seconds + new.speech_seconds - old.speech_seconds, 0)
+        changed = replace(self, settled=settled, recent=tuple(recent), speech_seconds=seconds)
+        return replace(changed, shares=tuple(shares.items()))._within_bounds()
+
+    def total_without(self, delta: Delta | None) -> SpeakerStats:
+        if delta is None:
+            return self.total()
+        return self.corrected(replace(delta, stats=NO_STATS), delta).total()
+
+    def rolled_back(self, count: int) -> "Voice":
+        if count > len(self.recent):
+            raise OptionError(
+                f"segments: only the last {len(self.recent)} can be taken back on their own"
+            )
+        kept = len(self.recent) - count
+        gone = [delta.id for delta in self.recent[kept:]]
+        seconds = sum(delta.speech_seconds for delta in self.recent[kept:])
+        return replace(
+            self,
+            recent=self.recent[:kept],
+            learnt_ids=tuple(name for name in self.learnt_ids if name not in gone),
+            segments=max(self.segments - count, 0),
+            speech_seconds=max(self.speech_seconds - seconds, 0),
+            recordings=tuple(r for r in self.recordings if not any(g.startswith(r) for g in gone)),
+        )
+
+    def _within_bounds(self) -> "Voice":
+        settled, recent, shares = self.settled, list(self.recent), list(self.shares)
+        while len(recent) > _MOST_RECENT or (
+            recent and settled.size + sum(d.stats.size for d in recent) > _MOST_BYTES
+        ):
+            oldest = recent.pop(0)
+            settled = settled.then(oldest)
+            shares = [*((name, s * oldest.retention) for name, s in shares), (oldest.id, 1.0)]
+        return replace(
+            self, settled=settled, recent=tuple(recent), shares=tuple(shares[-_MOST_RECENT:])
+        )

@@ -1,0 +1,78 @@
+"""Whisper's encoder on a whole segment, without the cost of its padding.
+
+Whisper expects 30 s. Padding a segment to that costs several times more than the speech does, and
+less padding makes it loop. But what the encoder makes of the padding hardly depends on the speech.
+So it is encoded once, behind half a second of other speech, and every segment attends to that. Only
+every twentieth position is kept, and attention counts that frame for all twenty.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earwise.audio.containers import read_file
+from earwise.base.cache import Arrays
+from earwise.base.steps import Steps
+from earwise.base.units import Floats, Samples, to_samples
+from earwise.proposer.merging import merge_alike
+from earwise.whisper import CACHED, PRIMER
+from earwise.whisper.mel import MEL_OVERLAP, log_mel
+from earwise.whisper.runtime import open_session
+
+_POSITIONS = 1500
+_FRAME_SAMPLES = to_samples(0.02)
+_OWN_PADDING_FRAMES = 16  # at least; those just behind the speech do depend on it
+_STRIDE, _FIRST_KEPT = 20, 15  # of the offsets tried, the closest to the full padding
+_OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
+
+
+class SegmentEncoder:
+    """Keys and values are (heads, frames, 64), and go by the name of their port and layer."""
+
+    def __init__(self, folder: Path) -> None:
+        *self._layers, self._last = map(open_session, sorted(folder.glob("encoder-*.onnx")))
+
+    def listen(
+        self, samples: Samples, padding: Arrays, merged_shares: Sequence[float]
+    ) -> Steps[dict[str, Floats]]:
+        frames = len(samples) // _FRAME_SAMPLES + _OWN_PADDING_FRAMES
+        frames = min(frames + -frames % _STRIDE, _POSITIONS)
+        behind = {name: array[:, frames // _STRIDE :] for name, array in padding.items()}
+        padding_bias = np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
+        inputs, sizes = _spectrum(samples, frames), np.ones(frames, np.float32)
+        for layer, session in enumerate(self._layers):
+            inputs |= {part: behind[f"{part}_{layer}"] for part in CACHED}
+            inputs["bias"] = np.append(padding_bias, np.log(sizes))
+            (hidden,) = session.run(["output"], inputs)
+            if layer < len(merged_shares) and merged_shares[layer]:
+                hidden, sizes = merge_alike(hidden, sizes, int(merged_shares[layer] * len(sizes)))
+            inputs = {"hidden": hidden}
+            yield
+        return dict(self._for_decoder(hidden, behind), bias=np.append(padding_bias, np.log(sizes)))
+
+    def sample_padding(self) -> Arrays:
+        inputs, found = _spectrum(read_file(PRIMER)[_OTHER_SPEECH], _POSITIONS), {}
+        heads, _, size = self._last.get_outputs()[0].shape
+        no_padding = np.zeros((heads, 0, size), np.float32)
+        for layer, session in enumerate(self._layers):
+            inputs |= {
+                **dict.fromkeys(CACHED, no_padding),
+                "bias": np.zeros(_POSITIONS, np.float32),
+            }
+            hidden, found[f"keys_{layer}"], found[f"values_{layer}"] = session.run(None, inputs)
+            inputs = {"hidden": hidden}
+        found |= self._for_decoder(hidden, defaultdict(lambda: no_padding))
+        return {name: array[:, _FIRST_KEPT::_STRIDE] for name, array in found.items()}
+
+    def _for_decoder(self, hidden: Floats, padding: Arrays) -> dict[str, Floats]:
+        names = [port.name for port in self._last.get_outputs()]
+        inputs = {"hidden": hidden, **{f"padding_{name}": padding[name] for name in names}}
+        return dict(zip(names, self._last.run(None, inputs), strict=True))
+
+
+def _spectrum(samples: Samples, frames: int) -> dict[str, NDArray[Any]]:
+    return {"mel": log_mel(samples, 2 * frames + MEL_OVERLAP), "positions": np.arange(frames)}

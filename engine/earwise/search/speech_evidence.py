@@ -1,0 +1,37 @@
+"""Whether anyone spoke. A search finds some word in any sound that its pauses fit badly.
+
+Training gives noises to the states of a pause. So a bark or a sneeze beats those states by little
+and briefly, and speech, however quiet, by much: the test is a likelihood ratio, not a level.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from earwise.base.units import Floats, Ints
+from earwise.search.decoder import PathWord
+from earwise.search.endpoints import EndpointConfig
+
+
+class SpeechEvidence:
+    """Follows the frames of one segment."""
+
+    def __init__(self, pause_states: Ints, config: EndpointConfig) -> None:
+        self._pause_states, self._config = pause_states, config
+        self.reset()
+
+    def reset(self) -> None:
+        self.best_scores = np.zeros(0, np.float32)
+        """Of any state, in each frame."""
+        self.evidence = np.zeros(0, np.float32)
+        """By how much that beats the states of a pause, beyond chance."""
+
+    def advance(self, scores: Floats) -> None:
+        best = scores.max(axis=1)
+        self.best_scores = np.append(self.best_scores, best)
+        leads = best - scores[:, self._pause_states].max(axis=1)
+        self.evidence = np.append(self.evidence, leads - self._config.chance_evidence)
+
+    def confirms(self, words: Sequence[PathWord]) -> bool:
+        evidence = sum(self.evidence[word.start : word.end].sum() for word in words)
+        return bool(words) and bool(evidence >= self._config.least_evidence)

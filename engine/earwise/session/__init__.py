@@ -1,0 +1,1 @@
+"""A caller's whole request. The library and the service both run on this."""

@@ -1,0 +1,136 @@
+"""The options of a request: the same in a query string, on the command line and in Python."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, Self, TypedDict
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from earwise.audio.live import LiveDecoder
+from earwise.audio.raw import RawDecoder
+from earwise.audio.recordings import IN_PROCESS, Decoders, FileDecoder, as_a_stream
+from earwise.audio.resampling import LOWEST_RATE
+from earwise.base.errors import OptionError, explain
+from earwise.profile.terms import MOST_BOOSTED
+
+_LONGEST_SPEAKER_ID = 128
+_MOST_PHRASES = 200
+_LONGEST_PROMPT = 10_000
+_REPEATABLE = ("boost", "phrase")
+
+
+def speaker_id(text: str) -> str:
+    """Any short printable text. An accent is the same however the keyboard composed it."""
+    if not 0 < len(text) <= _LONGEST_SPEAKER_ID:
+        raise ValueError(f"a speaker id has 1 to {_LONGEST_SPEAKER_ID} characters")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError("a speaker id cannot hold control characters")
+    if text in (".", ".."):
+        raise ValueError("a speaker id cannot be . or .., which URLs cannot carry")
+    return unicodedata.normalize("NFC", text)
+
+
+def checked_speaker_id(text: str) -> str:
+    """For callers with no pydantic model to report the fault."""
+    try:
+        return speaker_id(text)
+    except ValueError as error:
+        raise OptionError(str(error)) from error
+
+
+SpeakerId = Annotated[str, AfterValidator(speaker_id)]
+Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
+Track = Annotated[int | None, Field(ge=0, le=9999)]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that stand for `RequestOptions` in Python."""
+
+    adapt: bool
+    passes: int
+    sample_rate: int
+    channels: int
+    encoding: Encoding
+    track: int
+    endpoint_ms: int
+    boost: Sequence[str]
+    phrase: Sequence[str]
+    prompt: str
+    alternatives: int
+    punctuate: bool
+    capitalize: bool
+    digits: bool
+
+
+class RequestOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+    phrases_in_any_order: ClassVar[bool] = False
+
+    speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
+    adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
+    passes: int = Field(2, ge=1, le=2, description="1 makes the live pass's result the final.")
+    sample_rate: int = Field(16_000, ge=LOWEST_RATE, le=192_000, description="Of raw audio.")
+    channels: int = Field(1, ge=1, le=16, description="Of raw audio.")
+    encoding: Encoding = "s16le"
+    track: Track = Field(None, description="Which audio track of a container, from 0.")
+    endpoint_ms: int | None = Field(
+        None, ge=100, le=20_000, description="The pause that ends a segment."
+    )
+    boost: list[str] = Field([], max_length=MOST_BOOSTED, description="A word to favour.")
+    phrase: list[str] = Field([], max_length=_MOST_PHRASES, description="Allows only these.")
+    prompt: str = Field("", max_length=_LONGEST_PROMPT, description="Text that came before.")
+    alternatives: int = Field(0, ge=0, le=50, description="How many N-best texts to add.")
+    punctuate: bool = Field(True, description="false leaves punctuation out of the text.")
+    capitalize: bool = Field(True, description="false writes the text in lower case.")
+    digits: bool = Field(True, description="false writes numbers as they were spoken.")
+
+    @classmethod
+    def parse(cls, query: Iterable[tuple[str, Any]]) -> Self:
+        values: dict[str, Any] = {}
+        for name, value in query:
+            if name in _REPEATABLE:
+                values.setdefault(name, []).append(value)
+            elif values.setdefault(name, value) != value:
+                raise OptionError(f"{name}: given twice, with different values")
+        return cls.of(values)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise OptionError(explain(error)) from error
+
+    @field_validator(*_REPEATABLE)
+    @classmethod
+    def _without_blanks(cls, texts: list[str]) -> list[str]:
+        return list(dict.fromkeys(text for text in texts if text.strip()))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Name what the caller asked for in so many words, and will not get."""
+        warnings = []
+        if self.encoding == "auto":
+            unused = sorted(self.model_fields_set & {"sample_rate", "channels"})
+            warnings += [f"{name}: unused, as the container states its own" for name in unused]
+        elif self.track is not None:
+            warnings.append("track: unused, as raw audio has no tracks")
+        if self.boost and self.phrase:
+            warnings.append("boost: it cannot add to what phrase allows")
+        return warnings
+
+    def for_file(self) -> Self:
+        """A whole file has a header, unless the caller describes raw audio."""
+        described = self.model_fields_set & {"encoding", "sample_rate", "channels"}
+        return self if described else self.model_copy(update={"encoding": "auto"})
+
+    def file_decoder(self, decoders: Decoders = IN_PROCESS) -> FileDecoder:
+        if self.for_file().encoding == "auto":
+            return partial(decoders.file, track=self.track)
+        return as_a_stream(partial(self.open_decoder, decoders))
+
+    def open_decoder(self, decoders: Decoders = IN_PROCESS) -> LiveDecoder:
+        if self.encoding == "auto":
+            return decoders.live(self.track)
+        return RawDecoder(self.encoding, self.sample_rate, self.channels)

@@ -1,0 +1,1 @@
+"""Training stages from the papers that no shipped recipe asks for."""

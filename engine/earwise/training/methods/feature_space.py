@@ -1,0 +1,55 @@
+"""Feature-space speaker-adaptive training (Yu, 7.3.2).
+
+Each tape is mapped to the model's voice, as a profile would map it, and the Gaussians are fitted
+to what is left. A short tape stays much as it is, so strangers are still trained for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from earwise.acoustics.model import AcousticModel
+from earwise.acoustics.statistics import Statistics
+from earwise.base.units import Floats, Ints
+from earwise.base.workers import Workers
+from earwise.methods.feature_space import FeatureSpace
+from earwise.training.mixtures import gather
+from earwise.training.superposition import maximise, own_moments
+
+_SILENCE_WEIGHT = 0.1
+_OWN_FRAMES = 10.0  # of its old self, that each Gaussian keeps
+
+
+def train_in_feature_space(
+    model: AcousticModel,
+    sessions: Sequence[tuple[Floats, Ints]],
+    prior_frames: float,
+    rounds: int,
+    workers: Workers,
+) -> AcousticModel:
+    states = np.concatenate([labels for _, labels in sessions])
+    for _ in range(rounds):
+        frames = np.concatenate(normalised_sessions(model, sessions, prior_frames))
+        statistics, _ = gather(model.mixtures, frames, states, workers)
+        statistics.add(own_moments(model.mixtures), _OWN_FRAMES)
+        model = replace(model, mixtures=maximise(model.mixtures, statistics))
+    return model
+
+
+def normalised_sessions(
+    model: AcousticModel, sessions: Sequence[tuple[Floats, Ints]], prior_frames: float
+) -> list[Floats]:
+    space, mixtures, silence = (
+        FeatureSpace(model, prior_frames),
+        model.mixtures,
+        model.silence_states,
+    )
+
+    def normalised(frames: Floats, states: Ints) -> Floats:
+        statistics = Statistics.zeros(*mixtures.means.shape)
+        weights = np.where(np.isin(states, silence), _SILENCE_WEIGHT, 1).astype(np.float32)
+        mixtures.accumulate(frames, states, weights, statistics)
+        return replace(mixtures, transform=space.estimate(statistics)).mapped(frames)
+
+    return [normalised(*session) for session in sessions]

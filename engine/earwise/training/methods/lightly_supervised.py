@@ -1,0 +1,59 @@
+"""Lightly supervised training (Gales & Young, 4.3), from texts such as subtitles or minutes.
+
+A model recognises each file with a language model that leans heavily on the file's rough text.
+Where the two agree, the words are trusted. The rest becomes a gap, which teaches nothing.
+"""
+
+import logging
+from collections.abc import Sequence
+from difflib import SequenceMatcher
+from functools import partial
+
+from earwise.audio.containers import read_file
+from earwise.base.steps import finish
+from earwise.base.workers import Workers
+from earwise.corpus.manifests import Utterance
+from earwise.decoding.biased_graph import open_biased_graph
+from earwise.features.frontend import extract
+from earwise.language.cache_model import ANY_WORD, CacheConfig, CacheModel
+from earwise.language.lexicon import split_words
+from earwise.model.parts import Model
+
+GAP = "_"
+"""A word that no dictionary has, so that it matches any sound."""
+
+_BIAS = CacheConfig(
+    unigram_weight=0.1, unigram_prior_words=1e-6, bigram_weight=0.8, bigram_prior_words=0
+)
+
+logger = logging.getLogger(__name__)
+
+
+def agreed_texts(model: Model, utterances: Sequence[Utterance], workers: Workers) -> list[str]:
+    texts = list(workers.map(partial(_agreed_text, model), utterances, "checking"))
+    kept = sum(word != GAP for text in texts for word in text.split())
+    logger.info(
+        "%d of %d rough words were heard", kept, sum(len(u.text.split()) for u in utterances)
+    )
+    return texts
+
+
+def agreement(heard: Sequence[str], written: Sequence[str]) -> list[str]:
+    """The words that both have, with a gap wherever other words were heard."""
+    words: list[str] = []
+    for kind, first, end, _, _ in SequenceMatcher(None, heard, written, False).get_opcodes():
+        words += heard[first:end] if kind == "equal" else [GAP] * (first < end)
+    # Where nothing of a text was heard, the sound need not be silence.
+    return words or [GAP] * bool(written)
+
+
+def _agreed_text(model: Model, utterance: Utterance) -> str:
+    written, biased_graph = split_words(utterance.text), open_biased_graph(model)
+    numbers = [ANY_WORD if (n := biased_graph.number(word)) is None else n for word in written]
+    opening = int(model.network.sentence_marks[0])
+    decoder = biased_graph.open_decoder()
+    decoder.use_cache(CacheModel.of([[opening, *numbers]], _BIAS), biased_graph.leaf_words)
+    frames = extract(model.front_end, read_file(utterance.audio))
+    finish(decoder.advancing(frames, model.scorer.score))
+    heard = [biased_graph.spelling(word.word) for word in decoder.final()[0]]
+    return " ".join(agreement(heard, written))

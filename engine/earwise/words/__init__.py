@@ -1,1 +1,0 @@
-"""The words that a speaker or a request adds."""

@@ -1,0 +1,1 @@
+"""Settings, errors, logs, metrics and the messages of the native interface."""

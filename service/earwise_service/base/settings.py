@@ -1,0 +1,102 @@
+"""The operator's settings. Each is a flag, or else the variable `EARWISE_<FLAG>`."""
+
+import ipaddress
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from platformdirs import user_data_path
+from pydantic import (
+    Field,
+    FilePath,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from earwise.base.errors import OptionError, explain
+from earwise.session.options import SpeakerId
+from earwise_service.base.logs import LogFormat
+
+TENANT_PATTERN = r"^[\w.-]{1,64}$"
+_STREAMS_PER_WORKER = 16
+
+Port = Annotated[int, Field(ge=0, le=65535)]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="EARWISE_", env_ignore_empty=True, allow_inf_nan=False
+    )
+
+    host: str = "127.0.0.1"
+    port: Port = 8000
+    workers: PositiveInt = Field(default_factory=usable_cores)
+    scheduler: str | None = None
+    model: str = "default"
+    weights: Path | None = None
+    log_format: LogFormat = LogFormat.TEXT
+
+    store: str = Field(default_factory=lambda: f"sqlite:///{user_data_path('earwise')}/profiles.db")
+    tenant: str = Field("default", pattern=TENANT_PATTERN)
+    keep_features: float = Field(3600.0, ge=0, le=365 * 86_400)
+    keep_wording: bool = True
+
+    api_key: SecretStr | None = Field(None, min_length=1)
+    keys_file: Path | None = None
+    allow_origin: Annotated[list[str], NoDecode] = []
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    wyoming_port: Port | None = None
+    wyoming_speaker: SpeakerId | None = None
+
+    max_lag: PositiveFloat = 8.0
+    max_streams: PositiveInt | None = None
+    max_upload_mb: PositiveFloat = 4096.0
+    max_upload_hours: PositiveFloat = 24.0
+    idle_seconds: float = Field(600.0, gt=0, le=7 * 86_400)
+
+    @property
+    def most_streams(self) -> int:
+        return self.max_streams or _STREAMS_PER_WORKER * self.workers
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    @field_validator("allow_origin", mode="before")
+    @classmethod
+    def _read_origins(cls, given: str | list[str]) -> list[str]:
+        texts = re.findall(r"[^\s,]+", given if isinstance(given, str) else " ".join(given))
+        origins = [text.lower().removesuffix("/") for text in texts]
+        if not all(re.fullmatch(r"\*|[a-z+-]+://[\w.:\[\]-]+", origin) for origin in origins):
+            raise ValueError("expected an origin such as https://app.example, or *")
+        return origins
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("tls-key needs tls-cert")
+        if self.wyoming_speaker and self.wyoming_port is None:
+            raise ValueError("wyoming-speaker needs wyoming-port")
+        return self
+
+
+def read_settings(**flags: Any) -> Settings:
+    """Flags that are None were not given."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        raise OptionError(explain(error)) from error

@@ -1,0 +1,62 @@
+"""Where a command's work runs: in this process, or on a Dask cluster."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import earwise_models
+from earwise.base.errors import OptionError
+from earwise.base.workers import Cluster, Workers
+from earwise.model.folder import load_model
+from earwise.model.parts import Model
+from earwise_service.base.settings import Settings
+
+_CONNECT_SECONDS = 10
+_loading = threading.Lock()
+
+
+@contextlib.contextmanager
+def open_workers(settings: Settings) -> Iterator[Workers]:
+    with threadpool_limits(1, "blas"):
+        if settings.scheduler is None:
+            yield Workers(settings.workers)
+            return
+        try:
+            from distributed import Client
+        except ModuleNotFoundError as error:
+            raise OptionError("scheduler: install the extra 'cluster'") from error
+        try:
+            client = Client(settings.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise OptionError(f"scheduler: {error}") from error
+        with client:
+            client.wait_for_workers(1)
+            # Sums depend on how BLAS splits them, so it gets one thread everywhere.
+            client.run(_use_one_thread)
+            jobs = sum(client.nthreads().values())
+            yield Workers(settings.workers, Cluster(client.get_executor(pure=False), jobs))
+
+
+def shared_model(name: str, weights: Path | None) -> Model:
+    """Loaded once in each process."""
+    with _loading:
+        return _load(name, weights)
+
+
+def portable(settings: Settings) -> tuple[str, Path | None]:
+    """The arguments of `shared_model`, for a process with another working folder."""
+    folder = Path(settings.model)
+    is_folder = settings.model not in earwise_models.shipped() and folder.is_dir()
+    weights = settings.weights.resolve() if settings.weights else None
+    return str(folder.resolve()) if is_folder else settings.model, weights
+
+
+_load = cache(load_model)
+
+
+def _use_one_thread() -> None:
+    threadpool_limits(1, "blas")

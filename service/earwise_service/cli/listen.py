@@ -1,0 +1,148 @@
+"""`earwise listen`: finals on standard output, and the words under way on the terminal."""
+
+import contextlib
+import json
+import os
+import select
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from earwise.base.errors import AudioError, OptionError
+from earwise.library.stream import Stream
+from earwise.model.folder import load_model
+from earwise.session.options import RequestOptions
+from earwise_common.results import Partial, Segment
+from earwise_service.base.settings import Settings
+from earwise_service.profiles.manager import open_profiles
+
+_POLL_SECONDS = 0.1
+_READ_BYTES = 2**15
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def listen(options: RequestOptions, device: str | None, as_json: bool, settings: Settings) -> None:
+    with contextlib.ExitStack() as stack:
+        stop, is_piped = threading.Event(), device is None and not sys.stdin.isatty()
+        if not is_piped:
+            options, microphone = _open_microphone(device, options, stack)
+        model, speaker = load_model(settings.model, settings.weights), None
+        if options.speaker is not None:
+            speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model.id)
+        stack.enter_context(threadpool_limits(1))
+        stream = stack.enter_context(Stream(model, options, speaker))
+        told = _warn(stream.warnings)
+        _set_on_signal(stop)
+        try:
+            for audio in _piped(stop) if is_piped else microphone.pieces(stop):
+                _show(stream.feed(audio), as_json)
+                told += _warn(stream.warnings[told:])
+            _show(stream.end(), as_json)
+        except AudioError:
+            _show(stream.flush(), as_json)
+            raise
+        finally:
+            _warn(stream.warnings[told:])
+
+
+def _warn(warnings: list[str]) -> int:
+    for warning in warnings:
+        print(f"earwise: {warning}", file=sys.stderr)
+    return len(warnings)
+
+
+def _set_on_signal(stop: threading.Event) -> None:
+    """A first signal only asks for the end, so that the last words are finished and learnt."""
+
+    def ask(number: int, _: object) -> None:
+        stop.set()
+        signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, ask)
+
+
+class _Microphone:
+    def __init__(
+        self, sounddevice: Any, device: int | str | None, rate: int, channels: int
+    ) -> None:
+        self._pieces: SimpleQueue[tuple[bytes, bool]] = SimpleQueue()
+        self.input = sounddevice.RawInputStream(
+            rate, round(rate * _POLL_SECONDS), device, channels, "int16", callback=self._take
+        )
+
+    def pieces(self, stop: threading.Event) -> Iterator[bytes]:
+        self.input.start()
+        print("Listening. Press Ctrl-C to stop.", file=sys.stderr)
+        while self.input.active and not stop.is_set():
+            with contextlib.suppress(Empty):
+                yield self._next()
+        self.input.stop()
+        while not self._pieces.empty():
+            yield self._next()
+        if not stop.is_set():
+            raise AudioError("the microphone has stopped")
+
+    def _next(self) -> bytes:
+        audio, has_gap = self._pieces.get(timeout=_POLL_SECONDS)
+        if has_gap:
+            print("earwise: the microphone dropped some audio", file=sys.stderr)
+        return audio
+
+    def _take(self, audio: memoryview, frames: int, time: object, status: Any) -> None:
+        self._pieces.put((bytes(audio), status.input_overflow))
+
+
+def _open_microphone(
+    name: str | None, options: RequestOptions, stack: contextlib.ExitStack
+) -> tuple[RequestOptions, _Microphone]:
+    """Also return the options with the device's own sample rate, unless one was asked for."""
+    if options.encoding != "s16le":
+        raise OptionError("encoding: it describes standard input, not a microphone")
+    try:
+        import sounddevice
+    except OSError as error:
+        raise AudioError(
+            "a microphone needs PortAudio (libportaudio2 on Debian); or pipe raw audio in"
+        ) from error
+    device = int(name) if name and name.isdecimal() else name
+    try:
+        rate = round(sounddevice.query_devices(device, "input")["default_samplerate"])
+        options = RequestOptions.of({"sample_rate": rate, **options.model_dump(exclude_unset=True)})
+        microphone = _Microphone(sounddevice, device, options.sample_rate, options.channels)
+    except (sounddevice.PortAudioError, ValueError) as error:
+        inputs = [d["name"] for d in sounddevice.query_devices() if d["max_input_channels"]]
+        raise AudioError(
+            f"the microphone cannot be opened ({error}). Devices: {', '.join(inputs) or 'none'}"
+        ) from error
+    stack.callback(microphone.input.close)
+    return options, microphone
+
+
+def _piped(stop: threading.Event) -> Iterator[bytes]:
+    while not stop.is_set():
+        if select.select([sys.stdin], [], [], _POLL_SECONDS)[0]:
+            if not (audio := os.read(sys.stdin.fileno(), _READ_BYTES)):
+                return
+            yield audio
+
+
+def _show(results: Iterable[Partial | Segment], as_json: bool) -> None:
+    for result in results:
+        is_final = isinstance(result, Segment)
+        if as_json:
+            kind = "final" if is_final else "partial"
+            print(json.dumps({"type": kind, **asdict(result)}), flush=True)
+            continue
+        if sys.stderr.isatty():
+            tail = "" if is_final else result.text[1 - shutil.get_terminal_size().columns :]
+            print(_CLEAR_LINE + tail, end="", file=sys.stderr, flush=True)
+        if is_final and result.text:
+            print(result.text, flush=True)

@@ -1,0 +1,46 @@
+"""`earwise train`."""
+
+from pathlib import Path
+
+import earwise_models
+from earwise.base.cache import cache_folder
+from earwise.base.errors import DataError
+from earwise.model.folder import read_description
+from earwise.training.pipeline import train_model
+from earwise.training.recipe import Recipe, read_recipe
+from earwise_service.base.settings import Settings
+from earwise_service.cli.cluster import open_workers
+
+
+def train(
+    source: str,
+    data: Path | None,
+    language: dict[str, Path | None],
+    output: Path,
+    work: Path | None,
+    settings: Settings,
+) -> None:
+    """`language` has files to use in place of the recipe's `dictionary` and `arpa`."""
+    recipe, folder = _find_recipe(source)
+    recipe = _with_data(recipe, **{key: path.absolute() for key, path in language.items() if path})
+    with open_workers(settings) as workers:
+        work = work or cache_folder() / "training"
+        model_id = train_model(recipe, data or folder, output, work, workers, settings.weights)
+    print(f"Wrote model {model_id}. Use it with --model {output.resolve()}")
+
+
+def _find_recipe(source: str) -> tuple[Recipe, Path]:
+    """Also return where its paths start. Speech alone is trained by the recipe of `classic`."""
+    shipped, path = earwise_models.shipped(), Path(source)
+    if source in shipped:
+        if lender := read_description(shipped[source]).arrays_of:
+            raise DataError(f"{source} has the acoustic model of {lender}; train that instead")
+        path = shipped[source] / "recipe.toml"
+    elif path.is_dir() or {".jsonl", ".json"} & {suffix.lower() for suffix in path.suffixes}:
+        classic = read_recipe(shipped["classic"] / "recipe.toml")
+        return _with_data(classic, manifests=(path,), noises=None), Path()
+    return read_recipe(path), path.parent
+
+
+def _with_data(recipe: Recipe, **changes: object) -> Recipe:
+    return recipe.model_copy(update={"data": recipe.data.model_copy(update=changes)})

@@ -1,0 +1,1 @@
+"""Speakers' profiles in a store."""

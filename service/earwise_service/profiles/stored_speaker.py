@@ -1,0 +1,133 @@
+"""A speaker whose profile is in the store."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from earwise.base.errors import FrozenError, UnknownSegmentError
+from earwise.base.units import Seconds
+from earwise.profile.encoding import (
+    SpeakerRecord,
+    decode_cached_segment,
+    decode_speaker,
+    decode_voice,
+    decode_words,
+    encode_cached_segment,
+    encode_voice,
+    encode_words,
+)
+from earwise.profile.parts import SPEAKER_PART, WORDS_PART
+from earwise.profile.terms import Words
+from earwise.profile.voice import CachedSegment, Delta, SupervisedUpdate, Voice
+from earwise.session.speaker_state import SpeakerState
+from earwise_service.profiles.damage import despite_damage
+from earwise_service.stores.base import ProfileKey, Store, Transaction
+
+# A reset dated further ahead is a wrong clock's, and must not stop all learning until then.
+_MOST_SKEW_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class StoredSpeaker:
+    """One profile, under one acoustic model. Changes apply to whatever is stored by then."""
+
+    store: Store
+    key: ProfileKey
+    part: str
+    cached_segment_seconds: Seconds
+    keeps_wording: bool
+    opened: float = field(default_factory=time.time)
+
+    def load(self) -> SpeakerState:
+        def read() -> SpeakerState:
+            voice, words, record = (
+                self.store.read(self.key, part) for part in (self.part, WORDS_PART, SPEAKER_PART)
+            )
+            frozen = record is not None and decode_speaker(record).frozen
+            return SpeakerState(stored_voice(voice), stored_words(words), frozen)
+
+        known, reports = despite_damage(self.store, self.key, read)
+        return replace(known, warnings=reports)
+
+    def commit(
+        self, cached_segments: Sequence[CachedSegment], recording: str | None = None
+    ) -> None:
+        """A reset or roll-back also takes the segments that were on their way here."""
+        cached_segments = [
+            replace(
+                cached_segment,
+                delta=cached_segment.delta and self._fit_to_keep(cached_segment.delta),
+            )
+            for cached_segment in cached_segments
+        ]
+
+        def learn(profile: Transaction) -> None:
+            if (record := stored_record(profile)).frozen:
+                return
+            voice = stored_voice(profile.read(self.part))
+            new = voice.unlearnt(
+                cached_segment
+                for cached_segment in cached_segments
+                if not _reset_since(record, cached_segment.made)
+            )
+            # A file of which some was forgotten can be sent again.
+            whole = None if _reset_since(record, self.opened) else recording
+            profile.write(self.part, encode_voice(voice.after(new, whole)))
+            for cached_segment in new:
+                self._keep(profile, cached_segment)
+
+        despite_damage(self.store, self.key, lambda: self.store.transact(self.key, learn))
+
+    def recall(self, segment_id: str) -> CachedSegment | None:
+        stored = self.store.recall(self.key, cached_segment_name(self.part, segment_id))
+        return replace(decode_cached_segment(stored), recalled=True) if stored else None
+
+    def teach(self, cached_segment: CachedSegment, update: SupervisedUpdate) -> None:
+        delta = self._fit_to_keep(update.delta)
+
+        def learn(profile: Transaction) -> None:
+            if stored_record(profile).frozen:
+                raise FrozenError
+            if cached_segment.recalled and not profile.has_cached_segment(
+                cached_segment_name(self.part, cached_segment.id)
+            ):
+                raise UnknownSegmentError("id: the segment was forgotten while it was corrected")
+            voice = stored_voice(profile.read(self.part)).corrected(delta, cached_segment.delta)
+            words = stored_words(profile.read(WORDS_PART)).taught(cached_segment.id, update.terms)
+            profile.write(self.part, encode_voice(voice))
+            profile.write(WORDS_PART, encode_words(words))
+            self._keep(profile, CachedSegment(cached_segment.id, cached_segment.frames, delta))
+
+        self.store.transact(self.key, learn)
+
+    def _fit_to_keep(self, delta: Delta) -> Delta:
+        return delta if self.keeps_wording else delta.wordless()
+
+    def _keep(self, profile: Transaction, cached_segment: CachedSegment) -> None:
+        if self.cached_segment_seconds:
+            profile.keep(
+                cached_segment_name(self.part, cached_segment.id),
+                encode_cached_segment(cached_segment),
+                self.cached_segment_seconds,
+            )
+
+
+def cached_segment_name(voice_part: str, segment_id: str) -> str:
+    return f"{voice_part} {segment_id}"
+
+
+def stored_record(profile: Transaction) -> SpeakerRecord:
+    return decode_speaker(profile.read(SPEAKER_PART) or b"")
+
+
+def stored_voice(stored: bytes | None) -> Voice:
+    return Voice() if stored is None else decode_voice(stored)
+
+
+def stored_words(stored: bytes | None) -> Words:
+    return Words() if stored is None else decode_words(stored)
+
+
+def _reset_since(record: SpeakerRecord, moment: float) -> bool:
+    reset = record.last_reset
+    return reset is not None and moment < reset <= time.time() + _MOST_SKEW_SECONDS

@@ -1,0 +1,150 @@
+"""Storing what was learnt: beside recognition, and later if the store is down."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable
+from functools import cache
+
+from earwise.base.errors import EarwiseError, ProfileError, StoreError
+from earwise.profile.voice import CachedSegment
+from earwise.session.speaker_state import Speaker, SpeakerState
+from earwise_service.base import metrics
+
+MOST_UNSTORED = 512
+_RETRY_SECONDS = 1.0
+_CATCH_UP_SECONDS = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+class ProfileWriter:
+    """One request's commits, in order. They carry ids, so one that is tried twice counts once."""
+
+    def __init__(self, open_speaker: Callable[[], Speaker], backlog: "Backlog") -> None:
+        self._open, self._backlog = cache(open_speaker), backlog
+        self.unstored: list[CachedSegment] = []
+        self._recording: str | None = None
+        self._storing: asyncio.Task[None] | None = None
+        self._dropped = 0
+        self._fault: EarwiseError | None = None
+
+    @property
+    def problem(self) -> EarwiseError | None:
+        """Why not all that was learnt is stored, as of the last try."""
+        if self._dropped:
+            return StoreError(f"the store was down too long: {self._dropped} segment(s) not learnt")
+        return self._fault
+
+    async def speaker(self) -> Speaker:
+        return await asyncio.to_thread(self._open)
+
+    async def load(self) -> SpeakerState:
+        try:
+            return await asyncio.to_thread((await self.speaker()).load)
+        except StoreError as error:
+            self._wait_for_store(error)
+            return SpeakerState(warnings=(f"speaker: the profile is not used, as {error}",))
+
+    def add(self, cached_segment: CachedSegment) -> None:
+        self.unstored.append(cached_segment)
+        self._start()
+
+    async def settle(self, recording: str | None = None) -> EarwiseError | None:
+        """Try to store everything. `recording` names a file that has been heard to its end."""
+        self._recording = recording or self._recording
+        await asyncio.shield(self._start())
+        return self.problem
+
+    def drop_oldest(self) -> None:
+        del self.unstored[0]
+        self._dropped += 1
+        metrics.DROPPED.inc()
+
+    def _start(self) -> asyncio.Task[None]:
+        if self._storing is None or self._storing.done():
+            self._storing = asyncio.create_task(self._commit())
+            self._backlog.follow(self._storing)
+        return self._storing
+
+    async def _commit(self) -> None:
+        try:
+            speaker = await self.speaker()
+            while self.unstored or self._recording:
+                cached_segments, recording = self.unstored.copy(), self._recording
+                await asyncio.to_thread(
+                    speaker.commit, cached_segments, None if self._dropped else recording
+                )
+                self.unstored = [
+                    cached_segment
+                    for cached_segment in self.unstored
+                    if cached_segment not in cached_segments
+                ]
+                self._recording = None if recording else self._recording
+        except StoreError as error:
+            self._wait_for_store(error)
+            return
+        except ProfileError as error:
+            self.unstored, self._recording = [], None
+            self._fault = ProfileError(f"what was learnt is not stored: {error}")
+        else:
+            self._fault = None
+        self._backlog.release(self)
+
+    def _wait_for_store(self, error: StoreError) -> None:
+        self._fault = StoreError(f"what was learnt will be stored when the store is back: {error}")
+        self._backlog.hold(self, error)
+
+
+class Backlog:
+    """The keepers that wait for the store, the oldest first. They outlive their requests."""
+
+    def __init__(self, most_unstored: int = MOST_UNSTORED) -> None:
+        self._writers: dict[ProfileWriter, None] = {}
+        self._commits: set[asyncio.Task[None]] = set()
+        self._most_unstored = most_unstored
+
+    @property
+    def unstored(self) -> int:
+        return sum(len(writer.unstored) for writer in self._writers)
+
+    def follow(self, commit: asyncio.Task[None]) -> None:
+        self._commits.add(commit)
+        commit.add_done_callback(self._commits.discard)
+
+    async def catch_up(self) -> None:
+        """Give the finals that were sent so far a few seconds to reach the store."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_CATCH_UP_SECONDS):
+                if self._commits:
+                    await asyncio.wait(set(self._commits))
+                await self.retry()
+
+    def hold(self, writer: ProfileWriter, error: StoreError) -> None:
+        if not self._writers:
+            logger.warning("Learning waits for the store: %s", error)
+        self._writers[writer] = None
+        for _ in range(self.unstored - self._most_unstored):
+            next(oldest for oldest in self._writers if oldest.unstored).drop_oldest()
+        empty = [other for other in self._writers if not other.unstored]
+        for other in empty[: -self._most_unstored]:
+            del self._writers[other]
+        metrics.UNSTORED.set(self.unstored)
+
+    def release(self, writer: ProfileWriter) -> None:
+        if writer in self._writers:
+            del self._writers[writer]
+            metrics.UNSTORED.set(self.unstored)
+            if not self._writers:
+                logger.info("The store is back, and has all that waited for it")
+
+    async def retry(self) -> None:
+        for writer in list(self._writers):
+            await writer.settle()
+            if writer in self._writers:
+                return
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(_RETRY_SECONDS)
+            await self.retry()

@@ -1,0 +1,94 @@
+"""Reading another service's options."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, Self
+
+from pydantic import PrivateAttr
+
+from earwise.audio.live import HeaderOrRaw, LiveDecoder
+from earwise.audio.recordings import IN_PROCESS, Decoders
+from earwise.base.errors import OptionError
+from earwise.profile.terms import MOST_BOOSTED
+from earwise.session.options import RequestOptions
+from earwise_service.base.errors import LanguageError
+
+_OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost", "track")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False, "": False}
+_ENGLISH = re.compile(r"(|auto|en|eng|english|en[-_][\w-]+)", re.IGNORECASE)
+
+
+class QueryReader:
+    """Options by name. Those that are never taken are reported, not refused."""
+
+    def __init__(self, pairs: Iterable[tuple[str, str]]) -> None:
+        self._values: dict[str, list[str]] = {}
+        for name, value in pairs:
+            self._values.setdefault(name.removesuffix("[]"), []).append(value)
+        self.warnings: list[str] = []
+
+    def all(self, name: str) -> list[str]:
+        return self._values.pop(name, [])
+
+    def one(self, name: str, default: str = "") -> str:
+        return (self.all(name) or [default])[-1]
+
+    def flag(self, name: str) -> bool:
+        if (truth := _TRUTH.get(self.one(name).lower())) is None:
+            raise OptionError(f"{name}: expected true or false")
+        return truth
+
+    def number(self, name: str) -> int | None:
+        if (text := self.one(name)) and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", text):
+            raise OptionError(f"{name}: expected a whole number")
+        return int(float(text)) if text else None
+
+    def boosts(self, texts: Sequence[str]) -> list[str]:
+        """Other services take longer lists, so this one is cut rather than refused."""
+        if len(texts := list(dict.fromkeys(texts))) > MOST_BOOSTED:
+            self.warnings.append(f"boost: only the first {MOST_BOOSTED} words are favoured")
+        return texts[:MOST_BOOSTED]
+
+    def rest(self, harmless: Collection[str]) -> tuple[list[tuple[str, str]], list[str]]:
+        """Return Earwise's own options, and all warnings. An option that is off needs none."""
+        own = [(name, value) for name in _OWN for value in self.all(name)]
+        ignored = [
+            f"{name[:40]}: not supported, and ignored"
+            for name, values in self._values.items()
+            if name not in harmless and any(_TRUTH.get(v.lower()) is not False for v in values)
+        ]
+        return own, self.warnings + ignored
+
+
+class TranslatedOptions(RequestOptions):
+    _warnings: list[str] = PrivateAttr([])
+
+    @classmethod
+    def translate(
+        cls, reader: QueryReader, harmless: Collection[str] = (), **translated: Any
+    ) -> Self:
+        """A value of None was not given. Earwise's own `endpoint_ms` wins over a translated one."""
+        own, warnings = reader.rest(harmless)
+        values = {name: value for name, value in translated.items() if value is not None}
+        own += [("boost", text) for text in values.pop("boost", ())]
+        own += [("speaker", values["speaker"])] if "speaker" in values else []
+        values |= cls.parse(own).model_dump(exclude_unset=True)
+        options = cls.of(values)
+        options._warnings = warnings
+        return options
+
+    @property
+    def warnings(self) -> list[str]:
+        return super().warnings + self._warnings
+
+    def open_decoder(self, decoders: Decoders = IN_PROCESS) -> LiveDecoder:
+        declared = super().open_decoder(decoders)
+        if self.encoding == "auto":
+            return declared
+        return HeaderOrRaw(declared, lambda: decoders.live(None))
+
+
+def check_language(languages: Iterable[str]) -> None:
+    for language in languages:
+        if not _ENGLISH.fullmatch(language.strip()):
+            raise LanguageError(f"language: {language[:30]!r} is not supported, only English")

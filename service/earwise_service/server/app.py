@@ -1,0 +1,50 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+
+from earwise_service.base.keys import Keys
+from earwise_service.base.messages import ErrorBody
+from earwise_service.protocols import openai, vosk
+from earwise_service.protocols.deepgram import live, prerecorded
+from earwise_service.routes import health, page, stream, teaching, transcribe
+from earwise_service.routes import profiles as speakers
+from earwise_service.routes.middleware import guarding
+from earwise_service.routes.paths import routing_on_ids
+from earwise_service.routes.replies import FAILURES, WARNINGS_HEADER, reply_with_error
+from earwise_service.sessions.factory import SessionFactory
+
+
+def create_app(sessions: SessionFactory, keys: Keys) -> FastAPI:
+    app = FastAPI(
+        title="Earwise",
+        version=version("earwise"),
+        redoc_url=None,
+        responses={"default": {"model": ErrorBody, "description": "An error"}},
+    )
+    app.state.sessions, app.state.keys = sessions, keys
+    # The last to be added is the first to see a request.
+    app.add_middleware(guarding)
+    app.add_middleware(routing_on_ids)
+    app.add_middleware(
+        CORSMiddleware,
+        allow_origins=sessions.settings.allow_origin,
+        allow_methods=["*"],
+        allow_headers=["*"],
+        expose_headers=[WARNINGS_HEADER, "Retry-After"],
+    )
+    # A speaker's id may have slashes, so the longer paths of `teaching` must be tried first.
+    for routes in (stream, transcribe, teaching, speakers, health, page):
+        app.include_router(routes.router)
+    for protocol in (openai, live, prerecorded, vosk):
+        app.include_router(protocol.router)
+    for kind in FAILURES:
+        app.add_exception_handler(kind, reply_with_error)
+    app.state.error_shapes = {
+        "/v1/audio/": openai.error_reply,
+        "/v1/models": openai.error_reply,
+        "/v1/listen": prerecorded.error_reply,
+    }
+    return app

@@ -1,0 +1,81 @@
+"""What all requests share, and how each gets its recognition."""
+
+import asyncio
+import logging
+import uuid
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, replace
+from typing import Self
+
+from earwise.interface.options import Checkpoint
+from earwise.session.options import RequestOptions
+from earwise.session.plans import Pronounced, check_phrases, entries, make_plan
+from earwise.session.speaker_state import InMemorySpeaker, Speaker
+from earwise_service.base.logs import fields
+from earwise_service.base.settings import Settings
+from earwise_service.decoders.remote import ForkServer
+from earwise_service.engines.pool import EnginePool
+from earwise_service.engines.protocol import Open, Pronounce
+from earwise_service.engines.remote import RemoteStream
+from earwise_service.profiles.manager import Profiles
+from earwise_service.profiles.writer import Backlog, ProfileWriter
+from earwise_service.sessions.admission import Admission
+from earwise_service.sessions.session import Session
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SessionFactory:
+    settings: Settings
+    pool: EnginePool
+    profiles: Profiles
+    admission: Admission
+    backlog: Backlog
+    forks: ForkServer
+
+    def for_tenant(self, tenant: str) -> Self:
+        return replace(self, profiles=replace(self.profiles, tenant=tenant))
+
+    @asynccontextmanager
+    async def open(
+        self, options: RequestOptions, *, live: bool = True, recording: str | None = None
+    ) -> AsyncIterator[Session]:
+        """`recording` identifies an uploaded file, and then begins its segments' ids."""
+        model = self.pool.info
+        boosts, phrases = [await self._pronounce(some) for some in (options.boost, options.phrase)]
+        check_phrases(phrases)
+        writer = ProfileWriter(lambda: self._speaker(options.speaker, model.id), self.backlog)
+        known = await writer.load()
+        plan = make_plan(options, known, recording, boosts, phrases, proposes=model.proposes)
+        opening = Open(
+            uuid.uuid4().hex,
+            plan.options,
+            await asyncio.to_thread(known.voice.total),
+            Checkpoint(recording) if recording else Checkpoint(),
+            plan.terms(known.words),
+        )
+        stream = RemoteStream(self.pool, opening, self.settings.max_lag if live else None)
+        decoder = options.open_decoder(self.forks.decoders)
+        session, ending = Session(self.pool, stream, writer, options, plan, decoder), None
+        try:
+            yield session
+        except BaseException as error:
+            ending = getattr(error, "code", None)
+            ending = ending if isinstance(ending, str) else type(error).__name__
+            raise
+        finally:
+            session.close()
+            if not writer.problem:
+                await session.store()
+            who = {"tenant": self.profiles.tenant, "speaker": options.speaker}
+            heard = {"seconds": session.duration, "finals": session.finals}
+            summary = fields(**who, **heard, ending=ending or "normal")
+            logger.info("A stream ended" if live else "An upload ended", extra=summary)
+
+    def _speaker(self, name: str | None, model_id: str) -> Speaker:
+        return InMemorySpeaker() if name is None else self.profiles.open(name, model_id)
+
+    async def _pronounce(self, texts: list[str]) -> Pronounced:
+        return await self.pool.call(Pronounce(entries(texts))) if texts else ((), ())

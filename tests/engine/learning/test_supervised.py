@@ -1,0 +1,84 @@
+"""Learning from a true text."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from earwise.base.errors import MismatchError
+from earwise.base.steps import finish
+from earwise.features.frontend import extract
+from earwise.learning import supervised
+from earwise.learning.learner import Learner
+from earwise.profile.voice import NO_STATS
+from support import TEXTS, WRITTEN, clip, conversation, silence
+
+
+@cache
+def features(model, name):
+    made = {"all": conversation, "silence": lambda: silence(2)}
+    return extract(model.front_end, made[name]() if name in made else clip(name))
+
+
+def teach(model, name, text, shown=""):
+    learner, frames = Learner(model, NO_STATS), features(model, name)
+    return finish(supervised.learn_from_text(learner, frames, text, "id", shown))
+
+
+def test_a_true_text_gives_clear_speech_nearly_full_weight(model):
+    update = teach(model, "kitchen", WRITTEN["kitchen"])
+    speech = update.delta.speech_seconds * 16_000 / model.front_end.frame_samples
+    pauses = len(features(model, "kitchen")) - speech
+    assert 1.5 < update.delta.speech_seconds < 2.3
+    of_pauses = pauses * model.config.adaptation.silence_weight
+    assert 0.8 * speech < update.delta.stats.moments[:, 0].sum() - of_pauses <= speech
+    assert update.terms == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "shown", "kept"),
+    [
+        (WRITTEN["kitchen"], "Anything!", WRITTEN["kitchen"]),
+        (TEXTS["kitchen"].upper(), "Peas, turn on the light the kitten.", None),
+        (TEXTS["kitchen"], "", ""),
+    ],
+)
+def test_the_proposer_is_never_reminded_of_a_bare_text(default, text, shown, kept):
+    (history_entry,) = teach(default, "kitchen", text, shown).delta.stats.history
+    assert history_entry.spoken == TEXTS["kitchen"]
+    assert history_entry.text == (
+        "Please, turn on the light in the kitchen." if kept is None else kept
+    )
+
+
+def test_a_long_reading_is_learnt_in_pieces_as_it_would_be_whole(default, monkeypatch):
+    text = " ".join(WRITTEN.values())
+    whole = teach(default, "all", text).delta
+    monkeypatch.setattr(supervised, "_PIECE_SECONDS", 3.0)
+    pieces = teach(default, "all", text).delta
+    assert pieces.speech_seconds == pytest.approx(whole.speech_seconds, abs=0.2)
+    shape = default.acoustics.mixtures.means.shape
+    counts = [delta.stats.dense(*shape).counts for delta in (whole, pieces)]
+    assert np.abs(counts[0] - counts[1]).sum() < 0.15 * counts[0].sum()
+
+
+def test_a_rare_word_that_was_misheard_is_learnt_and_a_common_one_is_not(default):
+    text = TEXTS["meeting"].replace("project", "Prawjekt,").replace("new", "knew")
+    (term,) = teach(default, "meeting", text).terms
+    assert (term.entry.text, term.spoken) == ("Prawjekt", "prawjekt")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "reason"),
+    [
+        ("kitchen", TEXTS["meeting"], "says something else"),
+        ("all", f"{TEXTS['weather']} {TEXTS['meeting']}", r"something else at about [67]\.\d s"),
+        ("silence", "good morning everybody", "does not say"),
+        ("kitchen", "word " * 100, "too short"),
+        ("kitchen", "", "no English word"),
+        ("kitchen", "こんにちは", "no English word"),
+    ],
+)
+def test_a_text_that_does_not_fit_is_refused_with_the_reason(default, name, text, reason):
+    with pytest.raises(MismatchError, match=reason):
+        teach(default, name, text)

@@ -1,0 +1,69 @@
+"""Commands give the same results on a Dask cluster, whose worker is a process of its own."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+import toys
+from earwise.training.mixtures import gather
+from earwise_service.base.settings import Settings
+from earwise_service.cli.app import app
+from earwise_service.cli.cluster import open_workers
+from support import CLIPS
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as started:
+        yield started
+
+
+@pytest.fixture
+def both_ways(cluster, capsys, tmp_path):
+    def run(*arguments):
+        outputs, before = [], cluster.scheduler.n_tasks
+        for name, flags in (("local", []), ("spread", ["--scheduler", cluster.scheduler_address])):
+            given = [str(argument).replace("WAY", name) for argument in arguments]
+            app([*given, "--model", "classic", *flags], standalone_mode=False)
+            outputs.append(capsys.readouterr().out)
+        assert cluster.scheduler.n_tasks > before
+        return outputs
+
+    return run
+
+
+def test_transcribe_learns_the_same(both_ways, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(CLIPS, "clips")
+    flags = ("--speaker", "ada", "--format", "json", "--store", "sqlite:///WAY.db")
+    local, spread = both_ways("transcribe", "clips", "gone.wav", *flags)
+    assert len(local.splitlines()) == 3
+    assert local == spread
+    assert len(set(both_ways("transcribe", "clips"))) == 1
+
+
+def test_evaluate_counts_the_same(both_ways):
+    local, spread = both_ways("evaluate", CLIPS / "clips.jsonl", "--adapt", "corrected", "--json")
+    assert json.loads(local)["all"]["words"] == 27
+    assert local == spread
+
+
+def test_training_accumulates_the_same_statistics(cluster):
+    rng = np.random.default_rng(0)
+    mixtures, gathered = toys.random_mixtures(rng, [3] * 20, 8), []
+    frames, states = (
+        rng.standard_normal((350_000, 8), "f4"),
+        rng.integers(20, size=350_000, dtype="i4"),
+    )
+    before = cluster.scheduler.n_tasks
+    for scheduler in (None, cluster.scheduler_address):
+        with open_workers(Settings(scheduler=scheduler)) as workers:
+            gathered.append(gather(mixtures, frames, states, workers))
+    assert cluster.scheduler.n_tasks == before + 4
+    (local, local_score), (spread, spread_score) = gathered
+    assert (local.squares.tobytes(), local_score) == (spread.squares.tobytes(), spread_score)

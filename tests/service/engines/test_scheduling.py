@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.profile.voice import NO_STATS
+from earwise_service.engines.process import with_huge_pages
+from earwise_service.engines.protocol import Close, Feed, Open
+from earwise_service.engines.scheduler import RIGHT_OF_WAY, Scheduler
+from running import running
+from support import WRITTEN, clip, finals, pcm, silence
+
+
+class Clock:
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+
+def opened(model, *names):
+    answers, clock = {}, Clock()
+    scheduler = Scheduler(model, answers.__setitem__, clock)
+    for name in names:
+        scheduler.take(0, Open(name, StreamOptions(), NO_STATS, Checkpoint(name)))
+    answers.clear()
+    return scheduler, answers, clock
+
+
+def run_out(scheduler):
+    while scheduler.busy:
+        scheduler.step()
+
+
+@pytest.mark.parametrize("flush", [False, True])
+def test_partials_overtake_uploads_and_second_passes_with_no_right_of_way(default, flush):
+    scheduler, answers, clock = opened(default, "ending", "upload", "talking")
+    audio = np.concatenate([clip("kitchen"), silence(0 if flush else 2.5)])
+    scheduler.take(1, Feed("ending", audio, flush, patience=1e6))
+    clock.now += RIGHT_OF_WAY if flush else 0
+    scheduler.take(2, Feed("upload", clip("meeting")))
+    scheduler.take(3, Feed("talking", clip("weather"), patience=1e6))
+    assert list(answers) == [3]
+    assert answers[3].results[-1].text.startswith("the weather")
+    run_out(scheduler)
+    assert list(answers) == [3, 2, 1]
+    (final,) = finals(answers[1].results)
+    assert (final.segment.text, final.segment.degraded) == (WRITTEN["kitchen"], False)
+
+
+@pytest.mark.parametrize(("takes", "order"), [(0, [1, 3, 4, 2]), (RIGHT_OF_WAY, [3, 4, 2, 1])])
+def test_a_flush_goes_first_but_holds_others_up_only_so_long(default, takes, order):
+    scheduler, answers, clock = opened(default, "ending", "upload", "talking", "later")
+    scheduler.take(1, Feed("ending", clip("kitchen"), flush=True, patience=1e6))
+    scheduler.take(2, Feed("upload", clip("meeting")))
+    scheduler.take(3, Feed("talking", clip("weather"), patience=1e6))
+    for _ in range(3):
+        scheduler.step()
+    assert not answers
+    clock.now += takes
+    scheduler.take(4, Feed("later", clip("weather"), patience=1e6))
+    run_out(scheduler)
+    assert list(answers) == order
+
+
+def test_live_second_passes_are_finished_in_the_order_of_their_coming(default):
+    scheduler, answers, _ = opened(default, "long", "short")
+    longer = np.concatenate([clip("meeting"), clip("weather")])
+    scheduler.take(1, Feed("long", longer, flush=True, patience=1e6))
+    scheduler.take(2, Feed("short", clip("kitchen"), flush=True, patience=1e6))
+    run_out(scheduler)
+    assert list(answers) == [1, 2]
+
+
+def test_closing_a_stream_drops_its_second_pass_or_its_held_audio(default):
+    scheduler, answers, _ = opened(default, "gone", "held")
+    scheduler.take(1, Feed("gone", clip("kitchen"), flush=True, patience=1e6))
+    scheduler.take(2, Feed("held", clip("kitchen"), patience=1e6))
+    scheduler.step()
+    scheduler.take(3, Close("held"))
+    scheduler.take(4, Close("gone"))
+    assert (answers, scheduler.busy) == (dict.fromkeys([1, 2, 3, 4]), False)
+
+
+def test_silence_reaches_the_engine_in_fewer_messages_and_speech_wakes_it(service):
+    before = service.metric("partial_delay_seconds_count")
+    with service.connect() as client:
+        client.send_audio(pcm(np.concatenate([silence(60), clip("weather")])))
+        assert client.until("partial")["end"] < 61.5
+        assert [final["text"] for final in client.end()] == [WRITTEN["weather"]]
+    blocks = 60 / 0.24
+    assert 0 < service.metric("partial_delay_seconds_count") - before < blocks / 2
+
+
+def test_a_live_stream_that_cannot_wait_is_degraded_and_an_upload_never(tmp_path):
+    with running("--max-lag", "1e-6", "--store", f"sqlite:///{tmp_path}/profiles.db") as service:
+        (live,) = service.stream(clip("kitchen"))
+        (uploaded,) = service.upload(pcm(clip("kitchen")), encoding="s16le").json()["segments"]
+        assert service.metric("degraded_finals_total") == 1
+    assert (live["text"], live["degraded"]) == (WRITTEN["kitchen"], True)
+    assert (uploaded["text"], uploaded["degraded"]) == (WRITTEN["kitchen"], False)
+
+
+def test_an_engine_asks_for_huge_pages_and_the_operator_has_the_last_word():
+    assert with_huge_pages({"A": "b"}) == {"A": "b", "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
+    own = with_huge_pages({"GLIBC_TUNABLES": "glibc.malloc.hugetlb=0"})
+    assert own["GLIBC_TUNABLES"] == "glibc.malloc.hugetlb=1:glibc.malloc.hugetlb=0"

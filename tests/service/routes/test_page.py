@@ -1,0 +1,165 @@
+"""The microphone page, in a real browser whose microphone plays a file."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from earwise.audio.containers import read_file
+from earwise.corpus.manifests import read_manifest
+from running import running
+from servers import program
+from support import CLIPS, TEXTS, WRITTEN, clip, conversation, encode, silence
+
+expect.set_options(timeout=60_000)
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    voice = tmp_path_factory.mktemp("page") / "voice.wav"
+    samples = np.concatenate([silence(1), clip("meeting"), silence(30)])
+    voice.write_bytes(encode(samples, "wav", "pcm_s16le", 48_000))
+    flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={voice}"]
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(permissions=["microphone"]) as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request", lambda r: re.match("(blob:)?http://127.0.0.1:", r.url) or faults.append(r)
+        )
+        yield page
+        assert faults == []
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def add_speaker(page, name):
+    page.get_by_label("New speaker").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Who is speaking")).to_have_value(name)
+
+
+def test_speech_settles_into_a_final_and_a_correction_reaches_the_profile(page, service):
+    page.goto(service.url)
+    add_speaker(page, "page")
+    button(page, "Start listening").press("Enter")
+    page.wait_for_function("() => document.getElementById('level').value > 0.4")
+    expect(page.locator("#partial")).to_contain_text("we should")
+    line = button(page, WRITTEN["meeting"])
+    expect(line).to_be_visible()
+    expect(page.locator("#partial")).to_be_empty()
+
+    line.press("Enter")
+    page.get_by_label("What was really said").fill(TEXTS["weather"])
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Not saved. The audio")).to_be_visible()
+    page.keyboard.press("Escape")
+    expect(line).to_be_focused()
+    line.get_by_text("project").click()
+    page.keyboard.type("Prawjekt\n")
+    expect(page.get_by_text("Learnt, with new words: Prawjekt")).to_be_visible()
+    expect(page.locator("#words")).to_contain_text("Prawjekt")
+    assert service.http.get("/v1/speakers/page/words").json()["learnt"] == ["Prawjekt"]
+
+    button(page, "Stop").click()
+    expect(page.get_by_role("status")).to_have_text("Ready")
+    expect(page.locator("#learnt-segments")).to_have_text("1")
+    expect(page.locator("#notice")).to_be_hidden()
+    button(page, "Remove Prawjekt").click()
+    expect(page.locator("#learnt-words")).to_have_text("0")
+
+
+def test_markup_stays_text_and_fits_a_phone(page, service):
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.goto(service.url)
+    add_speaker(page, MARKUP)
+    page.get_by_label("Word or name").fill("<b>Küche</b>")
+    page.get_by_label("Sounds like").fill("in the kitchen")
+    button(page, "Add word").click()
+    expect(page.locator("#words")).to_contain_text("<b>Küche</b>")
+    file = {"name": MARKUP, "mimeType": "", "buffer": (CLIPS / "kitchen.flac").read_bytes()}
+    page.locator("#file").set_input_files(file)
+    expect(page.locator(".line")).to_contain_text("light <b>Küche</b>")
+    expect(page.locator(".source")).to_have_text(f"{MARKUP} · {MARKUP}")
+    assert page.locator("main img, main b").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 340
+
+    page.on("dialog", lambda dialog: dialog.accept())
+    button(page, "Erase speaker").click()
+    expect(page.get_by_text("Nothing is stored of a guest")).to_be_visible()
+    assert "error" in service.profile(MARKUP)
+
+
+def drop(page, name, data):
+    script = """([name, bytes]) => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    }"""
+    page.evaluate(script, [name, list(data)])
+
+
+def test_a_dropped_file_shows_progress_and_doubts_and_gives_subtitles(page, service, speech):
+    page.goto(service.url)
+    drop(page, "notes.txt", b"no audio")
+    expect(page.locator("#notice")).to_contain_text("“notes.txt” was not transcribed. This is not")
+
+    accented = [read_file(u.audio) for u in read_manifest(speech / "dev-accent.jsonl")[7::150]]
+    file = encode(np.concatenate([conversation(), silence(2), *accented]), "ogg", "libopus")
+    drop(page, "talk.ogg", file)
+    expect(page.locator("#upload-label")).to_have_text(re.compile(r"0:\d\d of 0:\d\d"))
+    expect(page.get_by_role("status")).to_have_text("Ready")
+    assert page.locator(".line").all_inner_texts()[:3] == list(WRITTEN.values())
+    words = [word for s in service.upload(file).json()["segments"] for word in s["words"]]
+    doubtful = [word["word"] for word in words if word["confidence"] < 0.6]
+    assert page.locator(".line mark").all_inner_texts() == doubtful != []
+
+    button(page, WRITTEN["kitchen"]).get_by_text("kitchen").click()
+    page.keyboard.type("far hall\n")
+    expect(page.get_by_text("Changed here only")).to_be_visible()
+    with page.expect_download() as saving:
+        button(page, "Download SRT").click()
+    assert saving.value.suggested_filename == "talk.srt"
+    assert re.search(
+        r"\n2\n00:00:0.* --> .*\nPlease .* far hall\.\n", saving.value.path().read_text()
+    )
+
+
+def test_a_denied_microphone_is_explained(page, service):
+    page.context.clear_permissions()
+    page.goto(service.url)
+    button(page, "Start listening").click()
+    expect(page.locator("#notice")).to_contain_text("The microphone is blocked")
+    expect(page.get_by_role("status")).to_have_text("Ready")
+
+
+def test_a_key_is_asked_for_and_a_lost_connection_is_explained(page, tmp_path):
+    flags = (
+        "--model",
+        "classic",
+        "--api-key",
+        "sésame (1)=",
+        "--store",
+        f"sqlite:///{tmp_path}/db",
+    )
+    with running(*flags) as guarded:
+        page.goto(guarded.url)
+        for key, hint in (("wrong", "until you close"), ("sésame (1)=", "was refused")):
+            expect(page.locator("#key-hint")).to_contain_text(hint)
+            page.get_by_label("API key").fill(key)
+            page.keyboard.press("Enter")
+        button(page, "Start listening").click()
+        expect(page.get_by_role("status")).to_have_text("Listening")
+        guarded.process.kill()
+        expect(page.locator("#notice")).to_contain_text("connection to the service was lost")
+        expect(button(page, "Start listening")).to_be_enabled()
