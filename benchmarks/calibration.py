@@ -20,13 +20,13 @@ from earwise.audio.containers import read_file
 from earwise.base.steps import finish
 from earwise.evaluation.recognition import recognise
 from earwise.evaluation.scoring import mark_words
-from earwise.finals.confidence import Clues, fit_calibration
+from earwise.finals.confidence import WordFeatures, fit_calibration
 from earwise.finals.finalising import FinalHypothesis, finalise
 from earwise.interface.options import StreamOptions
 from earwise.model.folder import load_model
 from earwise.text.style import Style
 
-Marked = tuple[Clues, list[bool]]
+Marked = tuple[WordFeatures, list[bool]]
 
 
 def main(speech: Path, model: str = "default", every: int = 1) -> None:
@@ -57,8 +57,8 @@ def marked(reference: str, hypotheses: Sequence[FinalHypothesis]) -> Iterator[Ma
     marks = iter(mark_words(reference, [span.text for spans in written for span in spans]))
     for hypothesis, spans in zip(hypotheses, written, strict=True):
         right = [mark for span in spans for mark in [next(marks)] * (span.end - span.first)]
-        if hypothesis.clues:
-            yield hypothesis.clues, right
+        if hypothesis.features:
+            yield hypothesis.features, right
 
 
 def fitted(rows: Sequence[Marked]) -> dict[str, float]:

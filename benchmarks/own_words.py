@@ -80,7 +80,7 @@ def hear(model: Model, utterance: Utterance, terms: tuple[Term, ...]) -> dict[st
     samples, options = read_file(utterance.audio), StreamOptions(adapt=False)
     finals = recognise(model, samples, options, observer=hypotheses.append, terms=terms)
     return {
-        "live": " ".join(hypothesis.first_pass.live_text for hypothesis in hypotheses),
+        "live": " ".join(hypothesis.first_pass.text for hypothesis in hypotheses),
         "final": " ".join(final.segment.text for final in finals),
     }
 

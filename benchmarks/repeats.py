@@ -35,9 +35,9 @@ def main(speech: Path, codes: int = 100) -> None:
             for case in cases:
                 own = 0 if shares_padding else to_samples(30) - len(case.samples)
                 samples = np.pad(case.samples, (0, own))
-                audio = finish(network.listen(samples, merged_shares if merges else ()))
+                audio = finish(network.encode(samples, merged_shares if merges else ()))
                 whisper_search = WhisperSearch(network, audio, network.vocabulary.prompt())
-                loops += not finish(whisper_search.choose("", _MOST_TOKENS))
+                loops += not finish(whisper_search.decode_greedily("", _MOST_TOKENS))
                 wrong += has_wrong_length(case, whisper_search.text)
             frames, padding = "merged" if merges else "all", "shared" if shares_padding else "own"
             print_row(f"{frames} frames, {padding} padding", [str(wrong), str(loops)])

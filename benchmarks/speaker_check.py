@@ -22,7 +22,7 @@ from earwise.evaluation.recognition import recognise
 from earwise.finals.finalising import FinalHypothesis
 from earwise.interface.options import StreamOptions
 from earwise.learning.learner import Learner
-from earwise.learning.speaker_check import usual_pitch
+from earwise.learning.speaker_check import median_pitch
 from earwise.model.folder import load_model
 from earwise.model.parts import Model
 from earwise.profile.voice import NO_STATS
@@ -87,7 +87,7 @@ def trials(model: Model, audio: Sequence[Samples]) -> Iterator[Trial]:
     for hypothesis in hypotheses:
         if (alignment := hypothesis.alignment) is not None:
             first_pass = hypothesis.first_pass
-            yield usual_pitch(model, first_pass.samples, alignment), first_pass.frames, alignment
+            yield median_pitch(model, first_pass.samples, alignment), first_pass.frames, alignment
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def earwise_system(model: Model, *, learning: bool) -> System:
         proposed: list[str] = []
 
         def note(hypothesis: FinalHypothesis) -> None:
-            live.append(hypothesis.first_pass.live_text)
+            live.append(hypothesis.first_pass.text)
             proposed.append(live[-1] if hypothesis.proposed is None else hypothesis.proposed)
 
         stats = profiles.get(speaker, NO_STATS)

@@ -30,7 +30,7 @@ class FirstPassResult:
     prompt: str = ""
 
     @property
-    def live_text(self) -> str:
+    def text(self) -> str:
         return " ".join(said.spoken for said in self.heard)
 
     def part(self, words: slice, frames: slice, frame_samples: int) -> "FirstPassResult":

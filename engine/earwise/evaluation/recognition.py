@@ -59,7 +59,7 @@ def evaluate_speaker(
         samples = read_file(utterance.audio)
         hypotheses: list[FinalHypothesis] = []
         finals = recognise(model, samples, options, stats, hypotheses.append, words.terms())
-        live_text = " ".join(hypothesis.first_pass.live_text for hypothesis in hypotheses)
+        live_text = " ".join(hypothesis.first_pass.text for hypothesis in hypotheses)
         segments = [final.segment for final in finals]
         yield (outcome := Outcome(utterance, segments, live_text, to_seconds(len(samples))))
         stats = stats.after(final.delta for final in finals)
@@ -71,7 +71,7 @@ def evaluate_speaker(
                     learn_from_text(learner, frames, utterance.text, name, outcome.text)
                 )
                 stats = stats.then(update.delta)
-                words = words.taught(name, update.terms if wording else ())
+                words = words.with_learnt(name, update.terms if wording else ())
 
 
 def recognise(

@@ -13,7 +13,7 @@ from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
 
-Clues = dict[str, Doubles]
+WordFeatures = dict[str, Doubles]
 """By name, one value for each word."""
 
 # For a model that was never calibrated.
@@ -28,7 +28,7 @@ def gather_clues(
     shortfalls: Floats,
     live: WordLattice,
     final: WordLattice,
-) -> Clues:
+) -> WordFeatures:
     """`shortfalls` says by how much the best state of all beat each frame's aligned state."""
     spoken, in_word = [said.spoken for said in sentence], alignment.words != NO_WORD
     frames = np.bincount(alignment.words[in_word])
@@ -51,12 +51,12 @@ def gather_clues(
     }
 
 
-def confidences(clues: Clues, weights: Mapping[str, float]) -> Doubles:
+def confidences(clues: WordFeatures, weights: Mapping[str, float]) -> Doubles:
     log_odds = sum(weight * clues[name] for name, weight in (weights or _PLAIN_WEIGHTS).items())
     return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))
 
 
-def fit_calibration(clues: Clues, right: Sequence[bool]) -> dict[str, float]:
+def fit_calibration(clues: WordFeatures, right: Sequence[bool]) -> dict[str, float]:
     """The most probable weights under a unit Gaussian prior, by Newton's method."""
     values, weights = np.column_stack(list(clues.values())), np.zeros(len(clues))
     for _ in range(_NEWTON_STEPS):

@@ -12,7 +12,7 @@ from earwise.decoding.first_pass import FirstPassResult
 from earwise.decoding.fit import align
 from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.finals.codes import best_sentence
-from earwise.finals.confidence import Clues, confidences, gather_clues
+from earwise.finals.confidence import WordFeatures, confidences, gather_clues
 from earwise.finals.methods.combination import consensus
 from earwise.finals.methods.rescoring import rescore
 from earwise.finals.phrases import find_phrase
@@ -38,7 +38,7 @@ class FinalHypothesis:
     proposed: str | None
     degraded: bool
     alignment: Alignment | None
-    clues: Clues
+    features: WordFeatures
     confidences: Doubles
     phrase: str | None = None
 
@@ -65,13 +65,13 @@ def finalise(
     first_pass: FirstPassResult,
     passes: int,
     scorer: Scorer,
-    too_late: Callable[[], bool] = lambda: False,
+    is_overdue: Callable[[], bool] = lambda: False,
 ) -> Steps[FinalHypothesis]:
     """The sentence is never empty: that this is speech has been decided before."""
     guided, degraded = None, False
     if passes > 1 and model.proposer:
         yield
-        guided = yield from second_pass(model, model.proposer, first_pass, scorer, too_late)
+        guided = yield from second_pass(model, model.proposer, first_pass, scorer, is_overdue)
         degraded = guided is None
         guided = guided if guided and guided.has_words else None
     word_lattice = guided.word_lattice if guided else first_pass.live
@@ -89,7 +89,7 @@ def finalise(
         aligned = align(model, first_pass.frames, sentence, scorer)
 
     # Only a last word that was guessed from its first phones can still be too long to align.
-    alignment, clues, trust = None, Clues(), np.zeros(len(sentence))
+    alignment, clues, trust = None, WordFeatures(), np.zeros(len(sentence))
     if aligned:
         alignment, on_path = aligned
         clues = gather_clues(
@@ -118,7 +118,7 @@ def match_phrase(
     """The sentence is empty if none of the phrases was said."""
     if not (match := (yield from find_phrase(model, first_pass, options, scorer))):
         return FinalHypothesis(
-            first_pass, [], first_pass.live, None, False, None, Clues(), np.zeros(0)
+            first_pass, [], first_pass.live, None, False, None, WordFeatures(), np.zeros(0)
         )
     phrase, sentence, word_lattice, alignment, on_path, _ = match
     clues = gather_clues(

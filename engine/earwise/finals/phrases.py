@@ -52,7 +52,7 @@ def find_phrase(
         costs = [match.misfit - short.misfit_per_phone * match.phones for match in matches]
         if model.proposer and options.passes > 1:
             network, shares = model.proposer.network, model.proposer.config.merged_shares
-            audio = yield from network.listen(first_pass.samples, shares)
+            audio = yield from network.encode(first_pass.samples, shares)
             for index, match in enumerate(matches):
                 costs[index] -= short.proposer_weight * _proposed(network, audio, match)
                 yield

@@ -48,12 +48,12 @@ def second_pass(
     proposer: Proposer,
     first_pass: FirstPassResult,
     scorer: Scorer,
-    too_late: Callable[[], bool],
+    is_overdue: Callable[[], bool],
 ) -> Steps[GuidedResult | None]:
     """Return None if the proposer loops, fails or is too late."""
     steps = _cover(model, proposer, first_pass, scorer)
     try:
-        while not too_late():
+        while not is_overdue():
             next(steps)
             yield
     except StopIteration as end:
@@ -106,7 +106,7 @@ def _propose_and_decode(
     network, config = proposer.network, proposer.config
     heard = [said.spoken for said in first_pass.heard]
     words = max(len(heard), round(_LEAST_WORDS_PER_SECOND * to_seconds(len(first_pass.samples))))
-    audio = yield from network.listen(first_pass.samples, config.merged_shares)
+    audio = yield from network.encode(first_pass.samples, config.merged_shares)
     retrieved = retrieve_prompt(model, first_pass.history, heard, first_pass.context)
     recalled = f"{retrieved} {first_pass.prompt}".strip()
     # A loop that the prompt set off may not come without it.
@@ -115,7 +115,9 @@ def _propose_and_decode(
             network, audio, network.vocabulary.prompt(*texts, config.context_tokens)
         )
         if (
-            yield from whisper_search.choose(first_pass.live_text, most_tokens=12 + 5 * words // 2)
+            yield from whisper_search.decode_greedily(
+                first_pass.text, most_tokens=12 + 5 * words // 2
+            )
         ):
             width = math.ceil(config.alternatives_per_word * (words + _SPARE_WORDS))
             proposal = yield from _with_edits(whisper_search, config, first_pass, width)

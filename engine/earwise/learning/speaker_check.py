@@ -24,7 +24,7 @@ _FREE_SEMITONES = 4.0
 _NATS_PER_SEMITONE = 0.5
 
 
-def usual_pitch(model: Model, samples: Samples, alignment: Alignment) -> float | None:
+def median_pitch(model: Model, samples: Samples, alignment: Alignment) -> float | None:
     """The median over a segment's vowels, in hertz."""
     phones = np.unravel_index(alignment.contexts, model.acoustics.tying.shape)[2]
     frames = np.flatnonzero(np.isin(phones, _VOWELS))

@@ -130,7 +130,7 @@ def teach(model: Model, speaker: Speaker, cached_segment: CachedSegment, text: s
     learner = Learner(model, *teachable(speaker).without(cached_segment))
     update = finish(
         learn_from_text(
-            learner, cached_segment.frames, text, cached_segment.id, cached_segment.shown
+            learner, cached_segment.frames, text, cached_segment.id, cached_segment.text
         )
     )
     speaker.teach(cached_segment, update)

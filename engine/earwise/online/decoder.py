@@ -17,7 +17,7 @@ from earwise.interface.options import Checkpoint, StreamOptions
 from earwise.interface.results import Final, Result
 from earwise.language.cache_model import NO_CACHE
 from earwise.learning.learner import Learner
-from earwise.learning.speaker_check import usual_pitch
+from earwise.learning.speaker_check import median_pitch
 from earwise.methods.compensation import NoiseTracker
 from earwise.model.parts import Model
 from earwise.online.short_speech import ShortSpeechCheck
@@ -58,7 +58,7 @@ class OnlineDecoder:
         terms: tuple[Term, ...] = (),
     ) -> None:
         self._model, self._options, self._observer = model, options, observer
-        self.too_late: Callable[[], bool] = lambda: False
+        self.is_overdue: Callable[[], bool] = lambda: False
         """Asked during a second pass. Once it says yes, the final is degraded."""
         self._frame_samples = model.front_end.frame_samples
         self._feed = FrameFeed(model.front_end, unhurried=options.unhurried)
@@ -93,7 +93,7 @@ class OnlineDecoder:
         return Checkpoint(self._id, self._finals, self._settled, self._context)
 
     @property
-    def is_resting(self) -> bool:
+    def is_skipping(self) -> bool:
         """Whether the audio is so still that none of it is being decoded."""
         return self._held is not None
 
@@ -239,7 +239,7 @@ class OnlineDecoder:
             hypothesis = yield from match_phrase(self._model, first_pass, options, scorer)
         else:
             hypothesis = yield from finalise(
-                self._model, first_pass, options.passes, scorer, self.too_late
+                self._model, first_pass, options.passes, scorer, self.is_overdue
             )
         if must_be_command and not hypothesis.is_command:
             return
@@ -264,7 +264,7 @@ class OnlineDecoder:
         frames, trust = hypothesis.first_pass.frames, hypothesis.confidences.astype(np.float32)
         guarded = self._options.one_voice
         pitch = (
-            usual_pitch(self._model, hypothesis.first_pass.samples, alignment) if guarded else None
+            median_pitch(self._model, hypothesis.first_pass.samples, alignment) if guarded else None
         )
         if self._learner.is_other_speaker(pitch, frames, alignment):
             return None

@@ -55,7 +55,7 @@ class Words:
         )
         return weighted([*self.listed, *learnt])
 
-    def taught(self, update_id: str, terms: Sequence[Term]) -> "Words":
+    def with_learnt(self, update_id: str, terms: Sequence[Term]) -> "Words":
         """A segment that is corrected again takes back what it taught before."""
         texts = {term.entry.text for term in terms}
         kept = [(by, t) for by, t in self.learnt if by != update_id and t.entry.text not in texts]

@@ -116,11 +116,11 @@ class CachedSegment:
     delta: Delta | None
     made: float = field(default_factory=time.time)
     """On the wall clock. It is not stored, and tells whether a reset has overtaken the commit."""
-    recalled: bool = False
+    from_store: bool = False
     """Whether it was read from a store, which may have erased it since."""
 
     @property
-    def shown(self) -> str:
+    def text(self) -> str:
         """The segment's text, if wording is kept."""
         return (
             " ".join(history_entry.text for history_entry in self.delta.stats.history)

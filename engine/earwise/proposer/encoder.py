@@ -36,7 +36,7 @@ class SegmentEncoder:
     def __init__(self, folder: Path) -> None:
         *self._layers, self._last = map(open_session, sorted(folder.glob("encoder-*.onnx")))
 
-    def listen(
+    def encode(
         self, samples: Samples, padding: Arrays, merged_shares: Sequence[float]
     ) -> Steps[dict[str, Floats]]:
         frames = len(samples) // _FRAME_SAMPLES + _OWN_PADDING_FRAMES

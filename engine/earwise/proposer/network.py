@@ -35,11 +35,11 @@ class Whisper:
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self._padding = section(_PADDING, arrays)
 
-    def listen(
+    def encode(
         self, samples: Samples, merged_shares: Sequence[float] = ()
     ) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
-        return self._listener.listen(samples, self._padding, merged_shares)
+        return self._listener.encode(samples, self._padding, merged_shares)
 
     def embed(self, tokens: list[int], places: list[int]) -> Floats:
         return np.asarray(self._tokens[tokens] + self._places[places], np.float32)

@@ -61,7 +61,7 @@ class WhisperSearch:
         pieces = map(self._vocabulary.piece, self._tokens)
         return [(piece, likely[0][1]) for piece, likely in zip(pieces, self._choices, strict=True)]
 
-    def choose(self, draft: str, most_tokens: int) -> Steps[bool]:
+    def decode_greedily(self, draft: str, most_tokens: int) -> Steps[bool]:
         """Decode greedily. Return False if the text does not end in time, as when it loops.
 
         Each step also tries the next tokens of `draft`, which saves steps and changes nothing.

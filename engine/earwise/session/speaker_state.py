@@ -27,7 +27,7 @@ class SpeakerState:
 
     def without(self, cached_segment: CachedSegment) -> tuple[SpeakerStats, tuple[Term, ...]]:
         """What a segment taught before must not decide what its true text teaches."""
-        return self.voice.total_without(cached_segment.delta), self.words.taught(
+        return self.voice.total_without(cached_segment.delta), self.words.with_learnt(
             cached_segment.id, ()
         ).terms()
 
@@ -97,7 +97,7 @@ class InMemorySpeaker:
             self._parts.voices[self._model_id] = self._voice.corrected(
                 update.delta, cached_segment.delta
             )
-            self._parts.words = self._parts.words.taught(cached_segment.id, update.terms)
+            self._parts.words = self._parts.words.with_learnt(cached_segment.id, update.terms)
             self._keep([CachedSegment(cached_segment.id, cached_segment.frames, update.delta)])
 
     @property

@@ -153,7 +153,7 @@ class Scheduler:
             yield
         else:
             deadline = self._clock() + request.patience
-            stream.too_late = lambda: self._clock() > deadline
+            stream.is_overdue = lambda: self._clock() > deadline
         results: list[Result] = []
         for work in (stream.feeding(request.samples), stream.flushing() if request.flush else ()):
             for result in work:
@@ -161,4 +161,4 @@ class Scheduler:
                     yield
                 else:
                     results.append(result)
-        return Progress(results, stream.checkpoint, stream.is_resting)
+        return Progress(results, stream.checkpoint, stream.is_skipping)

@@ -80,7 +80,7 @@ class StoredSpeaker:
 
     def recall(self, segment_id: str) -> CachedSegment | None:
         stored = self.store.recall(self.key, cached_segment_name(self.part, segment_id))
-        return replace(decode_cached_segment(stored), recalled=True) if stored else None
+        return replace(decode_cached_segment(stored), from_store=True) if stored else None
 
     def teach(self, cached_segment: CachedSegment, update: SupervisedUpdate) -> None:
         delta = self._fit_to_keep(update.delta)
@@ -88,12 +88,14 @@ class StoredSpeaker:
         def learn(profile: Transaction) -> None:
             if stored_record(profile).frozen:
                 raise FrozenError
-            if cached_segment.recalled and not profile.has_cached_segment(
+            if cached_segment.from_store and not profile.has_cached_segment(
                 cached_segment_name(self.part, cached_segment.id)
             ):
                 raise UnknownSegmentError("id: the segment was forgotten while it was corrected")
             voice = stored_voice(profile.read(self.part)).corrected(delta, cached_segment.delta)
-            words = stored_words(profile.read(WORDS_PART)).taught(cached_segment.id, update.terms)
+            words = stored_words(profile.read(WORDS_PART)).with_learnt(
+                cached_segment.id, update.terms
+            )
             profile.write(self.part, encode_voice(voice))
             profile.write(WORDS_PART, encode_words(words))
             self._keep(profile, CachedSegment(cached_segment.id, cached_segment.frames, delta))

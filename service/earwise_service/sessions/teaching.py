@@ -26,7 +26,7 @@ async def enrol(
     if (cached_segment := await asyncio.to_thread(speaker.recall, name)) is None:
         cached_segment = CachedSegment(name, await pool.call(Extract(samples)), None)
     # It brings its own audio, so it holds even if a reset erases the earlier reading meanwhile.
-    return await _teach(pool, speaker, known, replace(cached_segment, recalled=False), text)
+    return await _teach(pool, speaker, known, replace(cached_segment, from_store=False), text)
 
 
 async def _teach(
@@ -38,7 +38,7 @@ async def _teach(
 ) -> SupervisedUpdate:
     stats, terms = await asyncio.to_thread(known.without, cached_segment)
     update: SupervisedUpdate = await pool.call(
-        Teach(stats, terms, cached_segment.frames, text, cached_segment.id, cached_segment.shown)
+        Teach(stats, terms, cached_segment.frames, text, cached_segment.id, cached_segment.text)
     )
     await asyncio.to_thread(speaker.teach, cached_segment, update)
     return update

@@ -147,7 +147,7 @@ def test_a_segment_corrected_again_takes_back_its_words_and_old_words_make_room(
     def term(text):
         return Term(Entry(text), text, ((1, 2),))
 
-    words = Words().taught("a", [term("typo")]).taught("b", [term("other")])
-    assert [t.spoken for t in words.taught("a", [term("right")]).terms()] == ["other", "right"]
-    full = words.taught("c", [term(str(number)) for number in range(MOST_LEARNT - 1)])
+    words = Words().with_learnt("a", [term("typo")]).with_learnt("b", [term("other")])
+    assert [t.spoken for t in words.with_learnt("a", [term("right")]).terms()] == ["other", "right"]
+    full = words.with_learnt("c", [term(str(number)) for number in range(MOST_LEARNT - 1)])
     assert (len(full.terms()), full.terms()[0].spoken) == (MOST_LEARNT, "other")

@@ -99,7 +99,7 @@ def fails(self, draft, most_tokens):
 def test_the_live_result_stands_when_the_proposer_does_not_deliver(default, fault, monkeypatch):
     stream = OnlineDecoder(default)
     with monkeypatch.context() as patch:
-        patch.setattr(WhisperSearch, "choose", fault)
+        patch.setattr(WhisperSearch, "decode_greedily", fault)
         results = stream.feed(clip("kitchen")) + stream.flush()
     results += stream.feed(clip("weather")) + stream.flush()
     found = [(final.segment.text, final.segment.degraded) for final in finals(results)]
@@ -107,14 +107,14 @@ def test_the_live_result_stands_when_the_proposer_does_not_deliver(default, faul
 
 
 def test_the_proposer_reads_the_finals_so_far_and_tries_again_without(default, monkeypatch):
-    prompts, choose = [], WhisperSearch.choose
+    prompts, choose = [], WhisperSearch.decode_greedily
 
     def loops_after_weather(self, *arguments, **named):
         prompts.append(default.proposer.network.vocabulary.decode(self._prompt))
         chosen = loops if prompts[-1] == WRITTEN["weather"] else choose
         return chosen(self, *arguments, **named)
 
-    monkeypatch.setattr(WhisperSearch, "choose", loops_after_weather)
+    monkeypatch.setattr(WhisperSearch, "decode_greedily", loops_after_weather)
     segments = recognise(default, [conversation()], style=Style(False, False, False))
     assert [(s.text, s.degraded) for s in segments] == [(text, False) for text in TEXTS.values()]
     assert prompts == ["", WRITTEN["weather"], "", f"{WRITTEN['weather']} {WRITTEN['kitchen']}"]

@@ -66,12 +66,12 @@ def network(default):
 
 @pytest.fixture(scope="module")
 def audio(network):
-    return finish(network.listen(NOISY))
+    return finish(network.encode(NOISY))
 
 
 def heard(network, audio, draft="", most_tokens=40):
     whisper_search = WhisperSearch(network, audio, network.vocabulary.prompt())
-    steps = list(whisper_search.choose(draft, most_tokens))
+    steps = list(whisper_search.decode_greedily(draft, most_tokens))
     return whisper_search, len(steps)
 
 
@@ -94,7 +94,7 @@ def test_the_closest_neighbours_merge_and_the_weighted_sum_stays():
 
 
 def test_merged_frames_are_fewer_and_still_count_for_thirty_seconds(network, audio):
-    merged = finish(network.listen(NOISY, merged_shares=[0.1] * 6))
+    merged = finish(network.encode(NOISY, merged_shares=[0.1] * 6))
     assert merged["audio_keys_0"].shape[1] == len(merged["bias"]) < 0.75 * len(audio["bias"])
     assert np.exp(merged["bias"]).sum() == pytest.approx(1500)
 
@@ -103,7 +103,7 @@ def test_merged_frames_are_fewer_and_still_count_for_thirty_seconds(network, aud
 @pytest.mark.parametrize(("samples", "divergence"), [(clip("meeting"), 0.01), (NOISY, 0.1)])
 def test_int8_with_shared_padding_follows_plain_whisper(default, samples, divergence, merges):
     network, shares = default.proposer.network, default.proposer.config.merged_shares * merges
-    vocabulary, audio = network.vocabulary, finish(network.listen(samples, shares))
+    vocabulary, audio = network.vocabulary, finish(network.encode(samples, shares))
     tokens = vocabulary.prompt() + vocabulary.encode(WRITTEN["meeting"])
     found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
     expected = plain_logprobs(samples, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]
@@ -127,7 +127,7 @@ def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio
 
 
 def test_a_draft_saves_steps_and_changes_no_word(network):
-    audio = finish(network.listen(clip("meeting")))
+    audio = finish(network.encode(clip("meeting")))
     runs = [heard(network, audio, draft) for draft in (TEXTS["meeting"], "", "we shall walk out")]
     assert {whisper_search.text for whisper_search, _ in runs} == {WRITTEN["meeting"]}
     assert runs[0][1] < runs[1][1] / 3
@@ -135,7 +135,7 @@ def test_a_draft_saves_steps_and_changes_no_word(network):
 
 def test_a_text_that_does_not_end_in_time_is_given_up(network, audio):
     whisper_search = WhisperSearch(network, audio, network.vocabulary.prompt())
-    assert finish(whisper_search.choose("", most_tokens=4)) is False
+    assert finish(whisper_search.decode_greedily("", most_tokens=4)) is False
 
 
 def test_a_rivals_lead_is_about_what_its_whole_text_would_score(network, audio):
