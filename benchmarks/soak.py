@@ -26,9 +26,9 @@ from benchmarks.serving import own_megabytes, serving
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
-from earwise.audio.raw import as_bytes
 from earwise.base.units import Samples, to_samples, to_seconds
 from earwise_client import ClientStream
+from earwise_common.samples import as_bytes
 
 _REPORTS, _PROBES, _CALLERS, _SPEAKERS = 10, 5, 4, 20
 _COLUMNS = ["service, MB", "engine, MB", "open files", "threads", "wait for a final, s"]

@@ -12,10 +12,6 @@ import httpx
 from websockets import WebSocketException
 from websockets.sync.client import connect
 
-from earwise.audio.containers import naming
-from earwise.audio.recordings import Source, open_source
-from earwise.base.errors import OptionError
-from earwise.session.options import Options, checked_speaker_id
 from earwise_client.replies import (
     UNREACHABLE,
     ServiceError,
@@ -26,6 +22,9 @@ from earwise_client.replies import (
 )
 from earwise_client.stream import ClientStream
 from earwise_common.entries import Entry
+from earwise_common.errors import OptionError
+from earwise_common.options import Options, checked_speaker_id
+from earwise_common.sources import Source, naming, open_source
 from earwise_common.transcripts import Transcript
 
 _CONNECT_SECONDS = 10

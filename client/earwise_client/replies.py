@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
-from earwise.base.errors import EarwiseError
 from earwise_common.entries import Entry
+from earwise_common.errors import EarwiseError
 from earwise_common.results import Partial, Segment
 
 UNREACHABLE = "unreachable"

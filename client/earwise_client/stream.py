@@ -7,9 +7,9 @@ from typing import Any, Self
 from websockets import ConnectionClosed
 from websockets.sync.client import ClientConnection
 
-from earwise.audio.raw import Audio, as_bytes
 from earwise_client.replies import ServiceError, read_partial, read_segment
 from earwise_common.results import Partial, Segment
+from earwise_common.samples import Audio, as_bytes
 
 _FRAME_BYTES = 2**16
 

@@ -11,3 +11,9 @@ class OptionError(EarwiseError):
     """An option is unknown or has a value that cannot be used."""
 
     code = "bad_option"
+
+
+class AudioError(EarwiseError):
+    """The input is not audio, or not the audio that it was declared to be."""
+
+    code = "bad_audio"

@@ -2,10 +2,8 @@
 
 import logging
 import math
-import os
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -27,6 +25,7 @@ from earwise.audio.raw import HEADER_BYTES, header_kind
 from earwise.audio.timeline import Report, Timeline
 from earwise.base.errors import AudioError, TooLargeError, TrackError
 from earwise.base.units import SAMPLE_RATE, Samples, Seconds
+from earwise_common.sources import naming
 
 # Decode a live stream from its first packets instead of studying seconds of it first.
 _LIVE_OPTIONS = {"formatprobesize": "32768", "probesize": "32", "analyzeduration": "1"}
@@ -121,18 +120,6 @@ def read_file(path: Path) -> Samples:
     for warning in report.warnings:
         logger.warning("%r: %s", str(path), warning)
     return samples
-
-
-@contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Any failure to read is an `AudioError`, which names the source if that is a path."""
-    try:
-        yield
-    except (AudioError, OSError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
-        named = f"{source}: " if isinstance(source, str | os.PathLike) else ""
-        kind = type(error) if isinstance(error, AudioError) else AudioError
-        raise kind(f"{named}{reason}") from error
 
 
 def _open_file(source: FileInput, start: bytes, options: dict[str, str]) -> InputContainer:

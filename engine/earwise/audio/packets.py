@@ -9,10 +9,10 @@ import av
 import numpy as np
 
 from earwise.audio.channels import Mixer
-from earwise.audio.resampling import check_samples
 from earwise.audio.timeline import Frame, Timeline
 from earwise.base.errors import AudioError
 from earwise.base.units import Floats, Samples, Seconds
+from earwise_common.samples import check_samples
 
 Packet: TypeAlias = "av.Packet[Any]"
 

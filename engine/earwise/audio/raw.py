@@ -3,19 +3,18 @@
 import re
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
 from earwise.audio.channels import Mixer
-from earwise.audio.resampling import Resampler, check_samples
+from earwise.audio.resampling import Resampler
 from earwise.base.errors import AudioError
 from earwise.base.units import Floats, Samples
+from earwise_common.samples import check_samples
 
 RawEncoding = Literal["s16le", "f32le", "mulaw", "alaw"]
-Audio = bytes | bytearray | memoryview | NDArray[Any]
 
 _SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}
 HEADER_BYTES = 12
@@ -34,20 +33,6 @@ _HEADERS = {
 def header_kind(start: bytes) -> str | None:
     """The container that these first bytes begin, if any."""
     return next((k for k, pattern in _HEADERS.items() if re.match(pattern, start, re.DOTALL)), None)
-
-
-def as_bytes(audio: Audio, encoding: str) -> bytes:
-    """An array has int16 samples, or floats from -1 to 1, with any channels along its rows."""
-    if not isinstance(audio, np.ndarray):
-        return bytes(audio)
-    is_float = audio.dtype.kind == "f"
-    if encoding not in ("s16le", "f32le") or not (is_float or audio.dtype == np.int16):
-        raise AudioError(f"an array of {audio.dtype} cannot be sent as {encoding}; send bytes")
-    samples = (audio if is_float else audio / 2**15).astype(np.float32)
-    check_samples(samples)
-    if encoding == "f32le":
-        return samples.astype("<f4").tobytes()
-    return np.clip(np.round(samples * 2**15), -(2**15), 2**15 - 1).astype("<i2").tobytes()
 
 
 class RawDecoder:

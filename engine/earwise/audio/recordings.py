@@ -4,22 +4,20 @@ import contextlib
 import hashlib
 import io
 import math
-import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 
-from earwise.audio.containers import check_length, decode_container, joined, naming
+from earwise.audio.containers import check_length, decode_container, joined
 from earwise.audio.live import ContainerDecoder, LiveDecoder
 from earwise.audio.timeline import Report
 from earwise.base.errors import AudioError
 from earwise.base.units import Samples, Seconds, to_seconds
+from earwise_common.sources import Source, naming, open_source
 
-Source = str | os.PathLike[str] | bytes | IO[bytes]
 FileDecoder = Callable[[IO[bytes], Report, Seconds], Iterator[Samples]]
 
 _READ_BYTES = 2**16
@@ -121,12 +119,6 @@ def open_recording(
                 shutil.copyfileobj(pipe, file)
             recording = Recording(file, decode, longest)
         yield recording
-
-
-def open_source(source: Source) -> contextlib.AbstractContextManager[IO[bytes]]:
-    if isinstance(source, str | os.PathLike):
-        return Path(source).open("rb")
-    return io.BytesIO(source) if isinstance(source, bytes) else contextlib.nullcontext(source)
 
 
 def _pieces(file: IO[bytes]) -> Iterator[bytes]:

@@ -1,22 +1,12 @@
 """Conversion of any sample rate to the engine's."""
 
-from typing import Any
-
 import numpy as np
 import soxr
-from numpy.typing import NDArray
 
 from earwise.base.errors import AudioError
 from earwise.base.units import SAMPLE_RATE, Samples
 
-# Lossy codecs overshoot 1 a little. This, like NaN, only comes of bytes that are misread.
-_ABSURD_SAMPLE = 100.0
 LOWEST_RATE, _HIGHEST_RATE = 4000, 768_000
-
-
-def check_samples(samples: NDArray[Any]) -> None:
-    if not (np.abs(samples) < _ABSURD_SAMPLE).all():
-        raise AudioError("float samples must lie between -1 and 1; is the encoding right?")
 
 
 class Resampler:

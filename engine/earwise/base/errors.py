@@ -3,14 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+from earwise_common.errors import AudioError as AudioError
 from earwise_common.errors import EarwiseError as EarwiseError
 from earwise_common.errors import OptionError as OptionError
-
-
-class AudioError(EarwiseError):
-    """The input is not audio, or not the audio that it was declared to be."""
-
-    code = "bad_audio"
 
 
 class TrackError(AudioError):

@@ -7,12 +7,12 @@ from itertools import groupby
 from pathlib import Path
 
 from earwise.audio.containers import read_file
-from earwise.audio.raw import as_bytes
 from earwise.base.cache import build_once, cache_folder, fingerprint
 from earwise.base.errors import DataError
 from earwise.base.textfiles import read_lines
 from earwise.base.units import SAMPLE_RATE, to_samples
 from earwise.corpus.manifests import Utterance, read_manifest
+from earwise_common.samples import as_bytes
 
 # The command that Kaldi's own LibriSpeech recipe writes. No command is ever run.
 _FLAC_COMMAND = re.compile(r"flac(?: -[cds]+)+ (.+?) *\|")

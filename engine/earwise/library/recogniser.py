@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
-from earwise.audio.recordings import Source, open_recording
+from earwise.audio.recordings import open_recording
 from earwise.base.errors import OptionError
 from earwise.base.steps import finish
 from earwise.decoding.pronouncing import make_terms
@@ -17,10 +17,12 @@ from earwise.library.stream import Stream, teach, transcribe
 from earwise.model.folder import load_model
 from earwise.profile.terms import MOST_LISTED
 from earwise.profile.voice import CachedSegment
-from earwise.session.options import Options, RequestOptions
+from earwise.session.options import RequestOptions
 from earwise.session.plans import LONGEST_ENROLMENT, enrolment_id
 from earwise.session.speaker_state import correctable
 from earwise_common.entries import Entry
+from earwise_common.options import Options
+from earwise_common.sources import Source
 from earwise_common.transcripts import Transcript
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from typing import Self
 
-from earwise.audio.raw import Audio, as_bytes
 from earwise.audio.recordings import Recording
 from earwise.base.errors import OptionError
 from earwise.base.steps import finish
@@ -20,6 +19,7 @@ from earwise.session.options import RequestOptions
 from earwise.session.plans import check_phrases, entries, make_plan
 from earwise.session.speaker_state import InMemorySpeaker, Speaker, correctable, teachable
 from earwise_common.results import Partial, Segment
+from earwise_common.samples import Audio, as_bytes
 from earwise_common.transcripts import Transcript
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from earwise.acoustics.model import Scorer
 from earwise.audio.energy_gate import EnergyGate
-from earwise.audio.resampling import check_samples
 from earwise.base.units import Floats, Samples, Seconds, to_seconds
 from earwise.decoding.first_pass import FirstPassResult
 from earwise.decoding.word_lattice import WordLattice
@@ -31,6 +30,7 @@ from earwise.search.lattice import Lattice
 from earwise.search.speech_evidence import SpeechEvidence
 from earwise.text.style import Style
 from earwise_common.results import Partial
+from earwise_common.samples import check_samples
 
 _CONTEXT_WORDS = 40
 

@@ -1,9 +1,8 @@
 """The options of a request: the same in a query string, on the command line and in Python."""
 
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self, TypedDict
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -13,54 +12,15 @@ from earwise.audio.recordings import IN_PROCESS, Decoders, FileDecoder, as_a_str
 from earwise.audio.resampling import LOWEST_RATE
 from earwise.base.errors import OptionError, explain
 from earwise.profile.terms import MOST_BOOSTED
+from earwise_common.options import Encoding, speaker_id
 
-_LONGEST_SPEAKER_ID = 128
 _MOST_PHRASES = 200
 _LONGEST_PROMPT = 10_000
 _REPEATABLE = ("boost", "phrase")
 
 
-def speaker_id(text: str) -> str:
-    """Any short printable text. An accent is the same however the keyboard composed it."""
-    if not 0 < len(text) <= _LONGEST_SPEAKER_ID:
-        raise ValueError(f"a speaker id has 1 to {_LONGEST_SPEAKER_ID} characters")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
-        raise ValueError("a speaker id cannot hold control characters")
-    if text in (".", ".."):
-        raise ValueError("a speaker id cannot be . or .., which URLs cannot carry")
-    return unicodedata.normalize("NFC", text)
-
-
-def checked_speaker_id(text: str) -> str:
-    """For callers with no pydantic model to report the fault."""
-    try:
-        return speaker_id(text)
-    except ValueError as error:
-        raise OptionError(str(error)) from error
-
-
 SpeakerId = Annotated[str, AfterValidator(speaker_id)]
-Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
 Track = Annotated[int | None, Field(ge=0, le=9999)]
-
-
-class Options(TypedDict, total=False):
-    """The keyword arguments that stand for `RequestOptions` in Python."""
-
-    adapt: bool
-    passes: int
-    sample_rate: int
-    channels: int
-    encoding: Encoding
-    track: int
-    endpoint_ms: int
-    boost: Sequence[str]
-    phrase: Sequence[str]
-    prompt: str
-    alternatives: int
-    punctuate: bool
-    capitalize: bool
-    digits: bool
 
 
 class RequestOptions(BaseModel):

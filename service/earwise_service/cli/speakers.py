@@ -20,7 +20,7 @@ app = typer.Typer(no_args_is_help=True, help="Manage speakers' profiles.")
 
 
 def _checked(speaker: str) -> str:
-    from earwise.session.options import checked_speaker_id
+    from earwise_common.options import checked_speaker_id
 
     return checked_speaker_id(speaker)
 

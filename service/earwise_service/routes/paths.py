@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from earwise.session.options import speaker_id
+from earwise_common.options import speaker_id
 
 SPEAKERS = "/v1/speakers"
 _NAMED = "earwise.speaker"
