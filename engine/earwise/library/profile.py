@@ -50,7 +50,7 @@ class Profile:
 
     @property
     def words(self) -> list[Entry]:
-        """The word list, then the words that corrections taught."""
+        """The word list, then the words learnt from corrections."""
         return [term.entry for term in self._parts.words.terms()]
 
     @property
@@ -62,7 +62,7 @@ class Profile:
     def frozen(self, frozen: bool) -> None:
         self._parts.record = self._parts.record.model_copy(update={"frozen": frozen})
 
-    def _under(self, model_id: str) -> InMemorySpeaker:
+    def _for_model(self, model_id: str) -> InMemorySpeaker:
         return self._speakers.setdefault(
             model_id, InMemorySpeaker(self._parts, model_id, _MOST_CACHED_SEGMENTS)
         )

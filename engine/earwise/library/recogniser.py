@@ -9,17 +9,14 @@ from typing import Unpack
 
 from earwise.audio.recordings import open_recording
 from earwise.base.errors import OptionError
-from earwise.base.steps import finish
-from earwise.decoding.pronouncing import make_terms
-from earwise.features.frontend import extract
 from earwise.library.profile import Profile
-from earwise.library.stream import Stream, teach, transcribe
+from earwise.library.runner import LocalRunner, run_now
+from earwise.library.stream import Stream, correct, transcribe
 from earwise.model.folder import load_model
 from earwise.profile.terms import MOST_LISTED
-from earwise.profile.voice import CachedSegment
+from earwise.session import supervision
+from earwise.session.jobs import Pronounce
 from earwise.session.options import RequestOptions
-from earwise.session.plans import LONGEST_ENROLMENT, enrolment_id
-from earwise.session.speaker_state import correctable
 from earwise_common.entries import Entry
 from earwise_common.options import Options
 from earwise_common.sources import Source
@@ -40,49 +37,47 @@ class Recogniser:
         weights: str | os.PathLike[str] | None = None,
     ) -> None:
         self._model = load_model(os.fspath(model), Path(weights) if weights else None)
+        self._runner = LocalRunner(self._model)
 
     def transcribe(
         self, source: Source, profile: Profile | None = None, **options: Unpack[Options]
     ) -> Transcript:
         """Recognise a whole file, given as a path, as bytes or as an open binary file."""
-        asked = _request(profile, options)
-        with open_recording(source, asked.file_decoder()) as recording:
-            speaker = profile._under(self._model.id) if profile else None
-            return transcribe(self._model, recording, asked, speaker)
+        request = _request(profile, options)
+        with open_recording(source, request.file_decoder()) as recording:
+            speaker = profile._for_model(self._model.id) if profile else None
+            return transcribe(self._model, recording, request, speaker)
 
     def stream(self, profile: Profile | None = None, **options: Unpack[Options]) -> Stream:
-        speaker = profile._under(self._model.id) if profile else None
+        speaker = profile._for_model(self._model.id) if profile else None
         return Stream(self._model, _request(profile, options), speaker)
 
     def correct(self, profile: Profile, segment_id: str, text: str) -> list[str]:
         """Learn what one of the last 32 segments really said, and return the new words."""
-        speaker = profile._under(self._model.id)
-        return teach(self._model, speaker, correctable(speaker, segment_id), text)
+        return correct(self._runner, profile._for_model(self._model.id), segment_id, text)
 
     def enrol(
         self, profile: Profile, source: Source, text: str, *, track: int | None = None
     ) -> list[str]:
         """Learn from a reading of a known text, and return the new words.
 
-        What of the file is not heard is told in a `UserWarning`.
+        Any audio of the file that is lost is reported in a `UserWarning`.
         """
         decode = RequestOptions.of({"track": track}).file_decoder()
-        with open_recording(source, decode, LONGEST_ENROLMENT) as recording:
+        with open_recording(source, decode, supervision.LONGEST_ENROLMENT) as recording:
             samples = recording.samples()
         for warning in recording.warnings:
             warnings.warn(warning, stacklevel=2)
-        speaker, name = profile._under(self._model.id), enrolment_id(samples)
-        cached_segment = speaker.recall(name) or CachedSegment(
-            name, extract(self._model.front_end, samples), None
-        )
-        return teach(self._model, speaker, cached_segment, text)
+        speaker = profile._for_model(self._model.id)
+        update = run_now(supervision.enrol(self._runner, speaker, samples, text))
+        return [term.entry.text for term in update.terms]
 
     def set_words(self, profile: Profile, words: Iterable[str | Entry]) -> dict[str, str]:
         """Replace the profile's word list. Return the reason for each entry that is left out."""
         entries = [Entry(word) if isinstance(word, str) else word for word in words]
         if isinstance(words, str) or len(entries) > MOST_LISTED:
             raise OptionError(f"words: expected a list of at most {MOST_LISTED} entries")
-        terms, unused = finish(make_terms(self._model.pronouncer, entries))
+        terms, unused = run_now(self._runner.run_job(Pronounce(entries)))
         profile._parts.words = replace(profile._parts.words, listed=tuple(terms))
         return {entry.text: entry.reason for entry in unused}
 

@@ -1,23 +1,20 @@
-"""A stream in this process: a caller's audio and options in, what it learns to their speaker."""
+"""A session that runs in the caller's process."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Self
 
 from earwise.audio.recordings import Recording
 from earwise.base.errors import OptionError
-from earwise.base.steps import finish
 from earwise.base.units import SAMPLE_RATE, Samples
-from earwise.decoding.pronouncing import make_terms
-from earwise.interface.options import Checkpoint
 from earwise.interface.results import Final, Result
-from earwise.learning.learner import Learner
-from earwise.learning.supervised import learn_from_text
+from earwise.library.runner import LocalRunner, run_now
 from earwise.model.parts import Model
-from earwise.online import decoder as engine
-from earwise.profile.voice import CachedSegment
+from earwise.online.jobs import start_decoder
+from earwise.session import supervision
 from earwise.session.options import RequestOptions
-from earwise.session.plans import check_phrases, entries, make_plan
-from earwise.session.speaker_state import InMemorySpeaker, Speaker, correctable, teachable
+from earwise.session.plans import make_plan
+from earwise.session.speaker_state import InMemorySpeaker, Speaker, segment_to_commit
 from earwise_common.results import Partial, Segment
 from earwise_common.samples import Audio, as_bytes
 from earwise_common.transcripts import Transcript
@@ -26,7 +23,7 @@ from earwise_common.transcripts import Transcript
 class Stream:
     """One caller's audio, from `Recogniser.stream`. Use it from one thread at a time.
 
-    Leaving its `with` block frees it; call `end` before that, or the last words are not heard.
+    Leaving its `with` block frees it; call `end` before that, or the last words are lost.
     """
 
     def __init__(
@@ -34,45 +31,37 @@ class Stream:
         model: Model,
         options: RequestOptions,
         speaker: Speaker | None,
-        recording: str | None = None,
+        recording_id: str | None = None,
     ) -> None:
-        self._model, self._options, self._speaker = model, options, speaker or InMemorySpeaker()
-        boosts, phrases = (
-            finish(make_terms(model.pronouncer, entries(texts)))
-            for texts in (options.boost, options.phrase)
+        self._options, self._speaker = options, speaker or InMemorySpeaker()
+        self._runner = runner = LocalRunner(model)
+        load, has_proposer = partial(runner.run_blocking, self._speaker.load), bool(model.proposer)
+        self._plan = run_now(
+            make_plan(runner, options, load, recording_id, has_proposer=has_proposer)
         )
-        check_phrases(phrases)
-        known, proposes = self._speaker.load(), model.proposer is not None
-        self._plan = make_plan(options, known, recording, boosts, phrases, proposes=proposes)
-        self._stream = engine.OnlineDecoder(
-            model,
-            self._plan.options,
-            known.voice.total(),
-            Checkpoint(recording) if recording else Checkpoint(),
-            terms=self._plan.terms(known.words),
-        )
-        self._decoder = options.open_decoder()
+        self._decoder = start_decoder(model, self._plan.setup)
+        self._audio_decoder = options.open_decoder()
         self._ended = False
 
     @property
     def warnings(self) -> list[str]:
-        """What was asked for and will have no effect, and what of the audio was not heard."""
-        return [*self._plan.warnings, *self._decoder.warnings]
+        """The options that will have no effect, and any audio that was lost."""
+        return [*self._plan.warnings, *self._audio_decoder.warnings]
 
     def feed(self, audio: Audio) -> list[Partial | Segment]:
         """Take any amount of audio: bytes in the stream's `encoding`, or an array of samples."""
         if self._ended:
             raise OptionError("this stream has ended; open another")
-        return self._hear(self._decoder.push(as_bytes(audio, self._options.encoding)))
+        return self._decode(self._audio_decoder.push(as_bytes(audio, self._options.encoding)))
 
     def flush(self) -> list[Segment]:
-        """Finish the open segment now. The stream can go on."""
-        return self._settle(self._decoder.flush())
+        """Finish the open segment now. The stream can continue."""
+        return self._decode_and_flush(self._audio_decoder.flush())
 
     def end(self) -> list[Segment]:
         """Return the last segments."""
         self._ended = True
-        return self._settle(self._decoder.finish())
+        return self._decode_and_flush(self._audio_decoder.finish())
 
     def correct(self, segment_id: str, text: str) -> list[str]:
         """Learn what a recent segment really said, and return the new words.
@@ -80,9 +69,8 @@ class Stream:
         Raises:
             EarwiseError: The audio does not say the text, or the segment is too old.
         """
-        learnt = teach(self._model, self._speaker, correctable(self._speaker, segment_id), text)
-        known = self._speaker.load()
-        self._stream.update_speaker(known.voice.total(), self._plan.terms(known.words))
+        learnt = correct(self._runner, self._speaker, segment_id, text)
+        self._decoder.update_speaker(*run_now(self._plan.reload(self._runner, self._speaker)))
         return learnt
 
     def __enter__(self) -> Self:
@@ -90,19 +78,19 @@ class Stream:
 
     def __exit__(self, *_: object) -> None:
         self._ended = True
-        self._decoder.close()
+        self._audio_decoder.close()
 
-    def _hear(self, blocks: Iterable[Samples]) -> list[Partial | Segment]:
-        return [self._noted(result) for block in blocks for result in self._stream.feed(block)]
+    def _decode(self, blocks: Iterable[Samples]) -> list[Partial | Segment]:
+        return [self._commit(result) for block in blocks for result in self._decoder.feed(block)]
 
-    def _settle(self, blocks: Iterable[Samples]) -> list[Segment]:
-        return _segments([*self._hear(blocks), *map(self._noted, self._stream.flush())])
+    def _decode_and_flush(self, blocks: Iterable[Samples]) -> list[Segment]:
+        return _segments([*self._decode(blocks), *map(self._commit, self._decoder.flush())])
 
-    def _noted(self, result: Result) -> Partial | Segment:
+    def _commit(self, result: Result) -> Partial | Segment:
         if not isinstance(result, Final):
             return result
-        if result.frames is not None:
-            self._speaker.commit([CachedSegment(result.segment.id, result.frames, result.delta)])
+        if segment := segment_to_commit(result):
+            self._speaker.commit([segment])
         return result.segment
 
 
@@ -113,27 +101,23 @@ def transcribe(
     speaker: Speaker | None,
     progress: Callable[[float], object] | None = None,
 ) -> Transcript:
-    """`progress` is told each further share of the recording that has been heard."""
-    name, segments = recording.id if speaker else None, []
-    with Stream(model, options.for_file(), speaker, name) as stream:
+    """`progress` is called with each further fraction of the recording that is decoded."""
+    recording_id, segments = recording.id if speaker else None, []
+    with Stream(model, options.for_file(), speaker, recording_id) as stream:
         for block in recording.blocks():
-            segments += _segments(stream._hear([block]))
+            segments += _segments(stream._decode([block]))
             if progress:
                 progress(len(block) / SAMPLE_RATE / max(recording.seconds, 1e-3))
         segments += stream.end()
-        if speaker and stream._plan.options.adapt:
-            speaker.commit([], name)
+        if speaker and stream._plan.setup.options.adapt:
+            speaker.commit([], recording_id)
     return Transcript(recording.seconds, segments, [*recording.warnings, *stream.warnings])
 
 
-def teach(model: Model, speaker: Speaker, cached_segment: CachedSegment, text: str) -> list[str]:
-    learner = Learner(model, *teachable(speaker).without(cached_segment))
-    update = finish(
-        learn_from_text(
-            learner, cached_segment.frames, text, cached_segment.id, cached_segment.text
-        )
-    )
-    speaker.teach(cached_segment, update)
+def correct(runner: LocalRunner, speaker: Speaker, segment_id: str, text: str) -> list[str]:
+    """Unlike the service, the library reports an unknown segment before a frozen profile."""
+    supervision.require_segment(speaker, segment_id)
+    update = run_now(supervision.correct(runner, speaker, segment_id, text))
     return [term.entry.text for term in update.terms]
 
 

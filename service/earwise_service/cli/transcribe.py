@@ -36,10 +36,8 @@ class _Borrowed(InMemorySpeaker):
     def load(self) -> SpeakerState:
         return self._known
 
-    def commit(
-        self, cached_segments: Sequence[CachedSegment], recording: str | None = None
-    ) -> None:
-        self.commits.append((cached_segments, recording))
+    def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
+        self.commits.append((segments, recording_id))
 
 
 Outcome = tuple[Transcript | AudioError, list[tuple[Sequence[CachedSegment], str | None]]]
@@ -116,6 +114,6 @@ def _run(
         informed = replace(job, speaker=speaker.load() if speaker else None)
         for outcome, commits in workers.spread(informed, batch, None):
             if speaker:
-                for cached_segments, recording in commits:
-                    speaker.commit(cached_segments, recording)
+                for segments, recording_id in commits:
+                    speaker.commit(segments, recording_id)
             yield outcome

@@ -2,14 +2,15 @@
 
 import asyncio
 import logging
-from typing import Any
+from collections.abc import Callable
 
 from earwise.base.errors import EarwiseError, ModelError
+from earwise.session.jobs import Arguments, Job, Outcome
 from earwise_service.base import metrics
 from earwise_service.base.errors import NotReadyError
 from earwise_service.base.settings import Settings
 from earwise_service.engines.process import EngineProcess
-from earwise_service.engines.protocol import Job, ModelInfo
+from earwise_service.engines.protocol import ModelInfo
 
 _RESTART_PAUSE_SECONDS = 1.0
 _REPLACEMENT_SECONDS = 60.0
@@ -18,6 +19,8 @@ logger = logging.getLogger(__name__)
 
 
 class EnginePool:
+    """This is also the service's `Runner` for the shared session logic."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings, self.size = settings, settings.workers
         self._warm: list[EngineProcess] = []
@@ -57,10 +60,16 @@ class EnginePool:
         except* EarwiseError as errors:
             raise errors.exceptions[0] from None
 
-    async def call(self, job: Job) -> Any:
+    async def run_job(self, job: Job[Outcome]) -> Outcome:
         if self._info is None:
             raise NotReadyError("the engines are still warming up")
-        return await (await self.least_busy()).call(job)
+        outcome: Outcome = await (await self.least_busy()).call(job)
+        return outcome
+
+    async def run_blocking(
+        self, function: Callable[[*Arguments], Outcome], *arguments: *Arguments
+    ) -> Outcome:
+        return await asyncio.to_thread(function, *arguments)
 
     async def least_busy(self) -> EngineProcess:
         try:

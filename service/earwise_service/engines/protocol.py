@@ -7,15 +7,15 @@ the same one, as answers may overtake each other. Any answer may be an error.
 
 import pickle
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from earwise.base.units import Floats, Samples, Seconds
-from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.base.units import Samples, Seconds
+from earwise.interface.options import Checkpoint
 from earwise.interface.results import Result
 from earwise.profile.terms import Term
 from earwise.profile.voice import SpeakerStats
-from earwise_common.entries import Entry
+from earwise.session.jobs import DecoderSetup, Job
 
 LENGTH = struct.Struct("<I")
 
@@ -25,16 +25,13 @@ class ModelInfo:
     name: str
     id: str
     block_samples: int
-    proposes: bool
+    has_proposer: bool
 
 
 @dataclass(frozen=True)
 class Open:
     stream_id: str
-    options: StreamOptions
-    stats: SpeakerStats
-    checkpoint: Checkpoint
-    terms: tuple[Term, ...] = ()
+    setup: DecoderSetup
 
 
 @dataclass(frozen=True)
@@ -58,35 +55,7 @@ class Close:
     stream_id: str
 
 
-@dataclass(frozen=True)
-class Pronounce:
-    """Is answered with the terms and the unused entries."""
-
-    entries: Sequence[Entry]
-
-
-@dataclass(frozen=True)
-class Extract:
-    """Is answered with the features."""
-
-    samples: Samples
-
-
-@dataclass(frozen=True)
-class Teach:
-    """Is answered with a `SupervisedUpdate`."""
-
-    stats: SpeakerStats
-    terms: tuple[Term, ...]
-    frames: Floats
-    text: str
-    update_id: str
-    shown: str
-
-
-Job = Pronounce | Extract | Teach
-"""Belongs to no stream, so any engine can run it."""
-Request = Open | Update | Feed | Close | Job
+Request = Open | Update | Feed | Close | Job[Any]
 
 
 @dataclass(frozen=True)

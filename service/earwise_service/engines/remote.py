@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+import uuid
 from array import array
 from collections.abc import AsyncIterator
 from dataclasses import replace
@@ -12,6 +13,7 @@ from earwise.base.units import Samples, Seconds, to_samples, to_seconds
 from earwise.interface.results import Final, Result
 from earwise.profile.terms import Term
 from earwise.profile.voice import SpeakerStats
+from earwise.session.jobs import DecoderSetup
 from earwise_service.base import metrics
 from earwise_service.engines.pool import EnginePool
 from earwise_service.engines.process import EngineLostError, EngineProcess
@@ -29,23 +31,19 @@ class RemoteStream:
     """Keeps the audio since the last checkpoint, so that another engine can take over.
 
     Args:
-        opening: Is kept up to date, so that it can open the stream again where it is.
+        setup: It is kept up to date, so that the stream can be resumed from it.
         max_lag: How far the engine may fall behind the pace of speech before it gives up second
             passes. None for an upload.
     """
 
-    def __init__(self, pool: EnginePool, opening: Open, max_lag: Seconds | None) -> None:
-        self._pool, self._opening = pool, opening
+    def __init__(self, pool: EnginePool, setup: DecoderSetup, max_lag: Seconds | None) -> None:
+        self._pool, self.setup, self._id = pool, setup, uuid.uuid4().hex
         self._max_lag, self._lag = max_lag, 0.0
         self._unsettled = array("f")  # grows in place
         self._sent = 0  # how much of `_unsettled` the engine has
         self._engine: EngineProcess | None = None
         self._losses = 0
         self._is_resting = False
-
-    @property
-    def opening(self) -> Open:
-        return self._opening
 
     async def feed(self, samples: Samples, *, flush: bool = False) -> AsyncIterator[Result]:
         self._unsettled.frombytes(samples.astype(np.float32).tobytes())
@@ -71,28 +69,27 @@ class RemoteStream:
 
     async def update_speaker(self, stats: SpeakerStats | None, terms: tuple[Term, ...]) -> None:
         """With no evidence, the stream keeps what it has."""
-        stats = stats or self._opening.stats
-        self._opening = replace(self._opening, stats=stats, terms=terms)
+        stats = stats or self.setup.stats
+        self.setup = replace(self.setup, stats=stats, terms=terms)
         if self._engine is not None:
             with contextlib.suppress(EngineLostError):  # the next audio finds another engine
-                await self._engine.call(Update(self._opening.stream_id, stats, terms))
+                await self._engine.call(Update(self._id, stats, terms))
 
     def close(self) -> None:
         if self._engine is not None:
             self._engine.streams -= 1
-            self._engine.send(Close(self._opening.stream_id))
+            self._engine.send(Close(self._id))
         self._engine, self._sent = None, 0
 
     async def _send(self, count: int, *, flush: bool) -> list[Result]:
-        stream_id = self._opening.stream_id
         if self._engine is None:
             self._engine = await self._pool.least_busy()
             self._engine.streams += 1
-            await self._engine.call(self._opening)
+            await self._engine.call(Open(self._id, self.setup))
         samples = np.array(self._unsettled[self._sent : self._sent + count], np.float32)
         patience = None if self._max_lag is None else self._max_lag - self._lag
         asked = time.monotonic()
-        progress: Progress = await self._engine.call(Feed(stream_id, samples, flush, patience))
+        progress: Progress = await self._engine.call(Feed(self._id, samples, flush, patience))
         waited = time.monotonic() - asked
         finals = [result for result in progress.results if isinstance(result, Final)]
         # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
@@ -100,12 +97,12 @@ class RemoteStream:
         if self._max_lag is not None:
             (metrics.FINAL_DELAY if finals else metrics.PARTIAL_DELAY).observe(waited)
 
-        settled = progress.checkpoint.sample - self._opening.checkpoint.sample
+        settled = progress.checkpoint.sample - self.setup.checkpoint.sample
         del self._unsettled[:settled]
         self._sent += count - settled
         self._is_resting = progress.is_resting
         if settled:
             self._losses = 0
-        stats = self._opening.stats.after(final.delta for final in finals)
-        self._opening = replace(self._opening, stats=stats, checkpoint=progress.checkpoint)
+        stats = self.setup.stats.after(final.delta for final in finals)
+        self.setup = replace(self.setup, stats=stats, checkpoint=progress.checkpoint)
         return progress.results

@@ -19,26 +19,13 @@ from typing import NamedTuple
 from earwise.base.errors import EarwiseError
 from earwise.base.steps import Steps
 from earwise.base.units import Seconds
-from earwise.decoding.pronouncing import make_terms
-from earwise.features.frontend import extracting
 from earwise.interface.results import Result
-from earwise.learning.learner import Learner
-from earwise.learning.supervised import learn_from_text
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
+from earwise.online.jobs import job_steps, start_decoder
+from earwise.session.jobs import Job
 from earwise_service.base.errors import EngineError
-from earwise_service.engines.protocol import (
-    Close,
-    Extract,
-    Feed,
-    Job,
-    Open,
-    Progress,
-    Pronounce,
-    Request,
-    Teach,
-    Update,
-)
+from earwise_service.engines.protocol import Close, Feed, Open, Progress, Request, Update
 
 RIGHT_OF_WAY: Seconds = 0.9
 
@@ -119,13 +106,7 @@ class Scheduler:
     def _handle(self, request: Request) -> Steps[object]:
         match request:
             case Open():
-                self._streams[request.stream_id] = OnlineDecoder(
-                    self._model,
-                    request.options,
-                    request.stats,
-                    request.checkpoint,
-                    terms=request.terms,
-                )
+                self._streams[request.stream_id] = start_decoder(self._model, request.setup)
             case Update():
                 self._streams[request.stream_id].update_speaker(request.stats, request.terms)
             case Feed():
@@ -133,13 +114,8 @@ class Scheduler:
             case Close():
                 self._streams.pop(request.stream_id, None)
                 self._drop_jobs(request.stream_id)
-            case Pronounce():
-                return (yield from make_terms(self._model.pronouncer, request.entries))
-            case Extract():
-                return (yield from extracting(self._model.front_end, request.samples))
-            case Teach(stats, terms, frames, text, update_id, shown):
-                learner = Learner(self._model, stats, terms)
-                return (yield from learn_from_text(learner, frames, text, update_id, shown))
+            case Job():
+                return (yield from job_steps(self._model, request))
         return None
 
     def _drop_jobs(self, stream_id: str) -> None:

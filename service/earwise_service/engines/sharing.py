@@ -16,8 +16,8 @@ from typing import NamedTuple
 from earwise.base.units import SAMPLE_RATE, Samples
 from earwise.interface.options import Checkpoint
 from earwise.interface.results import Final
+from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.protocol import Open
 from earwise_service.engines.remote import RemoteStream
 
 _MOST_AT_ONCE = 8
@@ -34,15 +34,15 @@ def teachers(part: int) -> int:
 
 
 class SharedFile:
-    def __init__(self, pool: EnginePool, opening: Open, parts: Iterator[Samples]) -> None:
-        self._pool, self._opening, self._parts = pool, opening, parts
+    def __init__(self, pool: EnginePool, setup: DecoderSetup, parts: Iterator[Samples]) -> None:
+        self._pool, self._setup, self._parts = pool, setup, parts
         self._running: deque[_Part] = deque()
         self._started = self._sample = 0
-        self._evidence = {0: opening.stats}  # by the number of parts that taught it
+        self._evidence = {0: setup.stats}  # by the number of parts that taught it
 
     async def steps(self) -> AsyncIterator[Step]:
         """Yield each second's finals, in the order of the audio."""
-        stats = self._opening.stats
+        stats = self._setup.stats
         for finished in count(1):
             if not self._running and not await self._start_next():
                 return
@@ -65,17 +65,16 @@ class SharedFile:
     async def _start_next(self) -> bool:
         if (samples := await asyncio.to_thread(next, self._parts, None)) is None:
             return False
-        number, first = self._started, self._opening
+        number, first = self._started, self._setup
         suffix = f"-{number}" if number else ""
-        opening = replace(
+        setup = replace(
             first,
-            stream_id=first.stream_id + suffix,
             options=replace(first.options, unhurried=number > 0),
             stats=self._evidence[teachers(number)],
             checkpoint=Checkpoint(first.checkpoint.stream_id + suffix, sample=self._sample),
         )
         self._evidence.pop(teachers(number) - 1, None)
-        self._running.append(_Part(RemoteStream(self._pool, opening, max_lag=None), samples))
+        self._running.append(_Part(RemoteStream(self._pool, setup, max_lag=None), samples))
         self._started, self._sample = number + 1, self._sample + len(samples)
         return True
 

@@ -49,16 +49,14 @@ class StoredSpeaker:
         known, reports = despite_damage(self.store, self.key, read)
         return replace(known, warnings=reports)
 
-    def commit(
-        self, cached_segments: Sequence[CachedSegment], recording: str | None = None
-    ) -> None:
+    def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
         """A reset or roll-back also takes the segments that were on their way here."""
-        cached_segments = [
+        segments = [
             replace(
-                cached_segment,
-                delta=cached_segment.delta and self._fit_to_keep(cached_segment.delta),
+                segment,
+                delta=segment.delta and self._fit_to_keep(segment.delta),
             )
-            for cached_segment in cached_segments
+            for segment in segments
         ]
 
         def learn(profile: Transaction) -> None:
@@ -66,50 +64,46 @@ class StoredSpeaker:
                 return
             voice = stored_voice(profile.read(self.part))
             new = voice.unlearnt(
-                cached_segment
-                for cached_segment in cached_segments
-                if not _reset_since(record, cached_segment.made)
+                segment for segment in segments if not _reset_since(record, segment.made)
             )
             # A file of which some was forgotten can be sent again.
-            whole = None if _reset_since(record, self.opened) else recording
+            whole = None if _reset_since(record, self.opened) else recording_id
             profile.write(self.part, encode_voice(voice.after(new, whole)))
-            for cached_segment in new:
-                self._keep(profile, cached_segment)
+            for segment in new:
+                self._keep(profile, segment)
 
         despite_damage(self.store, self.key, lambda: self.store.transact(self.key, learn))
 
-    def recall(self, segment_id: str) -> CachedSegment | None:
+    def find_segment(self, segment_id: str) -> CachedSegment | None:
         stored = self.store.recall(self.key, cached_segment_name(self.part, segment_id))
         return replace(decode_cached_segment(stored), from_store=True) if stored else None
 
-    def teach(self, cached_segment: CachedSegment, update: SupervisedUpdate) -> None:
+    def apply_update(self, segment: CachedSegment, update: SupervisedUpdate) -> None:
         delta = self._fit_to_keep(update.delta)
 
         def learn(profile: Transaction) -> None:
             if stored_record(profile).frozen:
                 raise FrozenError
-            if cached_segment.from_store and not profile.has_cached_segment(
-                cached_segment_name(self.part, cached_segment.id)
+            if segment.from_store and not profile.has_cached_segment(
+                cached_segment_name(self.part, segment.id)
             ):
                 raise UnknownSegmentError("id: the segment was forgotten while it was corrected")
-            voice = stored_voice(profile.read(self.part)).corrected(delta, cached_segment.delta)
-            words = stored_words(profile.read(WORDS_PART)).with_learnt(
-                cached_segment.id, update.terms
-            )
+            voice = stored_voice(profile.read(self.part)).corrected(delta, segment.delta)
+            words = stored_words(profile.read(WORDS_PART)).with_learnt(segment.id, update.terms)
             profile.write(self.part, encode_voice(voice))
             profile.write(WORDS_PART, encode_words(words))
-            self._keep(profile, CachedSegment(cached_segment.id, cached_segment.frames, delta))
+            self._keep(profile, CachedSegment(segment.id, segment.frames, delta))
 
         self.store.transact(self.key, learn)
 
     def _fit_to_keep(self, delta: Delta) -> Delta:
         return delta if self.keeps_wording else delta.wordless()
 
-    def _keep(self, profile: Transaction, cached_segment: CachedSegment) -> None:
+    def _keep(self, profile: Transaction, segment: CachedSegment) -> None:
         if self.cached_segment_seconds:
             profile.keep(
-                cached_segment_name(self.part, cached_segment.id),
-                encode_cached_segment(cached_segment),
+                cached_segment_name(self.part, segment.id),
+                encode_cached_segment(segment),
                 self.cached_segment_seconds,
             )
 

@@ -24,7 +24,7 @@ class ProfileWriter:
     def __init__(self, open_speaker: Callable[[], Speaker], backlog: "Backlog") -> None:
         self._open, self._backlog = cache(open_speaker), backlog
         self.unstored: list[CachedSegment] = []
-        self._recording: str | None = None
+        self._recording_id: str | None = None
         self._storing: asyncio.Task[None] | None = None
         self._dropped = 0
         self._fault: EarwiseError | None = None
@@ -46,13 +46,13 @@ class ProfileWriter:
             self._wait_for_store(error)
             return SpeakerState(warnings=(f"speaker: the profile is not used, as {error}",))
 
-    def add(self, cached_segment: CachedSegment) -> None:
-        self.unstored.append(cached_segment)
+    def add(self, segment: CachedSegment) -> None:
+        self.unstored.append(segment)
         self._start()
 
-    async def settle(self, recording: str | None = None) -> EarwiseError | None:
-        """Try to store everything. `recording` names a file that has been heard to its end."""
-        self._recording = recording or self._recording
+    async def settle(self, recording_id: str | None = None) -> EarwiseError | None:
+        """Try to store everything. `recording_id` names a file that has been heard to its end."""
+        self._recording_id = recording_id or self._recording_id
         await asyncio.shield(self._start())
         return self.problem
 
@@ -70,22 +70,18 @@ class ProfileWriter:
     async def _commit(self) -> None:
         try:
             speaker = await self.speaker()
-            while self.unstored or self._recording:
-                cached_segments, recording = self.unstored.copy(), self._recording
+            while self.unstored or self._recording_id:
+                segments, recording_id = self.unstored.copy(), self._recording_id
                 await asyncio.to_thread(
-                    speaker.commit, cached_segments, None if self._dropped else recording
+                    speaker.commit, segments, None if self._dropped else recording_id
                 )
-                self.unstored = [
-                    cached_segment
-                    for cached_segment in self.unstored
-                    if cached_segment not in cached_segments
-                ]
-                self._recording = None if recording else self._recording
+                self.unstored = [segment for segment in self.unstored if segment not in segments]
+                self._recording_id = None if recording_id else self._recording_id
         except StoreError as error:
             self._wait_for_store(error)
             return
         except ProfileError as error:
-            self.unstored, self._recording = [], None
+            self.unstored, self._recording_id = [], None
             self._fault = ProfileError(f"what was learnt is not stored: {error}")
         else:
             self._fault = None

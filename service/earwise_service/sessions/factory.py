@@ -1,22 +1,18 @@
 """What all requests share, and how each gets its recognition."""
 
-import asyncio
 import logging
-import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from typing import Self
 
-from earwise.interface.options import Checkpoint
 from earwise.session.options import RequestOptions
-from earwise.session.plans import Pronounced, check_phrases, entries, make_plan
+from earwise.session.plans import make_plan
 from earwise.session.speaker_state import InMemorySpeaker, Speaker
 from earwise_service.base.logs import fields
 from earwise_service.base.settings import Settings
 from earwise_service.decoders.remote import ForkServer
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.protocol import Open, Pronounce
 from earwise_service.engines.remote import RemoteStream
 from earwise_service.profiles.manager import Profiles
 from earwise_service.profiles.writer import Backlog, ProfileWriter
@@ -40,23 +36,15 @@ class SessionFactory:
 
     @asynccontextmanager
     async def open(
-        self, options: RequestOptions, *, live: bool = True, recording: str | None = None
+        self, options: RequestOptions, *, live: bool = True, recording_id: str | None = None
     ) -> AsyncIterator[Session]:
-        """`recording` identifies an uploaded file, and then begins its segments' ids."""
+        """`recording_id` identifies an uploaded file, and is the prefix of its segments' ids."""
         model = self.pool.info
-        boosts, phrases = [await self._pronounce(some) for some in (options.boost, options.phrase)]
-        check_phrases(phrases)
         writer = ProfileWriter(lambda: self._speaker(options.speaker, model.id), self.backlog)
-        known = await writer.load()
-        plan = make_plan(options, known, recording, boosts, phrases, proposes=model.proposes)
-        opening = Open(
-            uuid.uuid4().hex,
-            plan.options,
-            await asyncio.to_thread(known.voice.total),
-            Checkpoint(recording) if recording else Checkpoint(),
-            plan.terms(known.words),
+        plan = await make_plan(
+            self.pool, options, writer.load, recording_id, has_proposer=model.has_proposer
         )
-        stream = RemoteStream(self.pool, opening, self.settings.max_lag if live else None)
+        stream = RemoteStream(self.pool, plan.setup, self.settings.max_lag if live else None)
         decoder = options.open_decoder(self.forks.decoders)
         session, ending = Session(self.pool, stream, writer, options, plan, decoder), None
         try:
@@ -76,6 +64,3 @@ class SessionFactory:
 
     def _speaker(self, name: str | None, model_id: str) -> Speaker:
         return InMemorySpeaker() if name is None else self.profiles.open(name, model_id)
-
-    async def _pronounce(self, texts: list[str]) -> Pronounced:
-        return await self.pool.call(Pronounce(entries(texts))) if texts else ((), ())

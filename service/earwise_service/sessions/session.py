@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,19 +12,18 @@ from earwise.audio.raw import RawDecoder
 from earwise.base.errors import AudioError, EarwiseError
 from earwise.base.units import SAMPLE_RATE, Samples, Seconds, to_seconds
 from earwise.interface.results import Final, Result
-from earwise.profile.terms import weighted
-from earwise.profile.voice import CachedSegment, SupervisedUpdate
+from earwise.profile.voice import SupervisedUpdate
+from earwise.session import supervision
 from earwise.session.options import RequestOptions
-from earwise.session.plans import Plan, entries, left_out
+from earwise.session.plans import Plan
+from earwise.session.speaker_state import segment_to_commit
 from earwise_common.results import Segment
 from earwise_service.base import metrics
 from earwise_service.base.errors import IdleError, StoppingError
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.protocol import Pronounce
 from earwise_service.engines.remote import RemoteStream
 from earwise_service.engines.sharing import SharedFile
 from earwise_service.profiles.writer import ProfileWriter
-from earwise_service.sessions import teaching
 
 _NO_AUDIO = np.zeros(0, np.float32)
 _AUDIBLE = 0.01
@@ -94,7 +92,7 @@ class Session:
 
     async def hear_file(self, blocks: Iterator[Samples]) -> AsyncIterator[list[Segment]]:
         """Take a whole recording instead of live audio. Yield the finals of each second."""
-        self._file = SharedFile(self._pool, self._stream.opening, split_at_pauses(blocks))
+        self._file = SharedFile(self._pool, self._stream.setup, split_at_pauses(blocks))
         async for samples, finals in self._file.steps():
             self._count(samples)
             for final in finals:
@@ -120,23 +118,20 @@ class Session:
         """The stream goes on from the profile as it is stored after the correction."""
         await self.store()
         speaker = await self._writer.speaker()
-        update = await teaching.correct(self._pool, speaker, segment_id, text)
-        known = await asyncio.to_thread(speaker.load)
-        stats = await asyncio.to_thread(known.voice.total)
-        await self._stream.update_speaker(stats, self._plan.terms(known.words))
+        update = await supervision.correct(self._pool, speaker, segment_id, text)
+        await self._stream.update_speaker(*await self._plan.reload(self._pool, speaker))
         return update
 
     async def boost(self, texts: list[str]) -> list[str]:
         """Replace the boosted words. Return a warning for each that cannot be used."""
-        boosts = await self._pool.call(Pronounce(entries(texts)))
-        self._plan = replace(self._plan, boosted=weighted(boosts[0]))
-        known = await self._writer.load()
-        await self._stream.update_speaker(None, self._plan.terms(known.words))
-        return left_out("boost", boosts)
+        self._plan, warnings = await self._plan.with_boosts(self._pool, texts)
+        state = await self._writer.load()
+        await self._stream.update_speaker(None, self._plan.terms(state.words))
+        return warnings
 
     async def store(self, whole_recording: str | None = None) -> EarwiseError | None:
         """Wait until all that was learnt is stored; return the reason if it could not be."""
-        if not self._plan.options.adapt:
+        if not self._plan.setup.options.adapt:
             return None
         return await self._writer.settle(whole_recording)
 
@@ -175,8 +170,8 @@ class Session:
         self.finals += 1
         metrics.FINALS.inc()
         metrics.DEGRADED.inc(final.segment.degraded)
-        if final.frames is not None:
-            self._writer.add(CachedSegment(final.segment.id, final.frames, final.delta))
+        if segment := segment_to_commit(final):
+            self._writer.add(segment)
 
 
 def _take_a_second(audio: Iterator[Samples]) -> tuple[Samples, AudioError | None]:

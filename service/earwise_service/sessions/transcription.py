@@ -54,6 +54,6 @@ async def transcribing(
     with sessions.forks.for_upload() as decoders:
         decode = options.file_decoder(decoders)
         recording = await asyncio.to_thread(Recording, file, decode, longest)
-        name = recording.id if options.speaker else None
-        async with sessions.open(options, live=False, recording=name) as session:
+        recording_id = recording.id if options.speaker else None
+        async with sessions.open(options, live=False, recording_id=recording_id) as session:
             yield Transcription(recording, session, sessions.admission)

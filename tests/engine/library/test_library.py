@@ -1,3 +1,5 @@
+import asyncio
+
 import numpy as np
 import pytest
 import soxr
@@ -36,6 +38,8 @@ def test_an_export_keeps_its_other_models_and_a_frozen_one_learns_nothing(recogn
     profile = earwise.Profile.load(ROOT / "tests" / "stored" / "export-format-1")
     with pytest.raises(earwise.EarwiseError, match="frozen"):
         recogniser.enrol(profile, CLIPS / "kitchen.flac", TEXTS["kitchen"])
+    with pytest.raises(earwise.EarwiseError, match="no such segment"):
+        recogniser.correct(profile, "unknown", TEXTS["kitchen"])
     assert profile.speech_seconds == 3.5
     profile.frozen = False
     recogniser.enrol(profile, CLIPS / "kitchen.flac", TEXTS["kitchen"])
@@ -53,6 +57,13 @@ def test_a_stream_takes_bytes_or_arrays_at_any_rate(recogniser):
         assert stream.end() == []
         with pytest.raises(earwise.EarwiseError, match="ended"):
             stream.feed(b"")
+
+
+def test_the_library_works_inside_a_running_event_loop(recogniser):
+    async def as_in_a_notebook():
+        return recogniser.transcribe(CLIPS / "meeting.flac", boost=["New Prawjekt"], passes=1)
+
+    assert "New Prawjekt" in asyncio.run(as_in_a_notebook()).text
 
 
 def test_a_track_can_be_chosen_and_damage_is_told(recogniser):

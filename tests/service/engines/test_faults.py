@@ -94,7 +94,7 @@ def test_a_full_backlog_drops_its_oldest_segments_and_says_so():
         return writer.problem
 
     assert "1 segment(s) not learnt" in str(asyncio.run(outage()))
-    assert [name for name in "abc" if speaker.recall(name)] == ["b", "c"]
+    assert [name for name in "abc" if speaker.find_segment(name)] == ["b", "c"]
     assert speaker.load().voice.recordings == ()
 
 

@@ -3,6 +3,7 @@ import pytest
 
 from earwise.interface.options import Checkpoint, StreamOptions
 from earwise.profile.voice import NO_STATS
+from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.process import with_huge_pages
 from earwise_service.engines.protocol import Close, Feed, Open
 from earwise_service.engines.scheduler import RIGHT_OF_WAY, Scheduler
@@ -21,7 +22,7 @@ def opened(model, *names):
     answers, clock = {}, Clock()
     scheduler = Scheduler(model, answers.__setitem__, clock)
     for name in names:
-        scheduler.take(0, Open(name, StreamOptions(), NO_STATS, Checkpoint(name)))
+        scheduler.take(0, Open(name, DecoderSetup(StreamOptions(), NO_STATS, Checkpoint(name))))
     answers.clear()
     return scheduler, answers, clock
 

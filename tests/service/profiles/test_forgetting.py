@@ -83,18 +83,18 @@ def test_a_roll_back_erases_its_segments_and_no_others(profiles, left):
 
     profiles.roll_back("ada", "model", 2)
     assert left("first", "second", "third") == ["first"]
-    assert ada.recall("first")
-    assert profiles.open("ada", "other").recall("other")
+    assert ada.find_segment("first")
+    assert profiles.open("ada", "other").find_segment("other")
     profiles.reset("ada")
     assert left("first", "other", "hers") == ["hers"]
-    assert profiles.open("grace", "model").recall("hers")
+    assert profiles.open("grace", "model").find_segment("hers")
 
 
 def test_a_roll_back_erases_a_correction_and_features_that_were_not_learnt(profiles, left):
     ada = profiles.open("ada", "model")
     ada.commit([segment("heard"), replace(segment("stranger"), delta=None)])
-    ada.teach(
-        ada.recall("heard"), SupervisedUpdate(replace(segment("truth").delta, id="heard"), ())
+    ada.apply_update(
+        ada.find_segment("heard"), SupervisedUpdate(replace(segment("truth").delta, id="heard"), ())
     )
     assert left("heard", "stranger", "truth") == ["heard", "stranger", "truth"]
     profiles.roll_back("ada", "model", 1)
@@ -118,7 +118,7 @@ def test_what_was_under_way_is_not_stored_afterwards_and_later_speech_is(
 ):
     ada = profiles.open("ada", "model")
     ada.commit([retried := segment("retried")])
-    waiting, recalled = segment("waiting"), ada.recall("retried")
+    waiting, recalled = segment("waiting"), ada.find_segment("retried")
     if rolls_back:
         profiles.roll_back("ada", "model", 1)
     else:
@@ -126,7 +126,7 @@ def test_what_was_under_way_is_not_stored_afterwards_and_later_speech_is(
 
     ada.commit([retried, waiting, segment("later")], "file")
     with pytest.raises(UnknownSegmentError):
-        ada.teach(recalled, SupervisedUpdate(retried.delta, ()))
+        ada.apply_update(recalled, SupervisedUpdate(retried.delta, ()))
     assert left("retried", "waiting", "later") == ["later"]
     assert ada.load().voice.recordings == ()
     profiles.open("ada", "model").commit([segment("retried")], "file")
@@ -208,7 +208,7 @@ def test_speech_that_is_rolled_back_over_http_leaves_the_store(service):
         name, text = client.until("final")["id"], f"{TEXTS['meeting']}!?!"
         service.http.post(f"{path}/corrections", json={"id": name, "text": text}).raise_for_status()
         (model_id,) = service.profile("gone")["models"]
-        text, _, *features = traces(Profiles(store).open("gone", model_id).recall(name))
+        text, _, *features = traces(Profiles(store).open("gone", model_id).find_segment(name))
 
         client.send_audio(pcm(clip("kitchen")))
         client.send("flush")

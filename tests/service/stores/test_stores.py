@@ -120,12 +120,12 @@ def test_a_later_releases_part_is_refused_and_left_where_it_is(profiles):
 def test_only_the_last_features_are_kept_for_their_time_and_only_if_asked(profiles, store_url):
     voice = profiles.open("ada", "model")
     voice.commit([segment(str(number)) for number in range(MOST_CACHED_SEGMENTS + 1)])
-    assert voice.recall("0") is None
-    assert voice.recall("1").delta.stats.gaussians.tolist() == [5]
-    assert profiles.open("ada", "other model").recall("1") is None
+    assert voice.find_segment("0") is None
+    assert voice.find_segment("1").delta.stats.gaussians.tolist() == [5]
+    assert profiles.open("ada", "other model").find_segment("1") is None
 
     replace(voice, cached_segment_seconds=0).commit([segment("never")])
-    assert voice.recall("never") is None
+    assert voice.find_segment("never") is None
     profiles.store.keep(voice.key, "brief", b"short-lived", 0.05)
     assert wait_until(lambda: profiles.store.recall(voice.key, "brief") is None)
     profiles.store.expire()
@@ -146,7 +146,7 @@ def test_an_import_replaces_everything_and_shuts_out_open_streams(profiles):
     still_open.commit([segment("late")])
     assert profiles.export("grace") == profiles.export("ada")
     assert profiles.words("grace") == profiles.words("ada")
-    assert still_open.recall("d") is None
+    assert still_open.find_segment("d") is None
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Teaching a profile: word lists, corrections and enrolments."""
+"""The routes by which a caller supervises a profile: word lists, corrections and enrolments."""
 
 import asyncio
 import contextlib
@@ -15,8 +15,9 @@ from earwise.base.errors import DataError, UnknownSegmentError, explain
 from earwise.base.textfiles import decode_text
 from earwise.profile.terms import Words
 from earwise.profile.word_lists import parse_word_list
+from earwise.session import supervision
+from earwise.session.jobs import Pronounce
 from earwise.session.options import Track
-from earwise.session.plans import LONGEST_ENROLMENT
 from earwise_service.base.errors import RequestError
 from earwise_service.base.messages import (
     LONGEST_TRUE_TEXT,
@@ -27,11 +28,9 @@ from earwise_service.base.messages import (
     Taught,
     WordList,
 )
-from earwise_service.engines.protocol import Pronounce
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import SPEAKERS, SpeakerInPath
 from earwise_service.routes.replies import warning_headers
-from earwise_service.sessions import teaching
 
 # A final is sent before its segment is stored, so a prompt correction can overtake that.
 _PATIENCE_SECONDS = (0.1, 0.3, 0.6)
@@ -64,10 +63,10 @@ async def list_words(speaker: SpeakerInPath, request: Request, sessions: Admitte
     new = await asyncio.to_thread(
         _read_list, await request.body(), request.headers.get("content-type", "")
     )
-    terms, unused = await sessions.pool.call(Pronounce(new.words))
+    terms, unused = await sessions.pool.run_job(Pronounce(new.words))
     await asyncio.to_thread(sessions.profiles.list_words, speaker, terms, new.learnt)
     words = await asyncio.to_thread(sessions.profiles.words, speaker)
-    return TakenWordList(**vars(_word_list(words)), unused=unused)
+    return TakenWordList(**vars(_word_list(words)), unused=list(unused))
 
 
 @router.post("/{speaker:path}/corrections")
@@ -77,9 +76,9 @@ async def correct(speaker: SpeakerInPath, truth: Correction, sessions: Admitted)
     stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id, create=False)
     for seconds in _PATIENCE_SECONDS:
         with contextlib.suppress(UnknownSegmentError):
-            return Taught.of(await teaching.correct(pool, stored, truth.id, truth.text))
+            return Taught.of(await supervision.correct(pool, stored, truth.id, truth.text))
         await asyncio.sleep(seconds)
-    return Taught.of(await teaching.correct(pool, stored, truth.id, truth.text))
+    return Taught.of(await supervision.correct(pool, stored, truth.id, truth.text))
 
 
 @router.post("/{speaker:path}/enrolments")
@@ -95,10 +94,12 @@ async def enrol(
     pool = sessions.pool
     with sessions.admission.place("native"), sessions.forks.for_upload() as decoders:
         decode = partial(decoders.file, track=track)
-        recording = await asyncio.to_thread(Recording, file.file, decode, LONGEST_ENROLMENT)
+        recording = await asyncio.to_thread(
+            Recording, file.file, decode, supervision.LONGEST_ENROLMENT
+        )
         samples = await asyncio.to_thread(recording.samples)
         stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id)
-        taught = Taught.of(await teaching.enrol(pool, stored, samples, text))
+        taught = Taught.of(await supervision.enrol(pool, stored, samples, text))
     response.headers.update(warning_headers(recording.warnings))
     return Enrolled(**vars(taught), warnings=recording.warnings)
 

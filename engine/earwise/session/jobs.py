@@ -1,0 +1,64 @@
+"""The work for which a session needs a model, as values that can cross processes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar, TypeVarTuple
+
+from earwise.base.units import Floats, Samples
+from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.profile.terms import Term, Unused
+from earwise.profile.voice import SpeakerStats, SupervisedUpdate
+from earwise_common.entries import Entry
+
+Outcome = TypeVar("Outcome")
+Arguments = TypeVarTuple("Arguments")
+
+
+@dataclass(frozen=True)
+class DecoderSetup:
+    """All that an online decoder needs to start a stream, or to resume one."""
+
+    options: StreamOptions
+    stats: SpeakerStats
+    checkpoint: Checkpoint
+    terms: tuple[Term, ...] = ()
+
+
+class Pronounced(NamedTuple):
+    terms: Sequence[Term] = ()
+    unused: Sequence[Unused] = ()
+
+
+class Job(Generic[Outcome]):
+    """Work that belongs to no stream, so any process that has the model can run it."""
+
+
+@dataclass(frozen=True)
+class Pronounce(Job[Pronounced]):
+    entries: Sequence[Entry]
+
+
+@dataclass(frozen=True)
+class ExtractFeatures(Job[Floats]):
+    samples: Samples
+
+
+@dataclass(frozen=True)
+class LearnFromText(Job[SupervisedUpdate]):
+    """Aligns a segment with its reference text, to gather statistics and new terms."""
+
+    stats: SpeakerStats
+    terms: tuple[Term, ...]
+    frames: Floats
+    text: str
+    segment_id: str
+    recognised_text: str
+
+
+class Runner(Protocol):
+    async def run_job(self, job: Job[Outcome]) -> Outcome: ...
+
+    async def run_blocking(
+        self, function: Callable[[*Arguments], Outcome], *arguments: *Arguments
+    ) -> Outcome:
+        """Call a function that waits for a store, or that takes too long for an event loop."""

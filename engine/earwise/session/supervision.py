@@ -1,0 +1,55 @@
+"""Supervised adaptation: corrections of recent segments, and enrolment from a known text."""
+
+from dataclasses import replace
+
+from earwise.base.cache import fingerprint
+from earwise.base.errors import FrozenError, UnknownSegmentError
+from earwise.base.units import Samples, Seconds
+from earwise.profile.voice import CachedSegment, SupervisedUpdate
+from earwise.session.jobs import ExtractFeatures, LearnFromText, Runner
+from earwise.session.speaker_state import Speaker, SpeakerState
+
+LONGEST_ENROLMENT: Seconds = 300.0
+
+
+async def correct(runner: Runner, speaker: Speaker, segment_id: str, text: str) -> SupervisedUpdate:
+    state = await runner.run_blocking(_load_unfrozen, speaker)
+    segment = await runner.run_blocking(require_segment, speaker, segment_id)
+    return await _learn(runner, speaker, state, segment, text)
+
+
+async def enrol(runner: Runner, speaker: Speaker, samples: Samples, text: str) -> SupervisedUpdate:
+    """The id comes from the audio, so the same recording again corrects the first enrolment."""
+    state = await runner.run_blocking(_load_unfrozen, speaker)
+    segment_id = f"enrolment-{fingerprint(samples)}"
+    if (segment := await runner.run_blocking(speaker.find_segment, segment_id)) is None:
+        segment = CachedSegment(segment_id, await runner.run_job(ExtractFeatures(samples)), None)
+    # The caller sent this audio, so it counts even if a reset erases the cached copy meanwhile.
+    return await _learn(runner, speaker, state, replace(segment, from_store=False), text)
+
+
+def require_segment(speaker: Speaker, segment_id: str) -> CachedSegment:
+    if (segment := speaker.find_segment(segment_id)) is None:
+        raise UnknownSegmentError(
+            "id: no such segment can be corrected. Only recent ones are kept, "
+            "and none that was recognised with learning off"
+        )
+    return segment
+
+
+def _load_unfrozen(speaker: Speaker) -> SpeakerState:
+    if (state := speaker.load()).frozen:
+        raise FrozenError
+    return state
+
+
+async def _learn(
+    runner: Runner, speaker: Speaker, state: SpeakerState, segment: CachedSegment, text: str
+) -> SupervisedUpdate:
+    # What was learnt from this segment before must not bias the alignment of its reference text.
+    stats = await runner.run_blocking(state.voice.total_without, segment.delta)
+    terms = state.words.with_learnt(segment.id, ()).terms()
+    job = LearnFromText(stats, terms, segment.frames, text, segment.id, segment.text)
+    update = await runner.run_job(job)
+    await runner.run_blocking(speaker.apply_update, segment, update)
+    return update
