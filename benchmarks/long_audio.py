@@ -21,7 +21,7 @@ from earwise.corpus.manifests import Utterance, by_speaker
 from earwise.evaluation.scoring import Tally, count_errors, total
 
 
-def main(speech: Path, results: Path, system: str = "default") -> None:
+def main(speech: Path, results: Path, system: str = "default", every: int = 1) -> None:
     runs = Runs(results, system)
 
     def score(title: str, utterances: list[Utterance]) -> Tally:
@@ -30,7 +30,7 @@ def main(speech: Path, results: Path, system: str = "default") -> None:
 
     print_head("Word errors, %", ["joined", "separate"])
     for name in SETS:
-        files = read_set(speech, name)
+        files = read_set(speech, name)[::every]
         recordings = [
             join(theirs, results / "joined" / name / f"{number}.wav")
             for number, theirs in enumerate(by_speaker(files).values())

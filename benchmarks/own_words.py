@@ -37,13 +37,13 @@ _IRRELEVANT = 1000
 
 
 def main(speech: Path, model: str = "default", every: int = 1) -> None:
-    """`every` thins out the files that have no such word."""
+    """With `every`, a sample of the files is decoded; the lists still cover all of them."""
     loaded = load_model(model)
     sets = [read_set(speech, name) for name in _SETS]
     files = [u for us in sets for u in compress(us, held_out(us))]
     lists = word_lists(loaded, speech, files)
-    having = [u for u in files if unknown_words(loaded, [u])]
-    others = [u for u in files if u not in having][::every]
+    having = [u for u in files if unknown_words(loaded, [u])][::every]
+    others = [u for u in files if not unknown_words(loaded, [u])][::every]
     with threadpool_limits(1):
         runs = {
             u: (hear(loaded, u, ()), hear(loaded, u, lists[u.speaker]))

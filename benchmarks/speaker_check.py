@@ -47,11 +47,12 @@ class Person(NamedTuple):
         return float(abs(12 * np.log2(mine / theirs)))
 
 
-def main(speech: Path, model: str = "default") -> None:
+def main(speech: Path, model: str = "default", every: int = 1) -> None:
+    """With `every`, one speaker in so many takes part."""
     loaded, sets = load_model(model), [read_set(speech, name) for name in _SETS]
     untuned = (file for files in sets for file in compress(files, held_out(files)))
     with threadpool_limits(1):
-        people = [meet(loaded, files) for files in by_speaker(untuned).values()]
+        people = [meet(loaded, files) for files in list(by_speaker(untuned).values())[::every]]
     pairs = [(one, other) for one in people for other in people if one is not other]
     apart = [(one, other) for one, other in pairs if one.semitones_from(other) > _CLEAR_SEMITONES]
     cases = {
