@@ -1,8 +1,8 @@
-"""Word errors and confidences on the development sets, beside the peers.
+"""WER and confidences on the development sets, beside the peers.
 
     python -m benchmarks.accuracy SPEECH_FOLDER RESULTS_FOLDER [SYSTEM…] [--every N]
 
-Results are kept file by file, so a run can be stopped, or its systems shared between processes.
+Results are cached file by file, so a run can be stopped, or its systems shared between processes.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ import typer
 
 from benchmarks.runs import Runs
 from benchmarks.sets import SETS, held_out, read_set
-from benchmarks.systems import Heard
+from benchmarks.systems import Output
 from benchmarks.tables import print_head, print_row
 from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import (
@@ -37,7 +37,7 @@ BASELINES = {
     "classic": "pocketsphinx",
 }
 
-Pairs = list[tuple[Utterance, Heard]]
+Pairs = list[tuple[Utterance, Output]]
 
 
 def main(
@@ -48,32 +48,34 @@ def main(
 ) -> None:
     whole = {name: read_set(speech, name) for name in SETS}
     sets = {name: files[::every] for name, files in whole.items()}
-    heard = {}
+    outputs = {}
     for system in systems or BASELINES:
         runs = Runs(results, system)
-        heard[system] = [list(zip(us, runs.hear(n, us), strict=True)) for n, us in sets.items()]
-    print_errors("Word errors, %", heard)
+        outputs[system] = [
+            list(zip(us, runs.transcribe(n, us), strict=True)) for n, us in sets.items()
+        ]
+    print_errors("WER, %", outputs)
 
     kept = [held_out(files)[::every] for files in whole.values()]
     untuned = {
         system: [list(compress(*pair)) for pair in zip(by_set, kept, strict=True)]
-        for system, by_set in heard.items()
+        for system, by_set in outputs.items()
     }
     print_errors("Untuned half, %", untuned)
-    print_head("Confidence, untuned half: area under ROC; mean; share right", [*SETS, "all"])
+    print_head("Confidence, untuned half: area under ROC; mean; share correct", [*SETS, "all"])
     for system, by_set in untuned.items():
-        if any(said.words for pairs in by_set for _, said in pairs):
+        if any(output.words for pairs in by_set for _, output in pairs):
             pooled = [pair for pairs in by_set for pair in pairs]
             print_row(system, map(_confidence, [*by_set, pooled]))
 
 
-def print_errors(title: str, heard: dict[str, list[Pairs]]) -> None:
+def print_errors(title: str, outputs: dict[str, list[Pairs]]) -> None:
     tallies: dict[str, list[list[Tally]]] = {}
-    for system, by_set in heard.items():
-        tallies[system] = [[count_errors(u.text, h.text) for u, h in pairs] for pairs in by_set]
+    for system, by_set in outputs.items():
+        tallies[system] = [[count_errors(u.text, o.text) for u, o in pairs] for pairs in by_set]
         for stage in by_set[0][0][1].stages:
             tallies[f"{system}, {stage}"] = [
-                [count_errors(u.text, h.stages[stage]) for u, h in pairs] for pairs in by_set
+                [count_errors(u.text, o.stages[stage]) for u, o in pairs] for pairs in by_set
             ]
     print_head(title, [*SETS, "mean ratio to its baseline"])
     print_row("words", [*(f"{total(ts).words:,}" for ts in next(iter(tallies.values()))), ""])
@@ -92,8 +94,8 @@ def _ratio(own: Sequence[Tally], baseline: Sequence[Tally]) -> float:
 
 
 def _confidence(pairs: Pairs) -> str:
-    scores = [confidence for _, heard in pairs for _, confidence in heard.words]
-    right = [mark for u, h in pairs for mark in mark_words(u.text, [word for word, _ in h.words])]
+    scores = [confidence for _, output in pairs for _, confidence in output.words]
+    right = [mark for u, o in pairs for mark in mark_words(u.text, [word for word, _ in o.words])]
     if len(set(right)) < 2:
         return "too few words"
     return f"{area_under_roc(scores, right):.3f}; {fmean(scores):.3f}; {fmean(right):.3f}"

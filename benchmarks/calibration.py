@@ -2,7 +2,7 @@
 
     python -m benchmarks.calibration SPEECH_FOLDER [--model NAME] [--every N]
 
-They belong under `final` in the model's `model.json` and recipe. `benchmarks.accuracy` judges them
+They belong under `final` in the model's `model.json` and recipe. `benchmarks.accuracy` tests them
 on the other half.
 """
 
@@ -15,7 +15,7 @@ import typer
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from benchmarks.sets import SETS, held_out, read_set
+from benchmarks.sets import SETS, half, read_set
 from earwise.audio.containers import read_file
 from earwise.base.steps import finish
 from earwise.evaluation.recognition import recognise
@@ -31,10 +31,9 @@ Marked = tuple[WordFeatures, list[bool]]
 
 def main(speech: Path, model: str = "default", every: int = 1) -> None:
     loaded = load_model(model)
-    sets = [read_set(speech, name) for name in SETS]
-    files = [u for us in sets for u, kept in zip(us, held_out(us), strict=True) if not kept]
-    live: list[Marked] = []
-    guided: list[Marked] = []
+    files = [u for name in SETS for u in half(read_set(speech, name), tuning=True)]
+    first_pass: list[Marked] = []
+    second_pass: list[Marked] = []
     with threadpool_limits(1):
         for utterance in tqdm(files[::every], leave=False, disable=None):
             hypotheses: list[FinalHypothesis] = []
@@ -42,12 +41,12 @@ def main(speech: Path, model: str = "default", every: int = 1) -> None:
             recognise(loaded, samples, StreamOptions(adapt=False), observer=hypotheses.append)
             if loaded.proposer:
                 if not any(hypothesis.degraded for hypothesis in hypotheses):
-                    guided += marked(utterance.text, hypotheses)
+                    second_pass += marked(utterance.text, hypotheses)
                 hypotheses = [
-                    finish(finalise(loaded, v.first_pass, 1, loaded.scorer)) for v in hypotheses
+                    finish(finalise(loaded, h.first_pass, 1, loaded.scorer)) for h in hypotheses
                 ]
-            live += marked(utterance.text, hypotheses)
-    kinds = {"live_calibration": live, "guided_calibration": guided}
+            first_pass += marked(utterance.text, hypotheses)
+    kinds = {"live_calibration": first_pass, "guided_calibration": second_pass}
     print(json.dumps({name: fitted(rows) for name, rows in kinds.items() if rows}, indent=2))
 
 

@@ -104,9 +104,9 @@ class Cases:
         """Four to seven of one speaker's digits, of which one is said twice or three times."""
         rng = random.Random(4)
         for number, utterance in enumerate(_shuffled(self._numbers, rng)):
-            said = self._aligned(utterance).words()
-            *others, repeated = rng.sample(said, rng.randint(3, 5))
-            alike = [word for word in said if word.text == repeated.text]
+            digits = self._aligned(utterance).words()
+            *others, repeated = rng.sample(digits, rng.randint(3, 5))
+            alike = [word for word in digits if word.text == repeated.text]
             place = rng.randint(0, len(others))
             others[place:place] = (alike * 3)[: rng.choice((2, 2, 3))]
             samples = _joined([word.samples for word in others], rng.choice((0, 0.05, 0.15, 0.3)))

@@ -1,10 +1,10 @@
-"""How long after its end a word shows, through a running service and at the pace of speech.
+"""How long after its end a word shows, through a running service and in real time.
 
     earwise serve --workers 1 &
     python -m benchmarks.delay SPEECH_FOLDER [--every N] [--streams N]
 
-A word of a final is *first shown* by the first message that has it in its place, and *shown for
-good* once no later message lacks it. One that is guessed before it ends has a delay of 0.
+A word of a final is *first shown* by the first message that has it in its place, and *stable*
+once no later message lacks it. One that is shown before it ends has a delay of 0.
 """
 
 import asyncio
@@ -25,7 +25,7 @@ from earwise.audio.containers import read_file
 from earwise.base.units import Seconds, to_samples, to_seconds
 
 _FRAME = to_samples(0.02)
-# The microphone stays open after each file, so that `end` hurries no word.
+# The microphone stays open after each file, so that `end` forces out no word.
 _SILENCE_AFTER = to_samples(2.5)
 
 Arrival = tuple[Seconds, dict[str, Any]]
@@ -44,7 +44,7 @@ def main(speech: Path, every: int = 20, streams: int = 4, url: str = "ws://127.0
 
     asyncio.run(callers())
     print(f"{len(delays)} words, {streams} streams at once")
-    for title, values in zip(("first shown", "shown for good"), np.array(delays).T, strict=True):
+    for title, values in zip(("first shown", "stable"), np.array(delays).T, strict=True):
         print(f"{title}: mean {values.mean():.2f} s, 90% within {np.percentile(values, 90):.2f} s")
 
 
@@ -55,19 +55,19 @@ async def speak(url: str, path: Path) -> list[Arrival]:
         await socket.recv()
         start = time.monotonic()
 
-        async def listen() -> list[Arrival]:
+        async def receive() -> list[Arrival]:
             return [(time.monotonic() - start, json.loads(text)) async for text in socket]
 
-        listening = asyncio.create_task(listen())
+        receiving = asyncio.create_task(receive())
         for first in range(0, len(samples), _FRAME):
             await asyncio.sleep(start + to_seconds(first + _FRAME) - time.monotonic())
             await socket.send(samples[first : first + _FRAME].tobytes())
         await socket.send(json.dumps({"type": "end"}))
-        return await listening
+        return await receiving
 
 
 def word_delays(arrivals: list[Arrival]) -> Iterator[tuple[Seconds, Seconds]]:
-    """For each word of each final, yield when it was first shown and when for good."""
+    """For each word of each final, yield when it was first shown and when it became stable."""
     for _, final in arrivals:
         if final["type"] == "final":
             shown = [
@@ -78,8 +78,8 @@ def word_delays(arrivals: list[Arrival]) -> Iterator[tuple[Seconds, Seconds]]:
             for place, word in enumerate(final["words"]):
                 present = [place in places for _, places in shown[:-1]] + [True]
                 last_absent = max((i for i, there in enumerate(present) if not there), default=-1)
-                first, for_good = shown[present.index(True)][0], shown[last_absent + 1][0]
-                yield max(first - word["end"], 0), max(for_good - word["end"], 0)
+                first, stable = shown[present.index(True)][0], shown[last_absent + 1][0]
+                yield max(first - word["end"], 0), max(stable - word["end"], 0)
 
 
 def _places(words: list[dict[str, Any]], partial: str) -> set[int]:

@@ -2,7 +2,7 @@
 
     python -m benchmarks.everyday SPEECH_FOLDER RESULTS_FOLDER [SYSTEM…] [--tuning]
 
-Results are kept file by file, as in `accuracy.py`. Noises are counted by `presence.py`.
+Results are cached file by file, as in `accuracy.py`. Noises are counted by `noises.py`.
 """
 
 import wave
@@ -37,7 +37,7 @@ _EVERY = {"dev-calls": 1, "dev-numbers": 1, "dev-drugs": 4}
 _PEER = "faster-whisper-base"
 
 Texts = dict[str, list[str]]
-"""For each kind or set, what one system made of each file."""
+"""For each kind or set, one system's text for each file."""
 
 
 def main(
@@ -54,7 +54,7 @@ def main(
     texts: dict[str, Texts] = {}
     for system in systems or (_PEER, "default", "classic"):
         runs = Runs(results, system)
-        texts[system] = {k: [heard.text for heard in runs.hear(k, us)] for k, us in files.items()}
+        texts[system] = {k: [o.text for o in runs.transcribe(k, us)] for k, us in files.items()}
     del files["television"]  # whose background has no text
     print_errors(files, texts)
     print_faults(cases, texts)
@@ -65,7 +65,7 @@ def print_errors(files: dict[str, list[Utterance]], texts: dict[str, Texts]) -> 
         system: [list(map(count_errors, (u.text for u in us), own[k])) for k, us in files.items()]
         for system, own in texts.items()
     }
-    print_head("Word errors, %", files)
+    print_head("WER, %", files)
     print_row("words", (f"{total(kind).words:,}" for kind in next(iter(tallies.values()))))
     for system, own in tallies.items():
         print_row(system, (f"{total(kind).percent:.1f}" for kind in own))

@@ -16,7 +16,7 @@ import typer
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from benchmarks.sets import SETS, held_out, read_set
+from benchmarks.sets import SETS, half, read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.base.errors import MismatchError
@@ -37,21 +37,23 @@ _LONGEST_PHRASE = 10
 
 def main(speech: Path, model: str = "default", every: int = 10, tuning: bool = False) -> None:
     loaded = load_model(model)
-    taken: dict[str, list[list[bool]]] = defaultdict(list)
+    accepted: dict[str, list[list[bool]]] = defaultdict(list)
     with threadpool_limits(1):
         for first_pass, texts in trials(loaded, speech, every, tuning):
-            taken["corrections"].append([is_taught(loaded, first_pass, text) for text in texts])
+            accepted["corrections"].append(
+                [accepts_correction(loaded, first_pass, text) for text in texts]
+            )
             if len(texts[0].split()) <= _LONGEST_PHRASE:
                 scorer = loaded.scorer
                 choices = (StreamOptions(phrases=(text,)) for text in texts)
                 hypotheses = (
                     finish(match_phrase(loaded, first_pass, one, scorer)) for one in choices
                 )
-                taken["phrases"].append(
+                accepted["phrases"].append(
                     [hypothesis.phrase is not None for hypothesis in hypotheses]
                 )
     print_head("Texts accepted, %", ["files", *_KINDS])
-    for name, rows in taken.items():
+    for name, rows in accepted.items():
         shares = (f"{100 * fmean(column):.1f}" for column in zip(*rows, strict=True))
         print_row(name, [str(len(rows)), *shares])
 
@@ -63,7 +65,7 @@ def trials(
     rng = random.Random(0)
     for name in SETS:
         whole = read_set(speech, name)
-        files = [u for u, kept in zip(whole, held_out(whole), strict=True) if kept != tuning]
+        files = half(whole, tuning=tuning)
         for utterance in tqdm(files[::every], name, leave=False, disable=None):
             hypotheses: list[FinalHypothesis] = []
             options, words = StreamOptions(adapt=False, passes=1), utterance.text.split()
@@ -72,14 +74,14 @@ def trials(
                 longest = max(words, key=len)
                 other = rng.choice([u.text for u in whole if longest not in u.text])
                 exchanged = [max(other.split(), key=len) if w == longest else w for w in words]
-                half = words[: len(words) // 2]
+                first_half = words[: len(words) // 2]
                 yield (
                     hypotheses[0].first_pass,
-                    [utterance.text, other, *map(" ".join, (exchanged, half))],
+                    [utterance.text, other, *map(" ".join, (exchanged, first_half))],
                 )
 
 
-def is_taught(model: Model, first_pass: FirstPassResult, text: str) -> bool:
+def accepts_correction(model: Model, first_pass: FirstPassResult, text: str) -> bool:
     try:
         finish(learn_from_text(Learner(model, NO_STATS), first_pass.frames, text, ""))
     except MismatchError:

@@ -1,4 +1,4 @@
-"""The ways of learning that `benchmarks.learning` compares, and what each makes of a set."""
+"""The kinds of adaptation that `benchmarks.learning` compares, and their errors on a set."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks import fingerprints
 from benchmarks.sets import held_out, read_set
+from earwise.base.cache import fingerprint
 from earwise.base.units import Doubles, Ints
 from earwise.corpus.manifests import Utterance, by_speaker
 from earwise.evaluation.modes import Adaptation
@@ -22,7 +24,6 @@ from earwise.model.parts import Model
 
 @dataclass(frozen=True)
 class Variant:
-    folder: str
     title: str
     adaptation: Adaptation = Adaptation.CORRECTED
     wording: bool = True
@@ -37,10 +38,16 @@ class Variant:
         sections = {name: replace(getattr(model.config, name), **c) for name, c in changes.items()}
         return model.with_settings(**sections)
 
+    def digest(self) -> str:
+        """Variants that differ only in their titles share their results."""
+        settings = (self.adaptation, self.wording, self.changes, self.finals)
+        code = fingerprints.of_files([Path(__file__)])
+        return fingerprint(fingerprints.of_model("default"), code, *settings)
 
-def _voice(folder: str, title: str, *, shipped: bool = True, **settings: Any) -> Variant:
+
+def _voice(title: str, *, shipped: bool = True, **settings: Any) -> Variant:
     changes = {"adaptation": settings}
-    return Variant(folder, title, wording=False, changes=changes, finals=False, shipped=shipped)
+    return Variant(title, wording=False, changes=changes, finals=False, shipped=shipped)
 
 
 def _without(*methods: str) -> dict[str, Any]:
@@ -48,30 +55,29 @@ def _without(*methods: str) -> dict[str, Any]:
 
 
 HEADLINES = (
-    Variant("none", "unadapted", Adaptation.NONE),
-    Variant("unsupervised", "no labels", Adaptation.UNSUPERVISED),
-    Variant("corrected", "true text"),
-    Variant("unsupervised-voice", "no labels, voice only", Adaptation.UNSUPERVISED, wording=False),
-    Variant("corrected-voice", "true text, voice only", wording=False),
+    Variant("unadapted", Adaptation.NONE),
+    Variant("unsupervised", Adaptation.UNSUPERVISED),
+    Variant("supervised"),
+    Variant("unsupervised, voice only", Adaptation.UNSUPERVISED, wording=False),
+    Variant("supervised, voice only", wording=False),
 )
 
 _LATER = ("class", "mean", "weight")
 METHODS = (
-    _voice("eigenvoices", "eigenvoices", offset_share=0, **_without("transform", *_LATER)),
-    _voice("transform", "one transform", offset_share=0, **_without(*_LATER)),
-    _voice("classes", "a transform for each manner", offset_share=0, **_without(*_LATER[1:])),
-    _voice("pooling", "pooling with structural MAP", **_without(*_LATER[1:])),
-    _voice("means", "each Gaussian's mean", **_without("weight")),
-    Variant("corrected-voice", "mixture weights; for finals, all so far", wording=False),
+    _voice("eigenvoices", offset_share=0, **_without("transform", *_LATER)),
+    _voice("one transform", offset_share=0, **_without(*_LATER)),
+    _voice("a transform for each manner", offset_share=0, **_without(*_LATER[1:])),
+    _voice("pooling with structural MAP", **_without(*_LATER[1:])),
+    _voice("each Gaussian's mean", **_without("weight")),
+    Variant("mixture weights; for finals, all so far", wording=False),
     _voice(
-        "variances",
         "variances (off)",
         shipped=False,
         spread_prior_frames=5000,
         variance_prior_frames=100,
     ),
-    Variant("cache", "cache model and learnt words", changes={"wording": {"prompt_words": 0}}),
-    Variant("corrected", "reminders for the proposer"),
+    Variant("cache model and learnt words", changes={"wording": {"prompt_words": 0}}),
+    Variant("retrieved prompts"),
 )
 
 
@@ -94,20 +100,21 @@ def score_set(speech: Path, results: Path, variant: Variant, name: str, *, untun
     files = read_set(speech, name)
     kept = {u for u, held in zip(files, held_out(files), strict=True) if held or not untuned}
     speakers = [some for some in by_speaker(files).values() if kept.intersection(some)]
+    folder = results / f"learning-{variant.digest()}" / name
     with ProcessPoolExecutor() as pool:
-        by_file = pool.map(partial(_score, results / variant.folder / name, variant), speakers)
+        by_file = pool.map(partial(_score, folder, variant), speakers)
         rows = [
             (utterance.speaker, *row)
             for some, theirs in zip(speakers, by_file, strict=True)
             for utterance, row in zip(some, theirs, strict=True)
             if utterance in kept
         ]
-    names, minutes, words, live, final = map(np.array, zip(*rows, strict=True))
-    return Scores(names, minutes, words, {"live": live, "final": final})
+    names, minutes, words, first, final = map(np.array, zip(*rows, strict=True))
+    return Scores(names, minutes, words, {"first pass": first, "final": final})
 
 
 def _score(folder: Path, variant: Variant, files: Sequence[Utterance]) -> list[list[float]]:
-    path = folder / f"{files[0].speaker}.json"
+    path = folder / f"{fingerprints.of_utterances(files)}.json"
     if not path.exists():
         model, rows, minutes = variant.model(), [], 0.0
         with threadpool_limits(1):

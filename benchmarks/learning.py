@@ -1,8 +1,8 @@
-"""What learning gains, what each method adds, and how the errors fall with minutes of speech.
+"""What adaptation gains, what each method adds, and how the errors fall with minutes of speech.
 
     python -m benchmarks.learning SPEECH_FOLDER RESULTS_FOLDER [--no-methods] [--plot FILE]
 
-This is `earwise evaluate`, with results kept speaker by speaker so that a run can be stopped.
+This is `earwise evaluate`, with results cached speaker by speaker so that a run can be resumed.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ from earwise.base.units import Doubles
 
 # Clean, native speech has little to gain, so it is only watched for harm.
 LEARNING_SETS = SETS[1:]
-PASSES = ("live", "final")
+PASSES = ("first pass", "final")
 _RESAMPLINGS = 2000
 _MINUTES = (0, 0.5, 1, 2, 4, 8, 16)
 
@@ -33,9 +33,11 @@ def main(speech: Path, results: Path, methods: bool = True, plot: Path | None = 
     cold, *learners = HEADLINES
     before = score(cold, SETS)
     after = {v.title: score(v, SETS if v.wording else LEARNING_SETS) for v in learners}
-    print_falls("Word errors, %", before, after)
+    print_reductions("WER, %", before, after)
     halves = {v.title: score(v, LEARNING_SETS, untuned=True) for v in HEADLINES}
-    print_falls("Untuned half, %", halves[cold.title], {title: halves[title] for title in after})
+    print_reductions(
+        "Untuned half, %", halves[cold.title], {title: halves[title] for title in after}
+    )
     print_harm(before, after)
     if plot:
         draw(plot, before, {v.title: after[v.title] for v in learners if v.wording})
@@ -44,8 +46,8 @@ def main(speech: Path, results: Path, methods: bool = True, plot: Path | None = 
         print_methods(halves[cold.title], rows)
 
 
-def print_falls(title: str, before: BySet, after: Mapping[str, BySet]) -> None:
-    print_head(title, [*before, "mean fall, %"])
+def print_reductions(title: str, before: BySet, after: Mapping[str, BySet]) -> None:
+    print_head(title, [*before, "mean reduction, %"])
     for stage in PASSES:
         print_row(
             f"{stage}, unadapted", [*(f"{s.percent(stage):.2f}" for s in before.values()), ""]
@@ -72,7 +74,7 @@ def print_harm(before: BySet, after: Mapping[str, BySet]) -> None:
 
 
 def print_methods(cold: BySet, rows: Sequence[tuple[Variant, BySet]]) -> None:
-    print_head("Adds to the mean fall, in points", PASSES)
+    print_head("Adds to the mean reduction, in points", PASSES)
     last = dict.fromkeys(PASSES, cold)
     for variant, sets in rows:
         stages = PASSES if variant.finals else PASSES[:1]
@@ -112,7 +114,7 @@ def draw(path: Path, before: BySet, after: Mapping[str, BySet]) -> None:
         for title, sets in after.items():
             shares = 100 * by_minutes(sets, stage) / by_minutes(before, stage)
             axes.plot(spans, shares, marker="o", label=title)
-        axes.set(title=stage, xlabel="minutes heard before")
+        axes.set(title=stage, xlabel="minutes of earlier speech")
     figure.axes[0].set_ylabel("errors, % of unadapted")
     figure.axes[0].legend()
     figure.savefig(path, metadata={"Date": None, "Creator": None})

@@ -1,6 +1,6 @@
 """Each speaker's files joined into one recording with no gaps, beside the separate files.
 
-    python -m benchmarks.long_audio SPEECH_FOLDER RESULTS_FOLDER [--system NAME]
+    python -m benchmarks.long_audio SPEECH_FOLDER RESULTS_FOLDER [--system NAME] [--every N]
 
 The separate files' results are shared with `benchmarks.accuracy`.
 """
@@ -25,10 +25,10 @@ def main(speech: Path, results: Path, system: str = "default", every: int = 1) -
     runs = Runs(results, system)
 
     def score(title: str, utterances: list[Utterance]) -> Tally:
-        pairs = zip(utterances, runs.hear(title, utterances), strict=True)
-        return total(count_errors(utterance.text, heard.text) for utterance, heard in pairs)
+        pairs = zip(utterances, runs.transcribe(title, utterances), strict=True)
+        return total(count_errors(utterance.text, output.text) for utterance, output in pairs)
 
-    print_head("Word errors, %", ["joined", "separate"])
+    print_head("WER, %", ["joined", "separate"])
     for name in SETS:
         files = read_set(speech, name)[::every]
         recordings = [

@@ -1,11 +1,11 @@
-"""The rows of `docs/methods.md`: what each changes in `methods.toml`, and its yardstick."""
+"""The rows of `docs/methods.md`: what each changes in `methods.toml`, and its baseline."""
 
 from dataclasses import dataclass
 from enum import Enum
 
 
-class Trial(Enum):
-    """The sets, and how many files of each make one of its sample."""
+class Sample(Enum):
+    """The sets that a table is scored on, and the step between the files taken from each."""
 
     ALL = (("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise"), 10)
     SLOPPY = (("dev-other", "dev-accent"), 6)
@@ -19,10 +19,10 @@ class Row:
     """Lines of TOML."""
     paper: str = ""
     against: "Row | None" = None
-    """By default, the plain model, heard in the same way."""
+    """By default, the plain model, decoded in the same way."""
     adapted: bool = False
     final: bool = False
-    """Score the final, and not the live pass."""
+    """Score the final, and not the first pass."""
 
     @property
     def folder(self) -> str:
@@ -42,9 +42,9 @@ _VTLN = Row("VTLN", ("model.front_end.warps = [0.86, 0.9, 0.95, 1.0, 1.05, 1.11,
 _PARTNERS = f'model.final.combination.models = ["../{_PLP.folder}", "../{_VTLN.folder}"]'
 _ROUGH = Row("rough texts taken as true", ('data.manifests = ["rough.jsonl"]',))
 
-TABLES: dict[str, tuple[Trial, list[Row]]] = {
+TABLES: dict[str, tuple[Sample, list[Row]]] = {
     "Training criteria and covariances": (
-        Trial.ALL,
+        Sample.ALL,
         [
             Row("MMI", ('discriminative.criterion = "mmi"',)),
             Row("MPE", (_MPE,), "33.5 → 29.8"),
@@ -56,7 +56,7 @@ TABLES: dict[str, tuple[Trial, list[Row]]] = {
         ],
     ),
     "Sloppy speech": (
-        Trial.SLOPPY,
+        Sample.SLOPPY,
         [
             Row("flexible tying", (_FLEXIBLE,), "34.4 → 33.9"),
             Row("single pronunciations", (_SINGLE,), "34.4 → 34.1"),
@@ -78,7 +78,7 @@ TABLES: dict[str, tuple[Trial, list[Row]]] = {
         ],
     ),
     "Front ends": (
-        Trial.ALL,
+        Sample.ALL,
         [
             _PLP,
             _SEEDED,
@@ -92,14 +92,14 @@ TABLES: dict[str, tuple[Trial, list[Row]]] = {
         ],
     ),
     "Noise": (
-        Trial.NOISY,
+        Sample.NOISY,
         [
             Row("spectral subtraction", ("model.front_end.subtraction = 1.5",)),
             Row("VTS", ("model.compensation = {}",)),
         ],
     ),
     "Adaptive training and decisions": (
-        Trial.SLOPPY,
+        Sample.SLOPPY,
         [
             Row("a map of the features", (_MAP,), adapted=True),
             Row("feature-space SAT", (_MAP, "hmm.feature_rounds = 2"), "31.6 → 30.3", adapted=True),
@@ -109,7 +109,7 @@ TABLES: dict[str, tuple[Trial, list[Row]]] = {
         ],
     ),
     "Combination and rough transcripts": (
-        Trial.ALL,
+        Sample.ALL,
         [
             Row(
                 "ROVER",

@@ -1,4 +1,4 @@
-"""What each method gains, on a smaller `classic`. It goes on where it was stopped.
+"""What each method gains, on a smaller `classic`. A stopped run can be resumed.
 
     python -m benchmarks.methods SPEECH_FOLDER RESULTS_FOLDER [ROW…]
 
@@ -15,12 +15,14 @@ from typing import Annotated, Any
 import typer
 from threadpoolctl import threadpool_limits
 
-from benchmarks.method_rows import PLAIN, TABLES, Row, Trial
+from benchmarks import fingerprints
+from benchmarks.method_rows import PLAIN, TABLES, Row, Sample
 from benchmarks.rough_texts import write_rough_manifest
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
+from earwise.base.cache import fingerprint
 from earwise.base.workers import Workers
-from earwise.corpus.manifests import Utterance, by_speaker
+from earwise.corpus.manifests import Utterance, by_speaker, read_manifest
 from earwise.evaluation.modes import Adaptation
 from earwise.evaluation.recognition import evaluate_speaker
 from earwise.evaluation.scoring import Tally, paired_interval, total
@@ -28,7 +30,7 @@ from earwise.model.folder import load_model
 from earwise.training.pipeline import train_model
 from earwise.training.recipe import Recipe
 
-_RECIPE = Path(__file__).with_suffix(".toml")
+RECIPE = Path(__file__).with_suffix(".toml")
 _COLUMNS = ("Option", "In the paper, %", "Here, %", "Change in points")
 
 
@@ -38,13 +40,14 @@ def main(
     only: Annotated[list[str] | None, typer.Argument()] = None,
     workers: int = 2,
 ) -> None:
-    bench = Bench(speech, results.resolve(), Workers(workers))
+    folder = results.resolve() / f"methods-{_training_fingerprint(speech)}"
+    bench = Bench(speech, folder, Workers(workers))
     with threadpool_limits(1, "blas"):
-        for trial, rows in TABLES.values():
+        for sample, rows in TABLES.values():
             print_head("Method", _COLUMNS)
             for row in (row for row in rows if not only or row.name in only):
                 other = row.against or replace(PLAIN, adapted=row.adapted, final=row.final)
-                before, after = bench.score(other, trial), bench.score(row, trial)
+                before, after = bench.score(other, sample), bench.score(row, sample)
                 old, new = total(before).percent, total(after).percent
                 low, high = paired_interval(before, after)
                 options = ", ".join(f"`{option}`" for option in row.options)
@@ -52,30 +55,43 @@ def main(
                 print_row(row.name, [options, row.paper, f"{old:.1f} → {new:.1f}", change])
 
 
+def _training_fingerprint(speech: Path) -> str:
+    """A digest of the code, recipes and data from which the rows' models are trained."""
+    data = tomllib.loads(RECIPE.read_text())["data"]
+    files = (u for name in data["manifests"] for u in read_manifest(speech / name))
+    noises = sorted((speech / data["noises"]).iterdir())
+    code = map(RECIPE.with_name, ("methods.py", "method_rows.py", "rough_texts.py"))
+    return fingerprint(
+        fingerprints.of_engine(),
+        fingerprints.of_files([RECIPE, *code, *noises]),
+        fingerprints.of_utterances(files),
+    )
+
+
 class Bench:
     def __init__(self, speech: Path, results: Path, workers: Workers) -> None:
         self._speech, self._results, self._workers = speech, results, workers
 
-    def score(self, row: Row, trial: Trial) -> list[Tally]:
-        folder = self._trained(row)
-        path = folder / f"{trial.name.lower()}{'-adapted' * row.adapted}.json"
+    def score(self, row: Row, sample: Sample) -> list[Tally]:
+        folder, (sets, every) = self._trained(row), sample.value
+        files = [u for name in sets for u in read_set(self._speech, name)[every // 2 :: every]]
+        path = folder / f"{fingerprints.of_utterances(files)}{'-adapted' * row.adapted}.json"
         if not path.exists():
-            model, (sets, every) = load_model(str(folder)), trial.value
+            model = load_model(str(folder))
             adaptation = Adaptation.UNSUPERVISED if row.adapted else Adaptation.NONE
 
             def tally(files: Sequence[Utterance]) -> list[tuple[int, int, int]]:
                 outcomes = evaluate_speaker(model, files, adaptation, wording=False)
                 return [(o.tally.words, o.live_tally.errors, o.tally.errors) for o in outcomes]
 
-            files = [u for name in sets for u in read_set(self._speech, name)[every // 2 :: every]]
             tallies = self._workers.map(tally, list(by_speaker(files).values()), row.name)
             path.write_text(json.dumps([file for speaker in tallies for file in speaker]))
         counts = json.loads(path.read_text())
-        return [Tally(final if row.final else live, words) for words, live, final in counts]
+        return [Tally(final if row.final else first, words) for words, first, final in counts]
 
     def _trained(self, row: Row) -> Path:
         """All rows take their labels from one model, so that only it needs a flat start."""
-        recipe = tomllib.loads(_RECIPE.read_text())
+        recipe = tomllib.loads(RECIPE.read_text())
         start, options = self._train("start", recipe), tomllib.loads("\n".join(row.options))
         if data := options.get("data"):  # such a row has the rough manifest, whole, and no other
             rough = self._results / "rough.jsonl"
@@ -83,7 +99,7 @@ class Bench:
                 write_rough_manifest(self._speech, Recipe.model_validate(recipe).data, rough)
             whole = recipe["data"]["copies"][0] | {"share": 1}
             options["data"] = {"manifests": [], "copies": [whole]} | {key: [rough] for key in data}
-        return self._train(row.folder, _merged(recipe, {"start": str(start), **options}))
+        return self._train(row.folder, merged(recipe, {"start": str(start), **options}))
 
     def _train(self, name: str, recipe: dict[str, Any]) -> Path:
         folder, work = self._results / name, self._results / "work"
@@ -92,10 +108,10 @@ class Bench:
         return folder
 
 
-def _merged(old: Any, new: Any) -> Any:
+def merged(old: Any, new: Any) -> Any:
     if not isinstance(old, dict):
         return new
-    return old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    return old | {key: merged(old.get(key), value) for key, value in new.items()}
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Words where nobody speaks, and errors where somebody speaks quietly.
 
-python -m benchmarks.presence SPEECH_FOLDER [SYSTEM…] [--every N]
+    python -m benchmarks.noises SPEECH_FOLDER [SYSTEM…] [--every N]
+
+A noise counts as an error if it gives any word, even in a partial.
 """
 
 from pathlib import Path
@@ -25,13 +27,13 @@ def main(
 ) -> None:
     noises = [read_file(path) for path in sorted((speech / "noise-dev").iterdir())]
     spoken = [(read_file(utterance.audio), utterance.text) for utterance in sample(speech, every)]
-    levels = (f"errors at {gain} dB, %" for gain in _GAINS_DB)
+    levels = (f"WER at {gain} dB, %" for gain in _GAINS_DB)
     print_head("", [f"of {len(noises)} noises, with a word", *levels])
     with threadpool_limits(1):
         for name in systems or ("faster-whisper-base", "default", "classic"):
             system = open_system(name)
             results = (system(noise, "") for noise in noises)
-            cells = [str(sum(h.had_partials or any(map(str.isalnum, h.text)) for h in results))]
+            cells = [str(sum(o.had_partials or any(map(str.isalnum, o.text)) for o in results))]
             for gain in _GAINS_DB:
                 tally = total(count_errors(t, system(scaled(x, gain), "").text) for x, t in spoken)
                 cells.append(f"{tally.percent:.1f}")

@@ -9,14 +9,13 @@ that the dictionary lacks, among 1,000 such words from the training transcripts.
 import random
 from collections import Counter
 from collections.abc import Iterable
-from itertools import compress
 from pathlib import Path
 
 import typer
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from benchmarks.sets import SETS, held_out, read_set
+from benchmarks.sets import SETS, half, read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.base.steps import finish
@@ -39,19 +38,18 @@ _IRRELEVANT = 1000
 def main(speech: Path, model: str = "default", every: int = 1) -> None:
     """With `every`, a sample of the files is decoded; the lists still cover all of them."""
     loaded = load_model(model)
-    sets = [read_set(speech, name) for name in _SETS]
-    files = [u for us in sets for u in compress(us, held_out(us))]
+    files = [u for name in _SETS for u in half(read_set(speech, name), tuning=False)]
     lists = word_lists(loaded, speech, files)
     having = [u for u in files if unknown_words(loaded, [u])][::every]
     others = [u for u in files if not unknown_words(loaded, [u])][::every]
     with threadpool_limits(1):
         runs = {
-            u: (hear(loaded, u, ()), hear(loaded, u, lists[u.speaker]))
+            u: (transcribe(loaded, u, ()), transcribe(loaded, u, lists[u.speaker]))
             for u in tqdm(having + others, leave=False, disable=None)
         }
-    print_head("Without a list → with it", ["files", "found, %", "word errors, %", "change"])
+    print_head("Without a list → with it", ["files", "found, %", "WER, %", "change"])
     for title, group in {"with such words": having, "others": others, "all": list(runs)}.items():
-        for stage in ("live", "final"):
+        for stage in ("first pass", "final"):
             before, after = ([runs[u][listed][stage] for u in group] for listed in (0, 1))
             print_row(f"{title}, {stage}", _cells(loaded, group, before, after))
 
@@ -62,9 +60,9 @@ def unknown_words(model: Model, utterances: Iterable[Utterance]) -> Counter[str]
 
 
 def word_lists(model: Model, speech: Path, files: list[Utterance]) -> dict[str, tuple[Term, ...]]:
-    said = unknown_words(model, (u for name in SETS for u in read_set(speech, name)))
+    in_dev_sets = unknown_words(model, (u for name in SETS for u in read_set(speech, name)))
     training = (u for path in sorted(speech.glob("train*.jsonl")) for u in read_manifest(path))
-    others = sorted(unknown_words(model, training).keys() - said.keys())
+    others = sorted(unknown_words(model, training).keys() - in_dev_sets.keys())
     irrelevant = random.Random(0).sample(others, _IRRELEVANT)
     lists = {}
     for speaker, theirs in by_speaker(files).items():
@@ -75,12 +73,12 @@ def word_lists(model: Model, speech: Path, files: list[Utterance]) -> dict[str, 
     return lists
 
 
-def hear(model: Model, utterance: Utterance, terms: tuple[Term, ...]) -> dict[str, str]:
+def transcribe(model: Model, utterance: Utterance, terms: tuple[Term, ...]) -> dict[str, str]:
     hypotheses: list[FinalHypothesis] = []
     samples, options = read_file(utterance.audio), StreamOptions(adapt=False)
     finals = recognise(model, samples, options, observer=hypotheses.append, terms=terms)
     return {
-        "live": " ".join(hypothesis.first_pass.text for hypothesis in hypotheses),
+        "first pass": " ".join(hypothesis.first_pass.text for hypothesis in hypotheses),
         "final": " ".join(final.segment.text for final in finals),
     }
 
@@ -89,11 +87,11 @@ def _cells(model: Model, files: list[Utterance], *texts: list[str]) -> list[str]
     wanted = [unknown_words(model, [utterance]) for utterance in files]
     count = sum(words.total() for words in wanted)
     found, tallies = [], list[list[Tally]]()
-    for heard in texts:
-        pairs = zip(wanted, heard, strict=True)
+    for version in texts:
+        pairs = zip(wanted, version, strict=True)
         hits = sum((words & Counter(split_words(text))).total() for words, text in pairs)
         found.append(f"{100 * hits / max(count, 1):.1f}")
-        tallies.append([count_errors(u.text, text) for u, text in zip(files, heard, strict=True)])
+        tallies.append([count_errors(u.text, text) for u, text in zip(files, version, strict=True)])
     return [
         str(len(files)),
         f"{' → '.join(found)} of {count}" if count else "",

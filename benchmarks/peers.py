@@ -1,14 +1,23 @@
 """The recognisers that Earwise is compared with. Each runs on one thread."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pocketsphinx
 
-from earwise.base.cache import build_once, cache_folder
+from benchmarks import fingerprints
+from earwise.base.cache import build_once, cache_folder, fingerprint
 from earwise.base.units import Samples
 
 Peer = Callable[[Samples], str]
+
+
+def peer_fingerprint(*libraries: str) -> str:
+    """A digest of a peer's versions and of the code here that calls it."""
+    return fingerprint(
+        fingerprints.of_libraries(libraries), fingerprints.of_files([Path(__file__)])
+    )
 
 
 def sphinx() -> Peer:

@@ -19,8 +19,8 @@ from earwise.language.sources import Sources
 def score_held_out(lexicon: Lexicon) -> dict[str, float]:
     words = sorted(word for word in lexicon if not word.strip(LETTERS))
     random.Random(0).shuffle(words)
-    held_out, taught = words[: len(words) // 20], words[len(words) // 20 :]
-    guesser = Guesser(train_graphones((w, phones) for w in taught for phones in lexicon[w]))
+    held_out, training = words[: len(words) // 20], words[len(words) // 20 :]
+    guesser = Guesser(train_graphones((w, phones) for w in training for phones in lexicon[w]))
     wrong = missed = phone_errors = phones = 0
     for word in held_out:
         guesses = guesser.guess(word) or [()]

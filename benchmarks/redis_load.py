@@ -1,4 +1,4 @@
-"""What live streams cost Redis.
+"""Redis's CPU time, traffic and memory under live streams.
 
     python -m benchmarks.redis_load SPEECH_FOLDER redis://127.0.0.1:6379/9 [--seconds 120]
 

@@ -1,8 +1,8 @@
-"""Whether the proposer's savings make it miscount repeated digits.
+"""Whether the proposer's optimisations make it miscount repeated digits.
 
     python -m benchmarks.repeats SPEECH_FOLDER [--codes N]
 
-The proposer hears each code by itself, with and without merged frames and shared padding.
+The proposer decodes each code by itself, with and without merged frames and shared padding.
 """
 
 from itertools import islice, product

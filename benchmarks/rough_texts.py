@@ -1,4 +1,4 @@
-"""True transcripts, spoilt as hasty subtitles would spoil them."""
+"""True transcripts, with words dropped and replaced as in hasty subtitles."""
 
 import json
 from pathlib import Path
@@ -15,14 +15,14 @@ _RUN = 3  # words are lost and changed so many at a time
 
 
 def write_rough_manifest(speech: Path, data: DataConfig, path: Path) -> None:
-    """Of some training files that a model of `data` has not heard."""
+    """Of some training files that a model of `data` was not trained on."""
     files = [u for name in data.manifests for u in read_manifest(speech / name)]
-    heard = {
+    trained_on = {
         u for session in plan_sessions(files, data.copies[0], data.seed) for u in session.utterances
     }
     stock = [word for utterance in files for word in utterance.text.split()]
     rng, lines = np.random.default_rng(0), []
-    for utterance in [u for u in files if u not in heard][::_EVERY]:
+    for utterance in [u for u in files if u not in trained_on][::_EVERY]:
         words, rough = utterance.text.split(), []
         for start in range(0, len(words), _RUN):
             run, chance = words[start : start + _RUN], rng.random()

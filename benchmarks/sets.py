@@ -24,5 +24,5 @@ def half(utterances: list[Utterance], *, tuning: bool) -> list[Utterance]:
 
 
 def sample(speech: Path, every: int) -> list[Utterance]:
-    """Every so-manyth file of each set, so that the sets keep their proportions."""
+    """One file in `every` from each set, so that the sets keep their proportions."""
     return [u for name in SETS for u in read_set(speech, name)[every // 2 :: every]]

@@ -45,7 +45,7 @@ _KINDS = (
 
 
 def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = "default") -> None:
-    logging.getLogger("websockets.client").disabled = True  # it minds being cut off
+    logging.getLogger("websockets.client").disabled = True  # it logs each abrupt close
     files = [read_file(utterance.audio) for utterance in read_set(speech, "dev-clean")]
     probe = min(files, key=lambda samples: abs(len(samples) - to_samples(4)))
     with serving(model) as service:
@@ -53,8 +53,8 @@ def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = 
         if hours:
             print_head("Hours of one stream", _COLUMNS)
             with client.stream("soak") as stream:
-                for heard in _talk(stream, files, hours):
-                    _report(f"{heard:.1f}", process, stream, probe)
+                for sent in _talk(stream, files, hours):
+                    _report(f"{sent:.1f}", process, stream, probe)
                 stream.end()
 
         print_head("Connections", _COLUMNS)
@@ -66,27 +66,27 @@ def main(speech: Path, hours: float = 10, connections: int = 2000, model: str = 
 
 
 def _talk(stream: ClientStream, files: Sequence[Samples], hours: float) -> Iterator[float]:
-    """An open microphone, which hears speech for a fifth of the time. Yield the hours so far."""
-    heard, sentences = 0.0, (np.pad(f, (0, 4 * len(f))) for f in itertools.cycle(files))
+    """An open microphone, which carries speech for a fifth of the time. Yield the hours so far."""
+    sent, sentences = 0.0, (np.pad(f, (0, 4 * len(f))) for f in itertools.cycle(files))
     for report in range(1, _REPORTS + 1):
-        while heard < hours * report / _REPORTS:
+        while sent < hours * report / _REPORTS:
             stream.feed(sentence := next(sentences))
-            heard += to_seconds(len(sentence)) / 3600
-        yield heard
+            sent += to_seconds(len(sentence)) / 3600
+        yield sent
 
 
 def _call(address: str, files: Sequence[Samples], number: int) -> None:
     """Say a second or so. Two callers in three then vanish, without closing the WebSocket."""
     path, header, ending = _KINDS[number % len(_KINDS)]
     audio = as_bytes(files[number % len(files)][: to_samples(1.2)], "s16le")
-    with connect(f"ws://{address}/s/caller-{number % _SPEAKERS}{path}", proxy=None) as line:
-        line.send(header + audio)
+    with connect(f"ws://{address}/s/caller-{number % _SPEAKERS}{path}", proxy=None) as connection:
+        connection.send(header + audio)
         if number % 3:
             time.sleep(0.02 * (number % 7))
-            line.socket.shutdown(socket.SHUT_RDWR)
+            connection.socket.shutdown(socket.SHUT_RDWR)
         else:
-            line.send(json.dumps(ending))
-            list(line)
+            connection.send(json.dumps(ending))
+            list(connection)
 
 
 def _report(title: str, service: psutil.Process, stream: ClientStream, probe: Samples) -> None:
@@ -94,7 +94,7 @@ def _report(title: str, service: psutil.Process, stream: ClientStream, probe: Sa
     waits = []
     for _ in range(_PROBES):
         stream.feed(probe)
-        time.sleep(to_seconds(len(probe)) / 2)  # for the live pass to catch up
+        time.sleep(to_seconds(len(probe)) / 2)  # for the first pass to catch up
         asked = time.monotonic()
         stream.flush()
         waits.append(time.monotonic() - asked)

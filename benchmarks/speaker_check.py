@@ -1,10 +1,11 @@
-"""How often a profile refuses to learn its own speaker, and how often someone else.
+"""How often the speaker check rejects a profile's own speaker, and how often someone else.
 
-python -m benchmarks.strangers SPEECH_FOLDER [--model NAME]
+    python -m benchmarks.speaker_check SPEECH_FOLDER [--model NAME] [--every N]
+
+A rejected segment is still transcribed, but is left out of adaptation.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import compress
 from pathlib import Path
 from statistics import fmean, median
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 import typer
 from threadpoolctl import threadpool_limits
 
-from benchmarks.sets import held_out, read_set
+from benchmarks.sets import half, read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
 from earwise.base.units import Floats, Samples
@@ -30,54 +31,56 @@ from earwise.search.alignment import Alignment
 from earwise.training.augmentation import colour, narrow_band, reverberate
 
 _SETS = ("dev-clean", "dev-other", "dev-accent")
-_LEARNT_FILES, _TRIED_FILES = 12, 4
+_ENROLMENT_FILES, _TRIAL_FILES = 12, 4
 _CLEAR_SEMITONES = 6
 
 Trial = tuple[float | None, Floats, Alignment]
 
 
-class Person(NamedTuple):
+class Speaker(NamedTuple):
     learner: Learner
     own: list[Trial]
     by_telephone: list[Trial]
     in_a_room: list[Trial]
 
-    def semitones_from(self, other: "Person") -> float:
-        mine, theirs = (median(person.learner.stats.pitches) for person in (self, other))
+    def semitones_from(self, other: "Speaker") -> float:
+        mine, theirs = (median(speaker.learner.stats.pitches) for speaker in (self, other))
         return float(abs(12 * np.log2(mine / theirs)))
 
 
 def main(speech: Path, model: str = "default", every: int = 1) -> None:
-    """With `every`, one speaker in so many takes part."""
+    """With `every`, a sample of the speakers takes part."""
     loaded, sets = load_model(model), [read_set(speech, name) for name in _SETS]
-    untuned = (file for files in sets for file in compress(files, held_out(files)))
+    untuned = (file for files in sets for file in half(files, tuning=False))
     with threadpool_limits(1):
-        people = [meet(loaded, files) for files in list(by_speaker(untuned).values())[::every]]
-    pairs = [(one, other) for one in people for other in people if one is not other]
+        speakers = [enrol(loaded, files) for files in list(by_speaker(untuned).values())[::every]]
+    pairs = [(one, other) for one in speakers for other in speakers if one is not other]
     apart = [(one, other) for one, other in pairs if one.semitones_from(other) > _CLEAR_SEMITONES]
     cases = {
-        "the speaker": [(one, one.own) for one in people],
-        "the speaker, at 8 kHz": [(one, one.by_telephone) for one in people],
-        "the speaker, with echo and colouring": [(one, one.in_a_room) for one in people],
+        "the speaker": [(one, one.own) for one in speakers],
+        "the speaker, at 8 kHz": [(one, one.by_telephone) for one in speakers],
+        "the speaker, with echo and colouring": [(one, one.in_a_room) for one in speakers],
         "anyone else": [(one, other.own) for one, other in pairs],
         "someone half an octave away or more": [(one, other.own) for one, other in apart],
     }
-    print_head(f"{len(people)} profiles", ["segments", "refused, %"])
-    for title, meetings in cases.items():
-        refused = [one.learner.is_other_speaker(*trial) for one, some in meetings for trial in some]
-        print_row(title, [f"{len(refused):,}", f"{100 * fmean(refused):.1f}"])
+    print_head(f"{len(speakers)} profiles", ["segments", "rejected, %"])
+    for title, pairings in cases.items():
+        rejected = [
+            one.learner.is_other_speaker(*trial) for one, some in pairings for trial in some
+        ]
+        print_row(title, [f"{len(rejected):,}", f"{100 * fmean(rejected):.1f}"])
 
 
-def meet(model: Model, files: Sequence[Utterance]) -> Person:
-    audio = [read_file(file.audio) for file in files[: _LEARNT_FILES + _TRIED_FILES]]
+def enrol(model: Model, files: Sequence[Utterance]) -> Speaker:
+    audio = [read_file(file.audio) for file in files[: _ENROLMENT_FILES + _TRIAL_FILES]]
     stats, rng = NO_STATS, np.random.default_rng(0)
-    for samples in audio[:_LEARNT_FILES]:
+    for samples in audio[:_ENROLMENT_FILES]:
         finals = recognise(model, samples, StreamOptions(passes=1), stats)
         stats = stats.after(final.delta for final in finals)
-    tried = audio[_LEARNT_FILES:]
+    tried = audio[_ENROLMENT_FILES:]
     rooms = [colour(reverberate(samples, rng), rng) for samples in tried]
     versions = (tried, [narrow_band(samples) for samples in tried], rooms)
-    return Person(Learner(model, stats), *(list(trials(model, some)) for some in versions))
+    return Speaker(Learner(model, stats), *(list(trials(model, some)) for some in versions))
 
 
 def trials(model: Model, audio: Sequence[Samples]) -> Iterator[Trial]:

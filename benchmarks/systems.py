@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from benchmarks import peers
+from benchmarks import fingerprints, peers
+from earwise.base.cache import fingerprint
 from earwise.base.units import Samples
 from earwise.finals.finalising import FinalHypothesis
 from earwise.interface.options import StreamOptions
@@ -16,16 +18,16 @@ from earwise.profile.voice import NO_STATS, SpeakerStats
 
 
 @dataclass(frozen=True)
-class Heard:
+class Output:
     text: str
     stages: dict[str, str] = field(default_factory=dict)
-    """The texts on the way to it, by name."""
+    """The texts of the first pass and of the proposer, by name."""
     words: list[tuple[str, float]] = field(default_factory=list)
     """Each with its confidence."""
     had_partials: bool = False
 
 
-System = Callable[[Samples, str], Heard]
+System = Callable[[Samples, str], Output]
 """Takes a recording and its speaker, in the manifest's order."""
 
 
@@ -37,8 +39,23 @@ def open_system(name: str) -> System:
         peer = peers.faster_whisper(name.removeprefix("faster-whisper-"))
     else:
         model = load_model(name.removesuffix("+learning"))
-        return earwise_system(model, learning=name.endswith("+learning"))
-    return lambda samples, speaker: Heard(peer(samples))
+        return earwise_system(model, learning=adapts(name))
+    return lambda samples, speaker: Output(peer(samples))
+
+
+def adapts(name: str) -> bool:
+    return name.endswith("+learning")
+
+
+def system_fingerprint(name: str) -> str:
+    """A digest of everything but the audio that decides the system's results."""
+    if name == "pocketsphinx":
+        inputs = peers.peer_fingerprint("pocketsphinx")
+    elif name.startswith("faster-whisper-"):
+        inputs = peers.peer_fingerprint("faster-whisper", "ctranslate2", "tokenizers")
+    else:
+        inputs = fingerprints.of_model(name.removesuffix("+learning"))
+    return fingerprint(inputs, fingerprints.of_files([Path(__file__)]))
 
 
 def earwise_system(model: Model, *, learning: bool) -> System:
@@ -46,21 +63,23 @@ def earwise_system(model: Model, *, learning: bool) -> System:
     warm_up(model)
     profiles: dict[str, SpeakerStats] = {}
 
-    def transcribe(samples: Samples, speaker: str) -> Heard:
-        live: list[str] = []
+    def transcribe(samples: Samples, speaker: str) -> Output:
+        first_pass: list[str] = []
         proposed: list[str] = []
 
-        def note(hypothesis: FinalHypothesis) -> None:
-            live.append(hypothesis.first_pass.text)
-            proposed.append(live[-1] if hypothesis.proposed is None else hypothesis.proposed)
+        def observe(hypothesis: FinalHypothesis) -> None:
+            first_pass.append(hypothesis.first_pass.text)
+            proposed.append(first_pass[-1] if hypothesis.proposed is None else hypothesis.proposed)
 
         stats = profiles.get(speaker, NO_STATS)
-        stream = OnlineDecoder(model, StreamOptions(adapt=learning), stats, observer=note)
-        results = stream.feed(samples) + stream.flush()
+        decoder = OnlineDecoder(model, StreamOptions(adapt=learning), stats, observer=observe)
+        results = decoder.feed(samples) + decoder.flush()
         finals = [result for result in results if isinstance(result, Final)]
         profiles[speaker] = stats.after(final.delta for final in finals)
-        stages = {"live pass": live} | ({"proposer alone": proposed} if model.proposer else {})
-        return Heard(
+        stages = {"first pass": first_pass}
+        if model.proposer:
+            stages["proposer alone"] = proposed
+        return Output(
             " ".join(final.segment.text for final in finals),
             {stage: " ".join(texts) for stage, texts in stages.items()},
             [(word.word, word.confidence) for final in finals for word in final.segment.words],

@@ -1,4 +1,4 @@
-"""Errors, CPU time, delays, memory and streams held, beside faster-whisper and PocketSphinx.
+"""WER, real-time factor (RTF), delays, memory and streams held, beside the peers.
 
     python -m benchmarks.cost SPEECH_FOLDER [SECTION…] [--every N] [--plot FILE]
 

@@ -13,14 +13,14 @@ from earwise.base.units import Seconds, to_samples
 
 _TIMES = 10
 _FEW_SPEAKERS = 10
-_PATIENT = ("--max-lag", "1000", "--idle-seconds", "1000")
+_NO_TIMEOUTS = ("--max-lag", "1000", "--idle-seconds", "1000")
 
 
 def report(speech: Path, seconds: Seconds) -> None:
     some = talks(speech, _TIMES + 1, seconds)
-    with serving("default", *_PATIENT) as service:
+    with serving("default", *_NO_TIMEOUTS) as service:
         memory = _memory(service, some)
-    with serving("default", *_PATIENT) as service:
+    with serving("default", *_NO_TIMEOUTS) as service:
         client, talk = service.client, some[0]
         (warming,) = call_at_once(client, [talk], paced=False)
         profile = client.export_profile(warming.speaker)

@@ -1,6 +1,6 @@
-"""Where `default`'s time goes in one process, beside each stage's floor.
+"""Where `default`'s time goes in one process, beside each stage's lower bound.
 
-A floor is the stage's multiplications and additions, at the rates that this core reaches on one
+The bound is the stage's multiplications and additions, at the rates that this core reaches on one
 large product. The search and the rest mostly chase pointers, and have none.
 """
 
@@ -45,14 +45,14 @@ def report(speech: Path, every: int) -> None:
     files = [(read_file(u.audio), u.speaker) for u in sample(speech, every)]
     audio, (int8_rate, float_rate) = to_seconds(sum(len(x) for x, _ in files)), _rates()
     spent: Counter[str] = Counter()
-    floors: Counter[str] = Counter()
+    bounds: Counter[str] = Counter()
 
     def watch(owner: type, method: str, describe: Callable[..., Work]) -> Any:
         original = getattr(owner, method)
 
         def timed(*arguments: Any) -> Any:
             name, int8, float32 = describe(*arguments)
-            floors[name] += round(1e9 * (int8 / int8_rate + float32 / float_rate))
+            bounds[name] += round(1e9 * (int8 / int8_rate + float32 / float_rate))
             start = time.process_time_ns()
             outcome = original(*arguments)
             spent[name] += time.process_time_ns() - start
@@ -74,11 +74,11 @@ def report(speech: Path, every: int) -> None:
             system(samples, speaker)
         whole = time.process_time_ns() - start
 
-    print_head("CPU ms per audio second", ["Measured", "Floor"])
-    floors["all"] = floors.total()
+    print_head("CPU ms per audio second", ["Measured", "Lower bound"])
+    bounds["all"] = bounds.total()
     for name, own in [*spent.most_common(), ("the rest", whole - spent.total()), ("all", whole)]:
-        floor = f"{floors[name] / audio / 1e6:.1f}" if floors[name] else ""
-        print_row(name, [f"{own / audio / 1e6:.1f}", floor])
+        bound = f"{bounds[name] / audio / 1e6:.1f}" if bounds[name] else ""
+        print_row(name, [f"{own / audio / 1e6:.1f}", bound])
     print(f"\nG operations a second: {int8_rate / 1e9:.0f} int8, {float_rate / 1e9:.0f} float32")
 
 
@@ -97,7 +97,7 @@ def _graph_work(model: Model, graph: InferenceSession, inputs: Mapping[str, Floa
     if "mask" in inputs:
         products = (_LAYERS * rows * 3 + going_on * 9) * _SQUARE
         attention = going_on * (len(inputs["mask"]) + rows) * 4 * _WIDTH
-        return "live encoder", products + stem[0], attention + stem[1]
+        return "first-pass encoder", products + stem[0], attention + stem[1]
     attention = rows * len(inputs.get("bias", ())) * 4 * _WIDTH
     return "proposer's encoder", rows * 12 * _SQUARE + stem[0], attention + stem[1]
 

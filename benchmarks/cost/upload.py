@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from benchmarks import peers
-from benchmarks.cost.utterances import Turn, peer_turn
+from benchmarks.cost.utterances import Measurement, measure_peer
 from benchmarks.long_audio import join
 from benchmarks.serving import serving
 from benchmarks.sets import read_set
@@ -27,18 +27,18 @@ def report(speech: Path, seconds: Seconds) -> None:
     with tempfile.TemporaryDirectory() as folder:
         recording = join(files, Path(folder) / "long.wav")
         ours = _uploaded(recording)
-        theirs = peer_turn(peers.faster_whisper("base"), recording, read_file(recording.audio))
+        theirs = measure_peer(peers.faster_whisper("base"), recording, read_file(recording.audio))
 
-    columns = ["Word errors, %", "CPU s per audio s", "Of faster-whisper's", "Seconds taken"]
+    columns = ["WER, %", "RTF", "Relative RTF", "Elapsed time, s"]
     print_head(f"A file of {audio / 60:.0f} min", [*columns, "Cores in use"])
     for name, (tally, cpu, wait) in (("faster-whisper base", theirs), ("default", ours)):
         costs = [f"{cpu / audio:.3f}", f"{cpu / theirs.cpu:.2f}"]
         print_row(name, [f"{tally.percent:.2f}", *costs, f"{wait:.0f}", f"{cpu / wait:.2f}"])
 
 
-def _uploaded(recording: Utterance) -> Turn:
+def _uploaded(recording: Utterance) -> Measurement:
     with serving("default", workers=_WORKERS) as service:
         cpu, start = service.cpu_seconds(), time.monotonic()
         text = service.client.transcribe(recording.audio).text
         cpu, wait = service.cpu_seconds() - cpu, time.monotonic() - start
-    return Turn(count_errors(recording.text, text), cpu, wait)
+    return Measurement(count_errors(recording.text, text), cpu, wait)

@@ -1,4 +1,4 @@
-"""Single utterances, on which the systems take turns. Earwise gets each as a stream of its own."""
+"""Single utterances, on which the systems alternate. Earwise gets each as a stream of its own."""
 
 import contextlib
 import time
@@ -22,10 +22,10 @@ from earwise.evaluation.scoring import Tally, count_errors, total
 from earwise_common.results import Segment
 
 _WHISPER, _SPHINX = "faster-whisper base", "PocketSphinx"
-_ALTERNATIVES = {"default": _WHISPER, "classic": _SPHINX}
+_BASELINES = {"default": _WHISPER, "classic": _SPHINX}
 
 
-class Turn(NamedTuple):
+class Measurement(NamedTuple):
     tally: Tally
     cpu: Seconds
     wait: Seconds
@@ -35,47 +35,47 @@ class Turn(NamedTuple):
 def report(speech: Path, every: int, plot: Path | None) -> None:
     files, audio = sample(speech, every), 0.0
     systems = {
-        _WHISPER: partial(peer_turn, peers.faster_whisper("base")),
-        _SPHINX: partial(peer_turn, peers.sphinx()),
+        _WHISPER: partial(measure_peer, peers.faster_whisper("base")),
+        _SPHINX: partial(measure_peer, peers.sphinx()),
     }
-    turns: dict[str, list[Turn]] = {name: [] for name in (*systems, *_ALTERNATIVES)}
+    measured: dict[str, list[Measurement]] = {name: [] for name in (*systems, *_BASELINES)}
     with contextlib.ExitStack() as stack:
-        for model in _ALTERNATIVES:
-            systems[model] = partial(_streamed_turn, stack.enter_context(serving(model)))
+        for model in _BASELINES:
+            systems[model] = partial(_measure_stream, stack.enter_context(serving(model)))
         for utterance in tqdm(files, leave=False, disable=None):
             samples = read_file(utterance.audio)
             audio += to_seconds(len(samples))
-            for name, take_turn in systems.items():
-                turns[name].append(take_turn(utterance, samples))
+            for name, measure in systems.items():
+                measured[name].append(measure(utterance, samples))
 
-    costs = {name: sum(turn.cpu for turn in some) / audio for name, some in turns.items()}
-    errors = {name: total(turn.tally for turn in some).percent for name, some in turns.items()}
-    columns = ["Word errors, %", "CPU s per audio s", "Of its peer's", "Wait, s: 90% within"]
-    print_head(f"{len(files)} utterances, {audio / 60:.1f} min", [*columns, "Of its peer's time"])
-    for name, some in turns.items():
-        alternative, wait = _ALTERNATIVES.get(name), np.percentile([turn.wait for turn in some], 90)
-        cost_share = f"{costs[name] / costs[alternative]:.3f}" if alternative else ""
-        wait_share = f"{slow_share(some, turns[alternative]):.2f}" if alternative else ""
+    costs = {name: sum(one.cpu for one in some) / audio for name, some in measured.items()}
+    errors = {name: total(one.tally for one in some).percent for name, some in measured.items()}
+    columns = ["WER, %", "RTF", "Relative RTF", "Wait, s (90th percentile)"]
+    print_head(f"{len(files)} utterances, {audio / 60:.1f} min", [*columns, "Relative wait"])
+    for name, some in measured.items():
+        baseline, wait = _BASELINES.get(name), np.percentile([one.wait for one in some], 90)
+        cost_share = f"{costs[name] / costs[baseline]:.3f}" if baseline else ""
+        wait_share = f"{relative_wait(some, measured[baseline]):.2f}" if baseline else ""
         cells = [f"{errors[name]:.1f}", f"{costs[name]:.3f}", cost_share, f"{wait:.2f}", wait_share]
         print_row(name, cells)
     if plot:
         _draw(plot, costs, errors)
 
 
-def slow_share(own: Sequence[Turn], alternatives: Sequence[Turn]) -> float:
-    """The 90th percentile of a wait as a share of the rival's on the same utterance."""
-    shares = [ours.wait / theirs.wait for ours, theirs in zip(own, alternatives, strict=True)]
+def relative_wait(own: Sequence[Measurement], baseline: Sequence[Measurement]) -> float:
+    """The 90th percentile of a wait as a share of the baseline's on the same utterance."""
+    shares = [ours.wait / theirs.wait for ours, theirs in zip(own, baseline, strict=True)]
     return float(np.percentile(shares, 90))
 
 
-def peer_turn(peer: peers.Peer, utterance: Utterance, samples: Samples) -> Turn:
+def measure_peer(peer: peers.Peer, utterance: Utterance, samples: Samples) -> Measurement:
     cpu, start = time.process_time(), time.monotonic()
     text = peer(samples)
     cpu, wait = time.process_time() - cpu, time.monotonic() - start
-    return Turn(count_errors(utterance.text, text), cpu, wait)
+    return Measurement(count_errors(utterance.text, text), cpu, wait)
 
 
-def _streamed_turn(service: Service, utterance: Utterance, samples: Samples) -> Turn:
+def _measure_stream(service: Service, utterance: Utterance, samples: Samples) -> Measurement:
     """The last frame goes once the service has caught up, as it would with a live speaker."""
     *earlier, last = frames(samples)
     cpu = service.cpu_seconds()
@@ -88,7 +88,7 @@ def _streamed_turn(service: Service, utterance: Utterance, samples: Samples) -> 
         stream.end()
     service.catch_up()
     text = " ".join(result.text for result in results if isinstance(result, Segment))
-    return Turn(count_errors(utterance.text, text), service.cpu_seconds() - cpu, wait)
+    return Measurement(count_errors(utterance.text, text), service.cpu_seconds() - cpu, wait)
 
 
 def _draw(path: Path, costs: Mapping[str, float], errors: Mapping[str, float]) -> None:
@@ -99,8 +99,8 @@ def _draw(path: Path, costs: Mapping[str, float], errors: Mapping[str, float]) -
     figure = Figure((6, 3), layout="constrained")
     axes = figure.subplots()
     for name, cost in costs.items():
-        axes.plot(cost, errors[name], "o", color="tab:blue" if name in _ALTERNATIVES else "grey")
+        axes.plot(cost, errors[name], "o", color="tab:blue" if name in _BASELINES else "grey")
         axes.annotate(name, (cost, errors[name]), (0, 7), textcoords="offset points", ha="center")
-    axes.set(xlabel="CPU seconds per audio second", xlim=(0, 1.15 * max(costs.values())))
-    axes.set(ylabel="word errors, %", ylim=(0, 1.2 * max(errors.values())))
+    axes.set(xlabel="real-time factor", xlim=(0, 1.15 * max(costs.values())))
+    axes.set(ylabel="WER, %", ylim=(0, 1.2 * max(errors.values())))
     figure.savefig(path, metadata={"Date": None, "Creator": None})
