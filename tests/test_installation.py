@@ -47,15 +47,23 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+def files_in(folder):
+    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(folder) for path in files}
+
+
 def test_a_copy_installed_from_git_serves(source, tmp_path):
     """The dependencies are borrowed; the image's test installs them, and a wheel of the folder."""
     target = tmp_path / "venv"
     venv.create(target)
     pip = (sys.executable, "-m", "pip", "--python", target / "bin" / "python")
     run(*pip, "install", "--quiet", "--no-deps", git_url(source))
-    (next(target.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
-    )
+    (site,) = target.glob("lib/*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    packages = [*source.glob("*/earwise*/")]
+    assert len(packages) == 5
+    for package in packages:
+        assert files_in(site / package.name) == files_in(package)
     shutil.rmtree(source)
 
     command = (target / "bin" / "earwise", "serve", "--model", "classic")

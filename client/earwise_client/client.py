@@ -12,18 +12,12 @@ import httpx
 from websockets import WebSocketException
 from websockets.sync.client import connect
 
-from earwise_client.replies import (
-    UNREACHABLE,
-    ServiceError,
-    SpeakerSummary,
-    read_entry,
-    read_segment,
-    read_summary,
-)
+from earwise_client.replies import UNREACHABLE, ServiceError, SpeakerSummary, read
 from earwise_client.stream import ClientStream
 from earwise_common.entries import Entry
 from earwise_common.errors import OptionError
 from earwise_common.options import Options, checked_speaker_id
+from earwise_common.results import Segment
 from earwise_common.sources import Source, naming, open_source
 from earwise_common.transcripts import Transcript
 
@@ -31,7 +25,7 @@ _CONNECT_SECONDS = 10
 
 
 class Client:
-    """Threads can share one. A refusal raises `ServiceError`.
+    """A connection to one service, which threads can share. A refusal raises `ServiceError`.
 
     Args:
         ssl_context: For a service whose certificate the system does not trust.
@@ -61,10 +55,11 @@ class Client:
         with _opened(source) as file:
             query = _query(speaker, options)
             reply = self._call("POST", "/v1/transcribe", params=query, content=file).json()
-        segments = list(map(read_segment, reply["segments"]))
+        segments = [read(Segment, segment) for segment in reply["segments"]]
         return Transcript(reply["duration"], segments, reply.get("warnings", []))
 
     def stream(self, speaker: str | None = None, **options: Unpack[Options]) -> ClientStream:
+        """Open a live stream. Use it in a `with` block, which closes its socket."""
         url = f"ws{self._url.removeprefix('http')}/v1/stream?{_query(speaker, options)}"
         try:
             # No limit on unread results and no pings, as a fast sender is held back for long.
@@ -85,56 +80,57 @@ class Client:
             raise
 
     def correct(self, speaker: str, segment_id: str, text: str) -> list[str]:
-        """Say what a recent segment really said, and return the new words."""
-        truth = {"id": segment_id, "text": text}
-        return list(self._about(speaker, "POST", "/corrections", json=truth)["learnt"])
+        """Give the true text of a recent segment, and return the new words."""
+        correction = {"id": segment_id, "text": text}
+        return list(self._call_speaker(speaker, "POST", "/corrections", json=correction)["learnt"])
 
     def enrol(
         self, speaker: str, source: Source, text: str, *, track: int | None = None
     ) -> list[str]:
-        """Teach a reading of a known text, and return the new words.
+        """Adapt to a reading of a known text, and return the new words.
 
-        What of the file is not heard is told in a `UserWarning`.
+        Any part of the file that is skipped is reported in a `UserWarning`.
         """
         with _opened(source) as file:
             form = {"files": {"file": ("audio", file)}, "data": {"text": text}}
             query = {} if track is None else {"track": track}
-            reply = self._about(speaker, "POST", "/enrolments", params=query, **form)
+            reply = self._call_speaker(speaker, "POST", "/enrolments", params=query, **form)
         for warning in reply.get("warnings", []):
             warnings.warn(warning, stacklevel=2)
         return list(reply["learnt"])
 
     def words(self, speaker: str) -> list[Entry]:
-        """The word list, without the words that corrections taught."""
-        return list(map(read_entry, self._about(speaker, "GET", "/words")["words"]))
+        """The word list, without the words learnt from corrections."""
+        entries = self._call_speaker(speaker, "GET", "/words")["words"]
+        return [read(Entry, entry) for entry in entries]
 
     def set_words(self, speaker: str, words: Iterable[str | Entry]) -> dict[str, str]:
         """Replace the word list. Return the reason for each entry that is left out."""
         if isinstance(words, str):
             raise OptionError("words: expected a list")
         body = {"words": [word if isinstance(word, str) else asdict(word) for word in words]}
-        unused = self._about(speaker, "PUT", "/words", json=body)["unused"]
+        unused = self._call_speaker(speaker, "PUT", "/words", json=body)["unused"]
         return {entry["text"]: entry["reason"] for entry in unused}
 
     def speakers(self) -> list[str]:
         return [speaker["id"] for speaker in self._call("GET", "/v1/speakers").json()["speakers"]]
 
     def speaker(self, speaker: str) -> SpeakerSummary:
-        return read_summary(self._about(speaker, "GET"))
+        return read(SpeakerSummary, self._call_speaker(speaker, "GET"))
 
     def freeze(self, speaker: str, frozen: bool = True) -> None:
-        self._about(speaker, "PATCH", json={"frozen": frozen})
+        self._call_speaker(speaker, "PATCH", json={"frozen": frozen})
 
     def reset(self, speaker: str, segments: int | None = None) -> None:
         """Forget the voice, or only its last `segments`. The words stay."""
-        self._about(speaker, "POST", "/reset", json={"segments": segments})
+        self._call_speaker(speaker, "POST", "/reset", json={"segments": segments})
 
     def export_profile(self, speaker: str) -> bytes:
         """`earwise.Profile.from_bytes` reads these."""
         return self._call("GET", f"{_path(speaker)}/profile").content
 
     def import_profile(self, speaker: str, data: bytes) -> None:
-        self._about(speaker, "PUT", "/profile", content=data)
+        self._call_speaker(speaker, "PUT", "/profile", content=data)
 
     def delete(self, speaker: str) -> None:
         self._call("DELETE", _path(speaker))
@@ -148,7 +144,7 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _about(self, speaker: str, method: str, part: str = "", **request: Any) -> Any:
+    def _call_speaker(self, speaker: str, method: str, part: str = "", **request: Any) -> Any:
         return self._call(method, _path(speaker) + part, **request).json()
 
     def _call(self, method: str, path: str, **request: Any) -> httpx.Response:

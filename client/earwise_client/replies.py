@@ -1,14 +1,16 @@
 """The service's JSON, as Python's types."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from pydantic import TypeAdapter
-
-from earwise_common.entries import Entry
 from earwise_common.errors import EarwiseError
-from earwise_common.results import Partial, Segment
 
 UNREACHABLE = "unreachable"
+
+_Value = TypeVar("_Value")
+_field_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 class ServiceError(EarwiseError):
@@ -21,6 +23,8 @@ class ServiceError(EarwiseError):
 
 @dataclass(frozen=True)
 class SpeakerSummary:
+    """What a profile holds. `undoable` is how many of its segments `Client.reset` can undo."""
+
     id: str
     created: str
     frozen: bool
@@ -30,7 +34,15 @@ class SpeakerSummary:
     words: int
 
 
-read_segment = TypeAdapter(Segment).validate_python
-read_partial = TypeAdapter(Partial).validate_python
-read_summary = TypeAdapter(SpeakerSummary).validate_python
-read_entry = TypeAdapter(Entry).validate_python
+def read(kind: type[_Value], fields: dict[str, Any]) -> _Value:
+    """Build a dataclass from a JSON object. Fields that a later service adds are ignored."""
+    types = _field_types(kind)
+    return kind(**{name: _convert(types[name], fields[name]) for name in types if name in fields})
+
+
+def _convert(kind: Any, value: Any) -> Any:
+    if isinstance(kind, type) and is_dataclass(kind):
+        return read(kind, value)
+    if get_origin(kind) is tuple:
+        return tuple(_convert(get_args(kind)[0], item) for item in value)
+    return float(value) if kind is float else value

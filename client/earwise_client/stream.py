@@ -7,7 +7,7 @@ from typing import Any, Self
 from websockets import ConnectionClosed
 from websockets.sync.client import ClientConnection
 
-from earwise_client.replies import ServiceError, read_partial, read_segment
+from earwise_client.replies import ServiceError, read
 from earwise_common.results import Partial, Segment
 from earwise_common.samples import Audio, as_bytes
 
@@ -39,14 +39,14 @@ class ClientStream:
 
     def flush(self) -> list[Segment]:
         """Wait for the finals of all audio so far. The stream can go on."""
-        return self._settle("flush", "flushed")
+        return self._await_finals("flush", "flushed")
 
     def end(self) -> list[Segment]:
         """Wait for the last finals, and until the profile is stored."""
-        return self._settle("end", "done")
+        return self._await_finals("end", "done")
 
     def correct(self, segment_id: str, text: str) -> list[str]:
-        """Say what a recent segment really said, and return the new words."""
+        """Give the true text of a recent segment, and return the new words."""
         self._send(json.dumps({"type": "correct", "id": segment_id, "text": text}))
         return list(self._until("corrected")["learnt"])
 
@@ -56,14 +56,14 @@ class ClientStream:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
-    def _settle(self, command: str, answer: str) -> list[Segment]:
+    def _await_finals(self, command: str, answer: str) -> list[Segment]:
         self._send(json.dumps({"type": command}))
         try:
             self._until(answer)
         except ServiceError as error:
             if error.code not in ("store_unavailable", "bad_profile"):
                 raise
-            self.warnings.append(str(error))  # every word has come all the same
+            self.warnings.append(str(error))  # only storing failed; every final has arrived
         results, self.pending = self.pending, []
         return [result for result in results if isinstance(result, Segment)]
 
@@ -83,9 +83,9 @@ class ClientStream:
             raise ServiceError(f"the stream is closed: {error}") from error
         match message["type"]:
             case "partial":
-                self.pending.append(read_partial(message))
+                self.pending.append(read(Partial, message))
             case "final":
-                self.pending.append(read_segment(message))
+                self.pending.append(read(Segment, message))
             case "warning":
                 self.warnings.append(message["message"])
             case "error":

@@ -1,1 +1,1 @@
-"""The values that the library and the client share. It needs only the standard library."""
+"""What the engine and the client share. It needs only the standard library, and is not public."""

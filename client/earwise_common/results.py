@@ -32,7 +32,7 @@ class Segment:
     alternatives: tuple[Alternative, ...] = ()
     """The N best texts, if asked for. The first is the segment's own."""
     degraded: bool = False
-    """Whether the live pass's words stand in for a second pass that was wanted."""
+    """Whether these are the first pass's words, because the second pass failed or was late."""
     phrase: str | None = None
     """Which of the caller's phrases this is. If it is none of them, it has no words."""
     other_voice: bool = False

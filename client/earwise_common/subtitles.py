@@ -67,7 +67,7 @@ def _fits(words: Sequence[Word]) -> bool:
 
 
 def _abruptness(pair: Sequence[Word]) -> float:
-    """Of a cut between two words."""
+    """The cost of a cut between two words, which is least after a sentence or at a pause."""
     mark = pair[0].word.rstrip('"')[-1:]
     if len(pair) == 1 or mark in ".?!":
         return 0.0

@@ -1,8 +1,11 @@
+import re
+
 import pytest
 
 import earwise
+import earwise_client
 from earwise_client import Client, ServiceError
-from support import CLIPS, TEXTS, WRITTEN, clip, free_port
+from support import CLIPS, ROOT, TEXTS, WRITTEN, clip, free_port
 
 RESPELT = WRITTEN["meeting"].replace("project", "Prawjekt")
 
@@ -13,7 +16,7 @@ def client(service):
         yield client
 
 
-def test_a_speaker_is_taught_moved_and_erased(client):
+def test_a_speaker_is_adapted_moved_and_erased(client):
     name, entry = "client/Zoë", earwise.Entry("Zoë", ("zo ee",))
     assert list(client.set_words(name, [entry, "東京"])) == ["東京"]
     assert client.words(name) == [entry]
@@ -58,3 +61,15 @@ def test_errors_carry_their_codes(client):
         with pytest.raises(earwise.EarwiseError) as failure:
             call()
         assert failure.value.code == code
+
+
+def test_the_client_exports_the_classes_of_the_library():
+    for name in set(earwise.__all__) - {"Profile", "Recogniser", "Stream"}:
+        assert getattr(earwise_client, name) is getattr(earwise, name)
+
+
+@pytest.mark.parametrize("package", [earwise, earwise_client])
+def test_the_manual_lists_exactly_the_public_names(package):
+    section = (ROOT / "docs" / "python.md").read_text().split("## Public names")[1]
+    (row,) = re.findall(rf"^\| `{package.__name__}` \|(.*)", section, re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", row)) == sorted(package.__all__)
