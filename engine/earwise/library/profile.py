@@ -14,7 +14,7 @@ _MOST_CACHED_SEGMENTS = 32
 
 
 class Profile:
-    """What has been learnt of one speaker. Its bytes are what the service exports and imports."""
+    """What has been learnt about one speaker. Its bytes are in the service's export format."""
 
     def __init__(self) -> None:
         self._parts = Parts()

@@ -1,4 +1,4 @@
-"""A loaded model, and all that can be done with it."""
+"""The library's entry point: a loaded model, and the sessions that run on it."""
 
 import os
 import warnings

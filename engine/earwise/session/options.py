@@ -29,7 +29,7 @@ class RequestOptions(BaseModel):
 
     speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
     adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
-    passes: int = Field(2, ge=1, le=2, description="1 makes the live pass's result the final.")
+    passes: int = Field(2, ge=1, le=2, description="1 makes the first pass's result the final.")
     sample_rate: int = Field(16_000, ge=LOWEST_RATE, le=192_000, description="Of raw audio.")
     channels: int = Field(1, ge=1, le=16, description="Of raw audio.")
     encoding: Encoding = "s16le"
@@ -69,7 +69,7 @@ class RequestOptions(BaseModel):
 
     @property
     def warnings(self) -> list[str]:
-        """Name what the caller asked for in so many words, and will not get."""
+        """Name the options that the caller set explicitly and that will have no effect."""
         warnings = []
         if self.encoding == "auto":
             unused = sorted(self.model_fields_set & {"sample_rate", "channels"})

@@ -1,4 +1,4 @@
-"""The service's own errors, and the statuses and close codes of all errors."""
+"""The service's own errors, and the HTTP status and WebSocket close code of every error."""
 
 from http import HTTPStatus
 
@@ -64,14 +64,14 @@ class EngineError(EarwiseError):
 
 
 class DecoderError(AudioError):
-    """The process that decoded a caller's audio has died, of that audio or of something else."""
+    """The process that decoded a caller's audio has died. The audio may not be the cause."""
 
     code = "decoder_failed"
 
 
 RETRY_SECONDS = 2
 
-# The first that fits.
+# An error gets the first status that matches it.
 _STATUSES = {
     HTTPStatus.INTERNAL_SERVER_ERROR: (DecoderError,),
     HTTPStatus.BAD_REQUEST: (AudioError, OptionError, MessageError, RequestError, BadImportError),
@@ -92,7 +92,7 @@ def status_of(error: EarwiseError) -> HTTPStatus:
 
 
 def close_code(error: EarwiseError) -> int:
-    """A WebSocket's: try again later, the service's fault, or the client's."""
+    """The WebSocket codes mean: try again later, internal error, and the client's error."""
     if (status := status_of(error)) == HTTPStatus.SERVICE_UNAVAILABLE:
         return 1013
     return 1011 if status >= HTTPStatus.INTERNAL_SERVER_ERROR else 1008

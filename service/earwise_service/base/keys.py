@@ -1,4 +1,4 @@
-"""API keys, and whose speakers each gives access to."""
+"""API keys, and the tenant to which each belongs."""
 
 import hashlib
 import re
@@ -11,7 +11,7 @@ from earwise_service.base.settings import TENANT_PATTERN, Settings
 
 
 class Keys:
-    """Looked up by digest, so that the time taken says nothing of any key."""
+    """Keys are looked up by digest, so that timing reveals nothing about them."""
 
     def __init__(self, settings: Settings) -> None:
         self._usual_tenant = settings.tenant

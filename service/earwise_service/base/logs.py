@@ -16,7 +16,7 @@ class LogFormat(StrEnum):
 
 
 def fields(**values: object) -> dict[str, object]:
-    """For a logger's `extra`."""
+    """Return the value for a logger's `extra` argument."""
     return {"fields": values}
 
 
@@ -48,7 +48,7 @@ _formatter = _Formatter()
 
 
 def _trace(error: BaseException) -> str:
-    """Without the exception's own message, which may quote what somebody said."""
+    """Leave out the exception's own message, which may quote a transcript."""
     cause = f"{_trace(error.__cause__)}\nThat caused:\n" if error.__cause__ else ""
     reason = f": {error.strerror}" if isinstance(error, OSError) else ""
     frames = "".join(traceback.format_tb(error.__traceback__))

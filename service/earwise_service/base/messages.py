@@ -13,7 +13,7 @@ from earwise_common.results import Alternative, Segment, Word
 from earwise_common.transcripts import Transcript
 from earwise_service.base.errors import MessageError
 
-LONGEST_TRUE_TEXT = 10_000
+LONGEST_REFERENCE = 10_000
 
 
 class _FromClient(BaseModel):
@@ -30,7 +30,7 @@ class End(_FromClient):
 
 class Correction(_FromClient):
     id: str = Field(max_length=128)
-    text: str = Field(max_length=LONGEST_TRUE_TEXT)
+    text: str = Field(max_length=LONGEST_REFERENCE)
 
 
 class Correct(Correction):
@@ -157,7 +157,7 @@ class Problem(BaseModel):
 class ErrorMessage(Problem):
     type: Literal["error"] = "error"
     id: str | None = None
-    """Of the segment, if it is a correction that is refused."""
+    """The segment's id, if the error refuses a correction."""
 
     @classmethod
     def of(cls, error: EarwiseError, id: str | None = None) -> "ErrorMessage":

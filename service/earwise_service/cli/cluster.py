@@ -42,13 +42,13 @@ def open_workers(settings: Settings) -> Iterator[Workers]:
 
 
 def shared_model(name: str, weights: Path | None) -> Model:
-    """Loaded once in each process."""
+    """Load a model only once in each process."""
     with _loading:
         return _load(name, weights)
 
 
 def portable(settings: Settings) -> tuple[str, Path | None]:
-    """The arguments of `shared_model`, for a process with another working folder."""
+    """Return the arguments of `shared_model` for a process with another working folder."""
     folder = Path(settings.model)
     is_folder = settings.model not in earwise_models.shipped() and folder.is_dir()
     weights = settings.weights.resolve() if settings.weights else None

@@ -18,11 +18,11 @@ _SUFFIXES = set(
 class File(NamedTuple):
     path: Path
     folder: Path | None
-    """The one that was searched to find it."""
+    """The folder that was searched to find the file, if any."""
 
 
 def find_files(paths: Sequence[Path]) -> list[File]:
-    """A folder stands for the audio and video files below it, but for hidden ones."""
+    """A folder stands for the audio and video files below it, except hidden ones."""
     files = []
     for path in paths:
         if not path.is_dir():

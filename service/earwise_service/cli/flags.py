@@ -31,7 +31,7 @@ Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this a
 
 Speaker = Annotated[str | None, Option(help="The profile to use and to update.")]
 Adapt = Annotated[bool, Option(help="Learn from this audio.")]
-Passes = Annotated[int, Option(help="1 keeps the live pass's words, for less work.")]
+Passes = Annotated[int, Option(help="1 keeps the first pass's words, for less work.")]
 Boost = Annotated[list[str] | None, Option(help="A word to favour. Repeatable.")]
 Phrase = Annotated[list[str] | None, Option(help="Allow only these. Repeatable.")]
 Prompt = Annotated[str | None, Option(help="Text that came before, or is spelt as wanted.")]
@@ -45,14 +45,14 @@ Digits = Annotated[bool, Option(help="Write numbers in digits.")]
 
 
 def settings_of(context: Context) -> "Settings":
-    """From those of a command's flags that are settings."""
+    """Read those of a command's flags that are settings."""
     from earwise_service.base.settings import Settings, read_settings
 
     return read_settings(**_given(context, Settings.model_fields.keys()))
 
 
 def options_of(context: Context) -> "RequestOptions":
-    """From those of a command's flags that are options of a request."""
+    """Read those of a command's flags that are options of a request."""
     from earwise.session.options import RequestOptions
 
     return RequestOptions.of(_given(context, RequestOptions.model_fields.keys()))

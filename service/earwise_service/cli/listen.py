@@ -1,4 +1,4 @@
-"""`earwise listen`: finals on standard output, and the words under way on the terminal."""
+"""`earwise listen`: finals on standard output, and partials on the terminal."""
 
 import contextlib
 import json
@@ -38,18 +38,18 @@ def listen(options: RequestOptions, device: str | None, as_json: bool, settings:
             speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model.id)
         stack.enter_context(threadpool_limits(1))
         stream = stack.enter_context(Stream(model, options, speaker))
-        told = _warn(stream.warnings)
+        reported = _warn(stream.warnings)
         _set_on_signal(stop)
         try:
             for audio in _piped(stop) if is_piped else microphone.pieces(stop):
                 _show(stream.feed(audio), as_json)
-                told += _warn(stream.warnings[told:])
+                reported += _warn(stream.warnings[reported:])
             _show(stream.end(), as_json)
         except AudioError:
             _show(stream.flush(), as_json)
             raise
         finally:
-            _warn(stream.warnings[told:])
+            _warn(stream.warnings[reported:])
 
 
 def _warn(warnings: list[str]) -> int:
@@ -75,7 +75,7 @@ class _Microphone:
     ) -> None:
         self._pieces: SimpleQueue[tuple[bytes, bool]] = SimpleQueue()
         self.input = sounddevice.RawInputStream(
-            rate, round(rate * _POLL_SECONDS), device, channels, "int16", callback=self._take
+            rate, round(rate * _POLL_SECONDS), device, channels, "int16", callback=self._on_audio
         )
 
     def pieces(self, stop: threading.Event) -> Iterator[bytes]:
@@ -96,7 +96,7 @@ class _Microphone:
             print("earwise: the microphone dropped some audio", file=sys.stderr)
         return audio
 
-    def _take(self, audio: memoryview, frames: int, time: object, status: Any) -> None:
+    def _on_audio(self, audio: memoryview, frames: int, time: object, status: Any) -> None:
         self._pieces.put((bytes(audio), status.input_overflow))
 
 

@@ -58,7 +58,7 @@ def words(
     """Print the word list, after replacing it if a file is given."""
     with _profiles(store, tenant) as profiles:
         if file:
-            profiles.list_words(speaker, _read_terms(file), None)
+            profiles.set_words(speaker, _read_terms(file), None)
         for term in profiles.words(speaker).listed:
             print(term.entry.text, *term.entry.sounds_like, sep="\t")
 

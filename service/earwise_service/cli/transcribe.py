@@ -1,4 +1,4 @@
-"""`earwise transcribe`: the service's stream and store, with no server."""
+"""`earwise transcribe` uses the library's sessions and the service's store, with no server."""
 
 import contextlib
 import sys
@@ -25,16 +25,16 @@ from earwise_service.profiles.manager import open_profiles
 _BAR = "{percentage:3.0f}%|{bar}| {n:.1f} of {total} files, {remaining} left"
 
 
-class _Borrowed(InMemorySpeaker):
+class _WorkerSpeaker(InMemorySpeaker):
     """A speaker on a cluster's worker, which need not reach the store: commits are sent back."""
 
-    def __init__(self, known: SpeakerState) -> None:
+    def __init__(self, state: SpeakerState) -> None:
         super().__init__()
-        self._known = known
+        self._state = state
         self.commits: list[tuple[Sequence[CachedSegment], str | None]] = []
 
     def load(self) -> SpeakerState:
-        return self._known
+        return self._state
 
     def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
         self.commits.append((segments, recording_id))
@@ -49,12 +49,12 @@ class _Task:
     options: RequestOptions
     speaker: Speaker | SpeakerState | None
     progress: Callable[[float], object] | None
-    """Is told each further share of the file."""
+    """It is called with each further fraction of the file that is decoded."""
 
     def __call__(self, path: Path) -> Outcome:
         model = shared_model(*self.model)
         speaker = (
-            _Borrowed(self.speaker) if isinstance(self.speaker, SpeakerState) else self.speaker
+            _WorkerSpeaker(self.speaker) if isinstance(self.speaker, SpeakerState) else self.speaker
         )
         try:
             with open_recording(path, self.options.file_decoder()) as recording:
@@ -63,7 +63,7 @@ class _Task:
                 )
         except AudioError as error:
             return error, []
-        return transcript, speaker.commits if isinstance(speaker, _Borrowed) else []
+        return transcript, speaker.commits if isinstance(speaker, _WorkerSpeaker) else []
 
 
 def transcribe(
@@ -90,9 +90,9 @@ def transcribe(
         def advance(share: float) -> None:
             bar.update(min(share, len(files) - bar.n))
 
-        job = _Task(portable(settings), options, speaker, None if workers.cluster else advance)
+        task = _Task(portable(settings), options, speaker, None if workers.cluster else advance)
         sources = [file.path.absolute() if workers.cluster else file.path for file in files]
-        for file, outcome in zip(files, _run(job, sources, speaker, workers), strict=True):
+        for file, outcome in zip(files, _run(task, sources, speaker, workers), strict=True):
             with tqdm.external_write_mode():
                 failures += not printer.report(file, outcome)
             if workers.cluster or isinstance(outcome, AudioError):
@@ -103,16 +103,16 @@ def transcribe(
 
 
 def _run(
-    job: _Task, paths: Sequence[Path], speaker: Speaker | None, workers: Workers
+    task: _Task, paths: Sequence[Path], speaker: Speaker | None, workers: Workers
 ) -> Iterator[Transcript | AudioError]:
-    """A file is heard with what the last one taught, so a learning speaker's files take turns."""
+    """A speaker who adapts needs each file's statistics for the next, so those run in turn."""
     if workers.cluster is None:
-        yield from (job(path)[0] for path in paths)
+        yield from (task(path)[0] for path in paths)
         return
-    batches = [[path] for path in paths] if speaker and job.options.adapt else [paths]
+    batches = [[path] for path in paths] if speaker and task.options.adapt else [paths]
     for batch in batches:
-        informed = replace(job, speaker=speaker.load() if speaker else None)
-        for outcome, commits in workers.spread(informed, batch, None):
+        with_speaker = replace(task, speaker=speaker.load() if speaker else None)
+        for outcome, commits in workers.spread(with_speaker, batch, None):
             if speaker:
                 for segments, recording_id in commits:
                     speaker.commit(segments, recording_id)

@@ -1,4 +1,4 @@
-"""The service's end of the decoder processes. All but closing blocks, and belongs in a thread."""
+"""The service's end of the audio decoder processes. Every call but `close` blocks."""
 
 import contextlib
 import io
@@ -21,7 +21,7 @@ from earwise_service.base.errors import DecoderError
 
 
 class ForkServer:
-    """Is started when the first container comes, and again if it has died.
+    """The server is started for the first container, and again if it has died.
 
     A fork of it costs milliseconds, where a new interpreter would take a third of a second. The
     service cannot fork itself, as it has threads and holds other callers' sockets.
@@ -75,7 +75,7 @@ class ForkServer:
         ) -> Iterator[Samples]:
             with contextlib.closing(hold(_Decoder(self, report, track, longest, file))) as decoder:
                 yield from decoder.ask()
-            file.seek(0, io.SEEK_END)  # the decoder has moved it, unknown to its buffer
+            file.seek(0, io.SEEK_END)  # the decoder moved the offset behind the file's buffer
 
         return Decoders(decode_file, lambda track: hold(_Decoder(self, Report(), track)))
 
@@ -128,7 +128,7 @@ class _Decoder:
         self._report.track, self._report.warnings = answer.track, answer.warnings
 
     def close(self) -> None:
-        """From any thread. It wakes one that waits for an answer, and the process then ends."""
+        """Any thread may call this. It wakes a thread that is waiting, and ends the process."""
         self._closed = True
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)

@@ -31,7 +31,7 @@ logger = logging.getLogger("earwise_service.decoders")
 
 
 def serve(control: socket.socket) -> None:
-    """Until the service closes its end, or dies."""
+    """Serve until the service closes its end, or dies."""
     signal.signal(signal.SIGCHLD, _reap)
     gc.freeze()  # or each decoder's collector would touch, and so copy, the pages that they share
     while descriptors := socket.recv_fds(control, 1, 2)[1]:

@@ -1,1 +1,1 @@
-"""Engine processes: the only place where speech is decoded."""
+"""Engine processes, which do all of the service's speech recognition."""

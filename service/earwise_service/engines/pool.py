@@ -38,7 +38,7 @@ class EnginePool:
 
     @property
     def ready(self) -> bool:
-        """All engines have been warm, and at least one still is."""
+        """Whether all engines have warmed up once, and at least one is still running."""
         return self._started and bool(self._warm)
 
     @property

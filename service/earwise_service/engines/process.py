@@ -62,10 +62,10 @@ class EngineProcess:
         return cls(process, *await asyncio.open_connection(sock=ours))
 
     async def until_warm(self) -> ModelInfo:
-        greeting = await self._receive()
-        if isinstance(greeting, EarwiseError):
-            raise greeting
-        info: ModelInfo = greeting
+        first_message = await self._receive()
+        if isinstance(first_message, EarwiseError):
+            raise first_message
+        info: ModelInfo = first_message
         return info
 
     async def relay_answers(self) -> None:
@@ -82,7 +82,7 @@ class EngineProcess:
         return answer
 
     def send(self, request: Request) -> asyncio.Future[Any]:
-        """A stream has one request under way at most, which bounds the buffer and shares time."""
+        """A stream has at most one pending request, which bounds the buffer and is fair."""
         answer = asyncio.get_running_loop().create_future()
         if self._writer.is_closing():
             answer.set_result(self._lost())

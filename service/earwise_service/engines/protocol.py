@@ -1,8 +1,8 @@
-"""What the service and an engine process say to each other.
+"""The messages between the service and an engine process.
 
-Messages are pickled over a socket pair that only those two hold. The engine speaks first, with its
-`ModelInfo` once it is warm. After that a request comes with a ticket, and its answer goes back with
-the same one, as answers may overtake each other. Any answer may be an error.
+Messages are pickled over a socket pair that only those two hold. The engine first sends its
+`ModelInfo`, once it is warm. After that each request carries a ticket number, and its answer
+carries the same one, because answers may come out of order. Any answer may be an error.
 """
 
 import pickle
@@ -46,8 +46,8 @@ class Feed:
     stream_id: str
     samples: Samples
     flush: bool = False
-    patience: Seconds | None = None
-    """How long a live caller can wait for a second pass. An upload has no limit, and no hurry."""
+    time_limit: Seconds | None = None
+    """How long a live caller can wait for a second pass. It is None for an upload."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Progress:
 
     results: list[Result]
     checkpoint: Checkpoint
-    is_resting: bool
+    is_skipping: bool
 
 
 def frame(message: object) -> bytes:

@@ -1,4 +1,4 @@
-"""A stream that lives in an engine process, and outlives it."""
+"""A stream that is decoded in an engine process, and resumes in another if that one dies."""
 
 import contextlib
 import time
@@ -22,7 +22,7 @@ from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
 # Other streams of the same engine get their turn after this much of one stream's audio.
 _TURN_SAMPLES = to_samples(0.96)
 # Messages are most of what silence costs, and no word could show this soon after its start.
-_RESTING_SAMPLES = to_samples(0.6)
+_SKIPPING_SAMPLES = to_samples(0.6)
 # Audio that keeps killing engines must not take the service down with it.
 _MOST_LOSSES = 2
 
@@ -39,22 +39,22 @@ class RemoteStream:
     def __init__(self, pool: EnginePool, setup: DecoderSetup, max_lag: Seconds | None) -> None:
         self._pool, self.setup, self._id = pool, setup, uuid.uuid4().hex
         self._max_lag, self._lag = max_lag, 0.0
-        self._unsettled = array("f")  # grows in place
-        self._sent = 0  # how much of `_unsettled` the engine has
+        self._pending = array("f")  # grows in place
+        self._sent = 0  # how much of `_pending` the engine has
         self._engine: EngineProcess | None = None
         self._losses = 0
-        self._is_resting = False
+        self._is_skipping = False
 
     async def feed(self, samples: Samples, *, flush: bool = False) -> AsyncIterator[Result]:
-        self._unsettled.frombytes(samples.astype(np.float32).tobytes())
+        self._pending.frombytes(samples.astype(np.float32).tobytes())
         block = self._pool.info.block_samples
         while True:
-            waiting = len(self._unsettled) - self._sent
+            waiting = len(self._pending) - self._sent
             # Less than a block can give no result, so it is not worth a message.
             count = min(waiting if flush else waiting - waiting % block, _TURN_SAMPLES)
             last = flush and count == waiting
-            least = _RESTING_SAMPLES if self._is_resting else block
-            if count < least and not (flush and len(self._unsettled)):
+            least = _SKIPPING_SAMPLES if self._is_skipping else block
+            if count < least and not (flush and len(self._pending)):
                 return
             try:
                 results = await self._send(count, flush=last)
@@ -68,7 +68,7 @@ class RemoteStream:
                 yield result
 
     async def update_speaker(self, stats: SpeakerStats | None, terms: tuple[Term, ...]) -> None:
-        """With no evidence, the stream keeps what it has."""
+        """If `stats` is None, the stream keeps the statistics that it has."""
         stats = stats or self.setup.stats
         self.setup = replace(self.setup, stats=stats, terms=terms)
         if self._engine is not None:
@@ -86,22 +86,22 @@ class RemoteStream:
             self._engine = await self._pool.least_busy()
             self._engine.streams += 1
             await self._engine.call(Open(self._id, self.setup))
-        samples = np.array(self._unsettled[self._sent : self._sent + count], np.float32)
-        patience = None if self._max_lag is None else self._max_lag - self._lag
-        asked = time.monotonic()
-        progress: Progress = await self._engine.call(Feed(self._id, samples, flush, patience))
-        waited = time.monotonic() - asked
+        samples = np.array(self._pending[self._sent : self._sent + count], np.float32)
+        time_limit = None if self._max_lag is None else self._max_lag - self._lag
+        started = time.monotonic()
+        progress: Progress = await self._engine.call(Feed(self._id, samples, flush, time_limit))
+        waited = time.monotonic() - started
         finals = [result for result in progress.results if isinstance(result, Final)]
         # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
         self._lag = max(self._lag + waited - to_seconds(count), 0)
         if self._max_lag is not None:
             (metrics.FINAL_DELAY if finals else metrics.PARTIAL_DELAY).observe(waited)
 
-        settled = progress.checkpoint.sample - self.setup.checkpoint.sample
-        del self._unsettled[:settled]
-        self._sent += count - settled
-        self._is_resting = progress.is_resting
-        if settled:
+        finalised = progress.checkpoint.sample - self.setup.checkpoint.sample
+        del self._pending[:finalised]
+        self._sent += count - finalised
+        self._is_skipping = progress.is_skipping
+        if finalised:
             self._losses = 0
         stats = self.setup.stats.after(final.delta for final in finals)
         self.setup = replace(self.setup, stats=stats, checkpoint=progress.checkpoint)

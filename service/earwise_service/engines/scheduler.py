@@ -1,12 +1,12 @@
 """Shares one engine process among its streams.
 
-A live stream's audio is decoded as soon as it comes. Second passes, uploads and errands take the
+A live stream's audio is decoded as soon as it comes. Second passes, uploads and jobs take the
 time that is left, in turns of one short step, so that none holds up anyone's partials. Live
 streams give their turns to the one that has waited longest: finishing second passes one by one
 shortens the mean wait, and only one holds the proposer's memory.
 
 There is one exception. A caller who has flushed is waiting, while a late partial stops nobody. So
-if a flush is next in line, it has the engine to itself until it is `RIGHT_OF_WAY` seconds old.
+if a flush is next in line, it has the engine to itself until it is `FLUSH_PRIORITY` seconds old.
 """
 
 import logging
@@ -27,7 +27,7 @@ from earwise.session.jobs import Job
 from earwise_service.base.errors import EngineError
 from earwise_service.engines.protocol import Close, Feed, Open, Progress, Request, Update
 
-RIGHT_OF_WAY: Seconds = 0.9
+FLUSH_PRIORITY: Seconds = 0.9
 
 logger = logging.getLogger(__name__)
 
@@ -50,22 +50,22 @@ class Scheduler:
         self._model, self._answer, self._clock = model, answer, clock
         self._streams: dict[str, OnlineDecoder] = {}
         self._waiting: deque[_Task] = deque()
-        self._held: deque[_Task] = deque()  # live audio that came while a flush had right of way
+        self._held: deque[_Task] = deque()  # live audio that came while a flush had priority
 
     @property
     def busy(self) -> bool:
         return bool(self._waiting or self._held)
 
-    def take(self, ticket: int, request: Request) -> None:
+    def submit(self, ticket: int, request: Request) -> None:
         stream_id = None if isinstance(request, Job) else request.stream_id
-        is_live = isinstance(request, Feed) and request.patience is not None
+        is_live = isinstance(request, Feed) and request.time_limit is not None
         is_flush = isinstance(request, Feed) and request.flush
-        urgent_until = self._clock() + RIGHT_OF_WAY if is_flush else -math.inf
-        job = _Task(ticket, stream_id, is_live, urgent_until, self._handle(request))
+        urgent_until = self._clock() + FLUSH_PRIORITY if is_flush else -math.inf
+        task = _Task(ticket, stream_id, is_live, urgent_until, self._handle(request))
         if is_live and (self._held or self._urgent()):
-            self._held.append(job)
+            self._held.append(task)
         else:
-            self._advance(job)
+            self._advance(task)
 
     def step(self) -> None:
         waiting = self._waiting
@@ -80,17 +80,17 @@ class Scheduler:
             self._advance(waiting.popleft())
 
     def _oldest_live(self) -> _Task | None:
-        live = (job for job in self._waiting if job.is_live)
-        return min(live, key=lambda job: job.ticket, default=None)
+        live = (task for task in self._waiting if task.is_live)
+        return min(live, key=lambda task: task.ticket, default=None)
 
     def _urgent(self) -> _Task | None:
         oldest = self._oldest_live()
         return oldest if oldest and self._clock() < oldest.urgent_until else None
 
-    def _advance(self, job: _Task) -> None:
+    def _advance(self, task: _Task) -> None:
         answer: object
         try:
-            next(job.steps)
+            next(task.steps)
         except StopIteration as end:
             answer = end.value
         except EarwiseError as error:
@@ -99,9 +99,9 @@ class Scheduler:
             logger.exception("A stream failed; the others go on")
             answer = EngineError("the engine failed on this stream; the service's log says why")
         else:
-            self._waiting.append(job)
+            self._waiting.append(task)
             return
-        self._answer(job.ticket, answer)
+        self._answer(task.ticket, answer)
 
     def _handle(self, request: Request) -> Steps[object]:
         match request:
@@ -113,22 +113,22 @@ class Scheduler:
                 return (yield from self._feed(self._streams[request.stream_id], request))
             case Close():
                 self._streams.pop(request.stream_id, None)
-                self._drop_jobs(request.stream_id)
+                self._drop_tasks(request.stream_id)
             case Job():
                 return (yield from job_steps(self._model, request))
         return None
 
-    def _drop_jobs(self, stream_id: str) -> None:
+    def _drop_tasks(self, stream_id: str) -> None:
         for queue in (self._waiting, self._held):
-            for job in [job for job in queue if job.stream_id == stream_id]:
-                queue.remove(job)
-                self._answer(job.ticket, None)
+            for task in [task for task in queue if task.stream_id == stream_id]:
+                queue.remove(task)
+                self._answer(task.ticket, None)
 
     def _feed(self, stream: OnlineDecoder, request: Feed) -> Steps[Progress]:
-        if request.patience is None:
+        if request.time_limit is None:
             yield
         else:
-            deadline = self._clock() + request.patience
+            deadline = self._clock() + request.time_limit
             stream.is_overdue = lambda: self._clock() > deadline
         results: list[Result] = []
         for work in (stream.feeding(request.samples), stream.flushing() if request.flush else ()):

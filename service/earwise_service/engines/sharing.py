@@ -1,9 +1,9 @@
-"""One recording on as many engines as are idle.
+"""Decodes one recording in parallel, on as many engines as are idle.
 
-Each part is a stream of its own. It starts from what the first half of the parts before it have
-taught, so later parts need not wait for each other. That rule knows nothing of the engines, and so
-the finals are the same however many there are, and however busy. The first part is heard
-as a live stream would hear it, so a short file gets the same finals by every way in.
+Each part is a stream of its own. It starts from the speaker statistics of the first half of the
+parts before it, so later parts need not wait for each other. That rule does not depend on the
+engines, so the finals are the same however many there are, and however busy. The first part is
+decoded exactly as a live stream is, so a short file gets the same finals on every route.
 """
 
 import asyncio
@@ -28,8 +28,8 @@ class Step(NamedTuple):
     finals: list[Final]
 
 
-def teachers(part: int) -> int:
-    """How many parts, from the first on, this one learns from."""
+def parts_adapted_on(part: int) -> int:
+    """Return how many parts, counted from the first, supply this part's speaker statistics."""
     return max((part + 1) // 2, part + 1 - _MOST_AT_ONCE)
 
 
@@ -38,7 +38,7 @@ class SharedFile:
         self._pool, self._setup, self._parts = pool, setup, parts
         self._running: deque[_Part] = deque()
         self._started = self._sample = 0
-        self._evidence = {0: setup.stats}  # by the number of parts that taught it
+        self._stats_after = {0: setup.stats}  # by the number of parts that they include
 
     async def steps(self) -> AsyncIterator[Step]:
         """Yield each second's finals, in the order of the audio."""
@@ -49,17 +49,17 @@ class SharedFile:
             async for step in self._running[0].steps():
                 yield step
                 stats = stats.after(final.delta for final in step.finals)
-                if self._has_help and teachers(self._started) in self._evidence:
+                if self._has_spare_engine and parts_adapted_on(self._started) in self._stats_after:
                     await self._start_next()
             self._running.popleft()
-            self._evidence[finished] = stats
+            self._stats_after[finished] = stats
 
     def close(self) -> None:
         for part in self._running:
             part.cancel()
 
     @property
-    def _has_help(self) -> bool:
+    def _has_spare_engine(self) -> bool:
         return self._pool.has_idle_engine and len(self._running) < self._pool.size
 
     async def _start_next(self) -> bool:
@@ -70,21 +70,21 @@ class SharedFile:
         setup = replace(
             first,
             options=replace(first.options, unhurried=number > 0),
-            stats=self._evidence[teachers(number)],
+            stats=self._stats_after[parts_adapted_on(number)],
             checkpoint=Checkpoint(first.checkpoint.stream_id + suffix, sample=self._sample),
         )
-        self._evidence.pop(teachers(number) - 1, None)
+        self._stats_after.pop(parts_adapted_on(number) - 1, None)
         self._running.append(_Part(RemoteStream(self._pool, setup, max_lag=None), samples))
         self._started, self._sample = number + 1, self._sample + len(samples)
         return True
 
 
 class _Part:
-    """Is recognised in the background. Its steps wait until they are asked for."""
+    """A part is recognised in the background, and its steps are queued until they are read."""
 
     def __init__(self, stream: RemoteStream, samples: Samples) -> None:
         self._steps: asyncio.Queue[Step | None] = asyncio.Queue()
-        self._task = asyncio.create_task(self._hear(stream, samples))
+        self._task = asyncio.create_task(self._decode(stream, samples))
 
     async def steps(self) -> AsyncIterator[Step]:
         while step := await self._steps.get():
@@ -94,7 +94,7 @@ class _Part:
     def cancel(self) -> None:
         self._task.cancel()
 
-    async def _hear(self, stream: RemoteStream, samples: Samples) -> None:
+    async def _decode(self, stream: RemoteStream, samples: Samples) -> None:
         try:
             for start in range(0, len(samples), SAMPLE_RATE):
                 second = samples[start : start + SAMPLE_RATE]

@@ -37,11 +37,11 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
                 scheduler.step()
             else:
                 (length,) = LENGTH.unpack(_receive(connection, LENGTH.size))
-                scheduler.take(*pickle.loads(_receive(connection, length)))
+                scheduler.submit(*pickle.loads(_receive(connection, length)))
 
 
 def _receive(connection: socket.socket, size: int) -> bytearray:
-    """Unbuffered, so that a request is never waiting where the selector cannot see it."""
+    """Read without a buffer, in which a request would be hidden from the selector."""
     data = bytearray()
     while len(data) < size:
         if not (piece := connection.recv(size - len(data))):

@@ -35,7 +35,7 @@ export class Dictation {
     });
     this.#socket = openSocket({ speaker, sample_rate: this.#microphone.rate });
     this.#socket.onopen = () => this.#early.splice(0).forEach((early) => this.#socket.send(early));
-    this.#socket.onmessage = ({ data }) => this.#take(JSON.parse(data));
+    this.#socket.onmessage = ({ data }) => this.#handle(JSON.parse(data));
     this.#socket.onclose = () => this.#finish();
   }
 
@@ -55,7 +55,7 @@ export class Dictation {
     if (state === WebSocket.OPEN) this.#socket.send(message);
   }
 
-  #take(message) {
+  #handle(message) {
     switch (message.type) {
       case "ready":
         this.#isReady = true;

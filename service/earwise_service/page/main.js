@@ -6,7 +6,7 @@ import { call, speakerPath, upload } from "./service.js";
 import { currentSpeaker, listSpeakers, refreshProfile } from "./speakers.js";
 import { Transcript } from "./transcript.js";
 
-// A final arrives a moment before what it taught is stored.
+// A final arrives a moment before its statistics are stored.
 const STORING_MS = 400;
 const STATES = {
   idle: ["Start listening", "Ready"],
@@ -37,12 +37,12 @@ function enter(next) {
 function begin(title, stream) {
   const speaker = currentSpeaker();
   notify("");
-  transcript.begin(speaker ? `${title} · ${speaker}` : title, (id, text) => teach(speaker, stream, id, text));
+  transcript.begin(speaker ? `${title} · ${speaker}` : title, (id, text) => sendCorrection(speaker, stream, id, text));
   return speaker;
 }
 
-/** An open stream is told itself, so that it acts on the correction at once. */
-async function teach(speaker, stream, id, text) {
+/** A correction goes through the stream if it is open, so that it applies at once. */
+async function sendCorrection(speaker, stream, id, text) {
   if (!speaker && !stream?.isLive) return "Changed here only. Add a speaker to have corrections learnt.";
   try {
     const { learnt } = await (stream?.isLive

@@ -6,7 +6,7 @@ import { call, speakerPath } from "./service.js";
 const picker = byId("speaker");
 let refreshes = 0;
 
-/** Empty for a guest. */
+/** The id is empty for a guest. */
 export const currentSpeaker = () => picker.value;
 
 export async function listSpeakers(chosen = localStorage.getItem("speaker")) {
@@ -55,7 +55,7 @@ function showWords(list) {
   );
 }
 
-function chip(text, remark) {
+function chip(text, note) {
   const remove = element("button", { type: "button", ariaLabel: `Remove ${text}` }, "×");
   remove.onclick = reporting(async () => {
     await changeWords(({ words, learnt }) => ({
@@ -64,10 +64,10 @@ function chip(text, remark) {
     }));
     byId("new-word").elements.text.focus();
   });
-  return element("li", {}, element("span", {}, text), element("small", {}, remark), remove);
+  return element("li", {}, element("span", {}, text), element("small", {}, note), remove);
 }
 
-/** Starts from the stored list, which another client may have changed. Returns whether all was taken. */
+/** Starts from the stored list, which another client may have changed. Returns whether every entry was accepted. */
 async function changeWords(change) {
   const { unused } = await ofSpeaker("PUT", "/words", change(await ofSpeaker("GET", "/words")));
   const reasons = unused.map(({ text, reason }) => sentence(`“${text}” was not added: ${reason}`));

@@ -2,11 +2,11 @@
 
 import { byId, clock, element, sentence } from "./dom.js";
 
-const DOUBTFUL_BELOW = 0.6;
+const LOW_CONFIDENCE = 0.6;
 const NEAR_END_PIXELS = 80;
 
 export class Transcript {
-  /** Of the latest recording, which is the one that can be downloaded. */
+  /** These belong to the latest recording, which is the one that can be downloaded. */
   segments = [];
   #onChange;
   #next = null;
@@ -15,9 +15,9 @@ export class Transcript {
     this.#onChange = onChange;
   }
 
-  /** `teach(id, text)` resolves with a note for the user. */
-  begin(title, teach) {
-    this.#next = { title, teach, isShown: false };
+  /** `sendCorrection(id, text)` resolves with a note for the user. */
+  begin(title, sendCorrection) {
+    this.#next = { title, sendCorrection, isShown: false };
     this.showPartial("");
   }
 
@@ -34,7 +34,7 @@ export class Transcript {
       }
       this.segments.push(segment);
       byId("partial").textContent = "";
-      byId("lines").append(new Line(segment, this.#next.teach).item);
+      byId("lines").append(new Line(segment, this.#next.sendCorrection).item);
     });
     this.#onChange();
   }
@@ -58,13 +58,13 @@ function following(change) {
 
 class Line {
   #segment;
-  #teach;
+  #sendCorrection;
   #button = element("button", { type: "button", className: "line", title: "Correct this line" });
   #note = element("p", { className: "note" });
 
-  constructor(segment, teach) {
+  constructor(segment, sendCorrection) {
     this.#segment = segment;
-    this.#teach = teach;
+    this.#sendCorrection = sendCorrection;
     this.item = element("li", {}, element("time", {}, clock(segment.start)), this.#button, this.#note);
     this.#button.onclick = ({ target }) => this.#edit([...this.#button.children].indexOf(target));
     if (segment.other_voice) this.#note.textContent = "Not learnt: this sounds like someone else.";
@@ -74,7 +74,7 @@ class Line {
 
   #show() {
     const words = this.#segment.words.map(({ word, confidence }) =>
-      confidence < DOUBTFUL_BELOW
+      confidence < LOW_CONFIDENCE
         ? element("mark", { title: `${Math.round(100 * confidence)}% sure` }, word)
         : element("span", {}, word));
     this.#button.replaceChildren(...words.flatMap((word) => [" ", word]).slice(1));
@@ -119,7 +119,7 @@ class Line {
   }
 
   async #correct(text) {
-    this.#note.textContent = await this.#teach(this.#segment.id, text);
+    this.#note.textContent = await this.#sendCorrection(this.#segment.id, text);
     Object.assign(this.#segment, { text, words: retimed(this.#segment, text.split(" ")) });
     this.#show();
   }

@@ -20,7 +20,7 @@ Outcome = TypeVar("Outcome")
 logger = logging.getLogger(__name__)
 
 
-def despite_damage(
+def recovering_from_damage(
     store: Store, key: ProfileKey, use: Callable[[], Outcome]
 ) -> tuple[Outcome, tuple[str, ...]]:
     """Use a profile, setting aside what is damaged if that fails. Also return a report of each."""

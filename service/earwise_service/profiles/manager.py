@@ -22,7 +22,7 @@ from earwise.profile.voice import Voice
 from earwise_service.base.errors import BadImportError, UnknownSpeakerError
 from earwise_service.base.messages import Learnt, SpeakerDetails
 from earwise_service.base.settings import Settings
-from earwise_service.profiles.damage import despite_damage
+from earwise_service.profiles.damage import recovering_from_damage
 from earwise_service.profiles.stored_speaker import (
     StoredSpeaker,
     cached_segment_name,
@@ -39,9 +39,9 @@ class Profiles:
     store: Store
     tenant: str = "default"
     cached_segment_seconds: Seconds = 0.0
-    """How long the features of a segment are kept for a correction."""
+    """How long a segment's features are cached for a correction."""
     keeps_wording: bool = True
-    """Whether what a speaker said lately is stored."""
+    """Whether the speaker's history, the text of their recent finals, is stored."""
 
     def open(self, speaker: str, model_id: str, *, create: bool = True) -> StoredSpeaker:
         key = self._create(speaker) if create else self._find(speaker)
@@ -71,11 +71,11 @@ class Profiles:
 
     def words(self, speaker: str) -> Words:
         key = self._find(speaker)
-        return despite_damage(
+        return recovering_from_damage(
             self.store, key, lambda: stored_words(self.store.read(key, WORDS_PART))
         )[0]
 
-    def list_words(self, speaker: str, terms: Sequence[Term], kept: Collection[str] | None) -> None:
+    def set_words(self, speaker: str, terms: Sequence[Term], kept: Collection[str] | None) -> None:
         """Replace the list. Of the learnt words, only those in `kept` stay, if it is given."""
 
         def change(stored: bytes | None) -> bytes:
@@ -99,12 +99,12 @@ class Profiles:
             for part in profile.part_names():
                 if part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
                     profile.write(part, encode_voice(Voice()))
-            profile.forget()
+            profile.clear_cache()
 
-        self._take_back(speaker, empty_voices)
+        self._undo(speaker, empty_voices)
 
     def roll_back(self, speaker: str, model_id: str, segments: int) -> None:
-        """Only the memos of segments that are still learnt stay, whatever left the others."""
+        """Undo the last segments. The cache keeps only the segments that a voice still includes."""
         part = VOICE_PREFIX + model_id
 
         def shorten_voice(profile: Transaction) -> None:
@@ -112,11 +112,11 @@ class Profiles:
             voices = {name: stored_voice(profile.read(name)) for name in names}
             voices[part] = voices[part].rolled_back(segments)
             profile.write(part, encode_voice(voices[part]))
-            profile.forget(
+            profile.clear_cache(
                 {cached_segment_name(name, i) for name in names for i in voices[name].learnt_ids}
             )
 
-        self._take_back(speaker, shorten_voice)
+        self._undo(speaker, shorten_voice)
 
     def export(self, speaker: str) -> bytes:
         return encode_export(self._read(speaker).encode())
@@ -151,9 +151,9 @@ class Profiles:
                 raise _unknown(speaker)
             return Parts.decode(stored)
 
-        return despite_damage(self.store, key, read)[0]
+        return recovering_from_damage(self.store, key, read)[0]
 
-    def _take_back(self, speaker: str, change: Callable[[Transaction], None]) -> None:
+    def _undo(self, speaker: str, change: Callable[[Transaction], None]) -> None:
         key = self._find(speaker)
 
         def dated_change(profile: Transaction) -> None:
@@ -161,10 +161,10 @@ class Profiles:
             change(profile)
             profile.write(SPEAKER_PART, encode_speaker(record))
 
-        despite_damage(self.store, key, lambda: self.store.transact(key, dated_change))
+        recovering_from_damage(self.store, key, lambda: self.store.transact(key, dated_change))
 
     def _update(self, key: ProfileKey, part: str, change: Callable[[bytes | None], bytes]) -> None:
-        despite_damage(self.store, key, lambda: self.store.update(key, part, change))
+        recovering_from_damage(self.store, key, lambda: self.store.update(key, part, change))
 
 
 @contextlib.contextmanager

@@ -20,10 +20,10 @@ from earwise.profile.parts import SPEAKER_PART, WORDS_PART
 from earwise.profile.terms import Words
 from earwise.profile.voice import CachedSegment, Delta, SupervisedUpdate, Voice
 from earwise.session.speaker_state import SpeakerState
-from earwise_service.profiles.damage import despite_damage
+from earwise_service.profiles.damage import recovering_from_damage
 from earwise_service.stores.base import ProfileKey, Store, Transaction
 
-# A reset dated further ahead is a wrong clock's, and must not stop all learning until then.
+# A reset dated further ahead comes from a wrong clock, and must not stop adaptation until then.
 _MOST_SKEW_SECONDS = 5.0
 
 
@@ -46,16 +46,13 @@ class StoredSpeaker:
             frozen = record is not None and decode_speaker(record).frozen
             return SpeakerState(stored_voice(voice), stored_words(words), frozen)
 
-        known, reports = despite_damage(self.store, self.key, read)
-        return replace(known, warnings=reports)
+        state, reports = recovering_from_damage(self.store, self.key, read)
+        return replace(state, warnings=reports)
 
     def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
-        """A reset or roll-back also takes the segments that were on their way here."""
+        """Segments that were recognised before the last reset or roll-back are dropped."""
         segments = [
-            replace(
-                segment,
-                delta=segment.delta and self._fit_to_keep(segment.delta),
-            )
+            replace(segment, delta=segment.delta and self._storable(segment.delta))
             for segment in segments
         ]
 
@@ -66,25 +63,25 @@ class StoredSpeaker:
             new = voice.unlearnt(
                 segment for segment in segments if not _reset_since(record, segment.made)
             )
-            # A file of which some was forgotten can be sent again.
+            # A file that was partly forgotten is not marked as learnt, so it can be sent again.
             whole = None if _reset_since(record, self.opened) else recording_id
             profile.write(self.part, encode_voice(voice.after(new, whole)))
             for segment in new:
-                self._keep(profile, segment)
+                self._cache(profile, segment)
 
-        despite_damage(self.store, self.key, lambda: self.store.transact(self.key, learn))
+        recovering_from_damage(self.store, self.key, lambda: self.store.transact(self.key, learn))
 
     def find_segment(self, segment_id: str) -> CachedSegment | None:
-        stored = self.store.recall(self.key, cached_segment_name(self.part, segment_id))
+        stored = self.store.read_cached(self.key, cached_segment_name(self.part, segment_id))
         return replace(decode_cached_segment(stored), from_store=True) if stored else None
 
     def apply_update(self, segment: CachedSegment, update: SupervisedUpdate) -> None:
-        delta = self._fit_to_keep(update.delta)
+        delta = self._storable(update.delta)
 
         def learn(profile: Transaction) -> None:
             if stored_record(profile).frozen:
                 raise FrozenError
-            if segment.from_store and not profile.has_cached_segment(
+            if segment.from_store and not profile.is_cached(
                 cached_segment_name(self.part, segment.id)
             ):
                 raise UnknownSegmentError("id: the segment was forgotten while it was corrected")
@@ -92,16 +89,16 @@ class StoredSpeaker:
             words = stored_words(profile.read(WORDS_PART)).with_learnt(segment.id, update.terms)
             profile.write(self.part, encode_voice(voice))
             profile.write(WORDS_PART, encode_words(words))
-            self._keep(profile, CachedSegment(segment.id, segment.frames, delta))
+            self._cache(profile, CachedSegment(segment.id, segment.frames, delta))
 
         self.store.transact(self.key, learn)
 
-    def _fit_to_keep(self, delta: Delta) -> Delta:
+    def _storable(self, delta: Delta) -> Delta:
         return delta if self.keeps_wording else delta.wordless()
 
-    def _keep(self, profile: Transaction, segment: CachedSegment) -> None:
+    def _cache(self, profile: Transaction, segment: CachedSegment) -> None:
         if self.cached_segment_seconds:
-            profile.keep(
+            profile.cache(
                 cached_segment_name(self.part, segment.id),
                 encode_cached_segment(segment),
                 self.cached_segment_seconds,

@@ -1,4 +1,4 @@
-"""Storing what was learnt: beside recognition, and later if the store is down."""
+"""Writes adaptation statistics to the store in the background, and retries after an outage."""
 
 import asyncio
 import contextlib
@@ -31,7 +31,7 @@ class ProfileWriter:
 
     @property
     def problem(self) -> EarwiseError | None:
-        """Why not all that was learnt is stored, as of the last try."""
+        """The reason why the last attempt did not store everything, if it did not."""
         if self._dropped:
             return StoreError(f"the store was down too long: {self._dropped} segment(s) not learnt")
         return self._fault
@@ -50,8 +50,8 @@ class ProfileWriter:
         self.unstored.append(segment)
         self._start()
 
-    async def settle(self, recording_id: str | None = None) -> EarwiseError | None:
-        """Try to store everything. `recording_id` names a file that has been heard to its end."""
+    async def flush(self, recording_id: str | None = None) -> EarwiseError | None:
+        """Try to store everything. `recording_id` names a file that was decoded to its end."""
         self._recording_id = recording_id or self._recording_id
         await asyncio.shield(self._start())
         return self.problem
@@ -64,7 +64,7 @@ class ProfileWriter:
     def _start(self) -> asyncio.Task[None]:
         if self._storing is None or self._storing.done():
             self._storing = asyncio.create_task(self._commit())
-            self._backlog.follow(self._storing)
+            self._backlog.track(self._storing)
         return self._storing
 
     async def _commit(self) -> None:
@@ -93,7 +93,7 @@ class ProfileWriter:
 
 
 class Backlog:
-    """The keepers that wait for the store, the oldest first. They outlive their requests."""
+    """The writers that wait for the store, the oldest first. They outlive their requests."""
 
     def __init__(self, most_unstored: int = MOST_UNSTORED) -> None:
         self._writers: dict[ProfileWriter, None] = {}
@@ -104,7 +104,7 @@ class Backlog:
     def unstored(self) -> int:
         return sum(len(writer.unstored) for writer in self._writers)
 
-    def follow(self, commit: asyncio.Task[None]) -> None:
+    def track(self, commit: asyncio.Task[None]) -> None:
         self._commits.add(commit)
         commit.add_done_callback(self._commits.discard)
 
@@ -136,7 +136,7 @@ class Backlog:
 
     async def retry(self) -> None:
         for writer in list(self._writers):
-            await writer.settle()
+            await writer.flush()
             if writer in self._writers:
                 return
 

@@ -45,7 +45,7 @@ async def show_model(name: str, _: Admitted) -> Json:
 
 @router.post("/v1/audio/transcriptions")
 async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -> Response:
-    lifetime.enter_context(sessions.admission.place("openai"))
+    lifetime.enter_context(sessions.admission.slot("openai"))
     form = await lifetime.enter_async_context(request.form(max_files=1))
     texts = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
     reader = QueryReader([*query_of(request), *texts])
@@ -96,7 +96,7 @@ def _error(failure: Failure) -> Json:
 
 
 def _granularities(reader: QueryReader, format_: str) -> set[str]:
-    """Empty unless the reply is verbose."""
+    """The set is empty unless the reply is verbose."""
     times = set(reader.all("timestamp_granularities"))
     if not times <= {"word", "segment"}:
         raise OptionError("timestamp_granularities: expected word or segment")
@@ -143,8 +143,8 @@ def _verbose(number: int, segment: Segment) -> Json:
 
 
 def _diarized(segment: Segment, label: str) -> Json:
-    said = {"start": segment.start, "end": segment.end, "text": segment.text}
-    return {"type": "transcript.text.segment", "id": segment.id, "speaker": label, **said}
+    fields = {"start": segment.start, "end": segment.end, "text": segment.text}
+    return {"type": "transcript.text.segment", "id": segment.id, "speaker": label, **fields}
 
 
 async def _events(transcription: Transcription, label: str | None) -> AsyncIterator[Json]:
@@ -160,5 +160,5 @@ async def _events(transcription: Transcription, label: str | None) -> AsyncItera
         yield _error(Failure.of(error))
     else:
         transcript = transcription.transcript
-        told = {"warnings": transcript.warnings} if transcript.warnings else {}
-        yield {"type": "transcript.text.done", "text": transcript.text, **told}
+        reported = {"warnings": transcript.warnings} if transcript.warnings else {}
+        yield {"type": "transcript.text.done", "text": transcript.text, **reported}

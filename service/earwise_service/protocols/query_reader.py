@@ -14,12 +14,12 @@ from earwise.session.options import RequestOptions
 from earwise_service.base.errors import LanguageError
 
 _OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost", "track")
-_TRUTH = {"true": True, "1": True, "false": False, "0": False, "": False}
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False, "": False}
 _ENGLISH = re.compile(r"(|auto|en|eng|english|en[-_][\w-]+)", re.IGNORECASE)
 
 
 class QueryReader:
-    """Options by name. Those that are never taken are reported, not refused."""
+    """Holds options by name. Those that are never read give a warning, not an error."""
 
     def __init__(self, pairs: Iterable[tuple[str, str]]) -> None:
         self._values: dict[str, list[str]] = {}
@@ -34,9 +34,9 @@ class QueryReader:
         return (self.all(name) or [default])[-1]
 
     def flag(self, name: str) -> bool:
-        if (truth := _TRUTH.get(self.one(name).lower())) is None:
+        if (value := _BOOLEANS.get(self.one(name).lower())) is None:
             raise OptionError(f"{name}: expected true or false")
-        return truth
+        return value
 
     def number(self, name: str) -> int | None:
         if (text := self.one(name)) and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", text):
@@ -55,7 +55,7 @@ class QueryReader:
         ignored = [
             f"{name[:40]}: not supported, and ignored"
             for name, values in self._values.items()
-            if name not in harmless and any(_TRUTH.get(v.lower()) is not False for v in values)
+            if name not in harmless and any(_BOOLEANS.get(v.lower()) is not False for v in values)
         ]
         return own, self.warnings + ignored
 

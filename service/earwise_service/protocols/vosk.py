@@ -62,13 +62,13 @@ async def recognise(socket: WebSocket) -> None:
 async def _serve(socket: WebSocket, client: ClientSocket) -> list[str]:
     # Telephony clients can be given nothing but an address.
     sessions = admit_with(socket, socket.query_params.get("key") or carried_key(socket))
-    with sessions.admission.place("vosk"):
+    with sessions.admission.slot("vosk"):
         settings: Json = {}
         while isinstance(first := _parse(await client.receive()), _Command) and first.config:
             settings |= first.config.model_dump(exclude_unset=True)
         config = _Config(**settings)
         async with sessions.open(_options(socket, config)) as session:
-            await _Conversation(client, session, config).run(first)
+            await _Handler(client, session, config).run(first)
             return await session.conclude()
 
 
@@ -103,31 +103,31 @@ def _options(socket: WebSocket, config: _Config) -> _Options:
     )
 
 
-class _Conversation:
+class _Handler:
     def __init__(self, client: ClientSocket, session: Session, config: _Config) -> None:
         self._client, self._session, self._config = client, session, config
         self._finals: list[Segment] = []
         self._partial = ""
 
     async def run(self, message: bytes | _Command) -> None:
-        async with self._session.saving_last_words(self._settle):
-            while await self._take(message):
+        async with self._session.finalising_on_error(self._send_finals):
+            while await self._handle(message):
                 message = _parse(await self._client.receive())
 
-    async def _take(self, message: bytes | _Command) -> bool:
+    async def _handle(self, message: bytes | _Command) -> bool:
         if isinstance(message, bytes):
             await self._gather(self._session.push(message))
             await self._send(self._final() if self._finals else {"partial": self._partial})
         elif message.eof:
-            await self._settle(self._session.finish())
+            await self._send_finals(self._session.finish())
             return False
         elif message.reset:
-            await self._settle(self._session.flush())
+            await self._send_finals(self._session.flush())
         elif (late := "config: ignored after the first audio") not in self._session.warnings:
             self._session.warnings.append(late)
         return True
 
-    async def _settle(self, results: Results) -> None:
+    async def _send_finals(self, results: Results) -> None:
         await self._gather(results)
         await self._send(self._final())
 
@@ -138,7 +138,7 @@ class _Conversation:
                 self._finals.append(result.segment)
 
     def _final(self) -> Json:
-        """One frame may have held several endpoints. Only the last segment's rivals are given."""
+        """One frame may have held several endpoints. Only the last segment has alternatives."""
         segments, self._finals = self._finals, []
         unknown = _UNKNOWN if _UNKNOWN in " ".join(self._config.phrase_list or ()) else ""
         texts = [segment.text or unknown for segment in segments]

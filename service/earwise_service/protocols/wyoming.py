@@ -54,17 +54,17 @@ class _Connection:
         self._sessions, self._reader, self._writer = sessions, reader, writer
 
     async def run(self) -> None:
-        asked = _Transcribe()
+        requested = _Transcribe()
         while True:
             async with self._sessions.admission.listening():
                 event = await read_event(self._reader)
             if event.kind == "transcribe":
-                asked = event.fields(_Transcribe)
-                check_language([asked.language or ""])
+                requested = event.fields(_Transcribe)
+                check_language([requested.language or ""])
             elif event.kind in _AUDIO:
-                with self._sessions.admission.place("wyoming"):
-                    await self.send(await self._transcribe(asked, event))
-                asked = _Transcribe()
+                with self._sessions.admission.slot("wyoming"):
+                    await self.send(await self._transcribe(requested, event))
+                requested = _Transcribe()
             elif event.kind == "audio-stop":
                 await self.send(Transcript("", language="en"))
             else:
@@ -74,10 +74,10 @@ class _Connection:
         async with self._sessions.admission.waiting():
             await async_write_event(message.event(), self._writer)
 
-    async def _transcribe(self, asked: _Transcribe, event: Event) -> Transcript:
+    async def _transcribe(self, requested: _Transcribe, event: Event) -> Transcript:
         """Half a command could do harm, so a stop waits for the rest instead of cutting it off."""
         admission, format_ = self._sessions.admission, event.fields(_Format)
-        async with self._sessions.open(self._options(asked, format_)) as session:
+        async with self._sessions.open(self._options(requested, format_)) as session:
             texts = []
             while event.kind != "audio-stop":
                 if event.kind not in _AUDIO:
@@ -92,15 +92,19 @@ class _Connection:
                     event = await read_event(self._reader)
             texts += [r.segment.text async for r in session.finish() if isinstance(r, Final)]
             warnings = await session.conclude()
-        context = (asked.context or {}) | ({"warnings": warnings} if warnings else {})
+        context = (requested.context or {}) | ({"warnings": warnings} if warnings else {})
         return Transcript(" ".join(texts), context or None, language="en")
 
-    def _options(self, asked: _Transcribe, format_: _Format) -> TranslatedOptions:
+    def _options(self, requested: _Transcribe, format_: _Format) -> TranslatedOptions:
         reader = QueryReader([])
         return TranslatedOptions.translate(
             reader,
-            speaker=(asked.context or {}).get("speaker", self._sessions.settings.wyoming_speaker),
-            boost=reader.boosts([*(asked.transcript_names or ()), *(asked.transcript_terms or ())]),
+            speaker=(requested.context or {}).get(
+                "speaker", self._sessions.settings.wyoming_speaker
+            ),
+            boost=reader.boosts(
+                [*(requested.transcript_names or ()), *(requested.transcript_terms or ())]
+            ),
             sample_rate=format_.rate,
             channels=format_.channels,
         )

@@ -1,4 +1,4 @@
-"""What every route asks of a connection first: where it comes from, and its key."""
+"""The checks that every route makes first: a connection's origin and its key."""
 
 import ipaddress
 from collections.abc import Collection
@@ -16,7 +16,7 @@ TOKEN_SUBPROTOCOL = "token"
 
 
 async def admit(connection: HTTPConnection) -> SessionFactory:
-    """Hand over the recogniser, with the speakers of the key's tenant."""
+    """Return the session factory for the key's tenant."""
     return admit_with(connection, carried_key(connection))
 
 

@@ -1,4 +1,4 @@
-"""A client's WebSocket, with a limit on every wait for it."""
+"""A client's WebSocket, with a timeout on every operation."""
 
 import contextlib
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ class ClientSocket:
         return audio if (audio := message.get("bytes")) is not None else str(message["text"])
 
     async def send(self, text: str) -> None:
-        """A client that has stopped reading can be told nothing, and counts as gone."""
+        """A client that has stopped reading counts as disconnected."""
         try:
             async with self._admission.waiting():
                 await self._socket.send_text(text)

@@ -1,4 +1,4 @@
-"""What happens to an HTTP request before any of its body is read, and while it is."""
+"""Checks an HTTP request's key before its body is read, and limits the body's size."""
 
 from fastapi import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -14,7 +14,7 @@ _MOST_JSON_BYTES = 16 * _MEGABYTE
 _TAKE_AUDIO = ("/transcribe", "/transcriptions", "/listen", "/enrolments")
 
 
-def guarding(app: ASGIApp) -> ASGIApp:
+def checking_requests(app: ASGIApp) -> ASGIApp:
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and scope["path"].startswith("/v1/"):
             request = Request(scope)

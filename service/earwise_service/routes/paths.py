@@ -17,7 +17,7 @@ SpeakerInPath = Annotated[str, AfterValidator(lambda escaped: speaker_id(unquote
 
 
 def routing_on_ids(app: ASGIApp) -> ASGIApp:
-    """Takes off a leading `/s/ID`, and tells the speaker `team%2Fwords` from `team`'s words."""
+    """Strip a leading `/s/ID`, and keep the speaker `team%2Fwords` apart from `team`'s words."""
 
     async def route(scope: Scope, receive: Receive, send: Send) -> None:
         path = scope.get("raw_path", b"").decode(errors="replace")

@@ -32,7 +32,9 @@ async def reset_speaker(
 ) -> SpeakerDetails:
     """Forget the voice, or only its last `segments`. The words stay."""
     profiles, model_id = sessions.profiles, sessions.pool.info.id
-    match list({asked.segments for asked in (query, body) if asked and asked.segments}):
+    match list(
+        {requested.segments for requested in (query, body) if requested and requested.segments}
+    ):
         case []:
             await asyncio.to_thread(profiles.reset, speaker)
         case [segments]:

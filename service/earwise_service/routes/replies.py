@@ -44,7 +44,7 @@ class Failure(NamedTuple):
 
 
 async def reply_with_error(connection: HTTPConnection, error: Exception) -> JSONResponse:
-    """In the shape of the protocol that the path belongs to."""
+    """Reply in the error format of the protocol that the path belongs to."""
     shapes, path = connection.app.state.error_shapes.items(), connection.scope["path"]
     shape = next((shape for prefix, shape in shapes if path.startswith(prefix)), _native_reply)
     return shape(Failure.of(error))

@@ -47,7 +47,7 @@ async def _serve(socket: WebSocket, client: ClientSocket) -> None:
     sessions = await admit(socket)
     options = RequestOptions.parse(query_of(socket))
     raw = options.encoding != "auto"
-    with sessions.admission.place("native"):
+    with sessions.admission.slot("native"):
         async with sessions.open(options) as session:
             ready = Ready(
                 model=sessions.pool.info.name,
@@ -59,28 +59,28 @@ async def _serve(socket: WebSocket, client: ClientSocket) -> None:
                 passes=options.passes,
                 warnings=session.warnings,
             )
-            await _Conversation(client, session).run(ready)
+            await _Handler(client, session).run(ready)
 
 
-class _Conversation:
+class _Handler:
     def __init__(self, client: ClientSocket, session: Session) -> None:
         self._client, self._session = client, session
         self._has_warned = False
-        self._losses_told = 0
+        self._warnings_sent = 0
 
     async def run(self, ready: Ready) -> None:
         await self._send(ready)
-        async with self._session.saving_last_words(self._relay):
-            while await self._take(await self._client.receive()):
-                await self._warn_of_store()
+        async with self._session.finalising_on_error(self._relay):
+            while await self._handle(await self._client.receive()):
+                await self._warn_of_store_problem()
             await self._relay(self._session.finish())
-        if doubt := self._session.doubt:
-            await self._send(WarningMessage(code=doubt.code, message=str(doubt)))
+        if format_problem := self._session.format_problem:
+            await self._send(WarningMessage(code=format_problem.code, message=str(format_problem)))
         if error := await self._session.store():
             raise error
         await self._send(Acknowledgement(type="done"))
 
-    async def _take(self, message: bytes | str) -> bool:
+    async def _handle(self, message: bytes | str) -> bool:
         """Return False once the client has ended its audio."""
         if isinstance(message, bytes):
             await self._relay(self._session.push(message))
@@ -92,22 +92,22 @@ class _Conversation:
                 case Flush():
                     await self._relay(self._session.flush())
                     await self._send(Acknowledgement(type="flushed"))
-                case Correct() as truth:
-                    await self._correct(truth)
+                case Correct() as correction:
+                    await self._correct(correction)
         except MessageError as error:
             await self._send(ErrorMessage.of(error))
         return True
 
-    async def _correct(self, truth: Correct) -> None:
-        """Whatever stops a correction, recognition can go on."""
+    async def _correct(self, correction: Correct) -> None:
+        """A failed correction is reported, and the stream continues."""
         try:
-            update = await self._session.correct(truth.id, truth.text)
+            update = await self._session.correct(correction.id, correction.text)
         except EarwiseError as error:
-            await self._send(ErrorMessage.of(error, id=truth.id))
+            await self._send(ErrorMessage.of(error, id=correction.id))
         else:
             await self._send(Corrected.of(update))
 
-    async def _warn_of_store(self) -> None:
+    async def _warn_of_store_problem(self) -> None:
         problem = self._session.store_problem
         if problem and not self._has_warned:
             await self._send(WarningMessage(code=problem.code, message=str(problem)))
@@ -116,9 +116,9 @@ class _Conversation:
     async def _relay(self, results: Results) -> None:
         async for result in results:
             await self._send(result_message(result))
-        for loss in self._session.unheard[self._losses_told :]:
-            self._losses_told += 1
-            await self._send(WarningMessage(code="unheard_audio", message=loss))
+        for warning in self._session.audio_warnings[self._warnings_sent :]:
+            self._warnings_sent += 1
+            await self._send(WarningMessage(code="unheard_audio", message=warning))
 
     async def _send(self, message: BaseModel) -> None:
         await self._client.send(message.model_dump_json())

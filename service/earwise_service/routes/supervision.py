@@ -20,7 +20,7 @@ from earwise.session.jobs import Pronounce
 from earwise.session.options import Track
 from earwise_service.base.errors import RequestError
 from earwise_service.base.messages import (
-    LONGEST_TRUE_TEXT,
+    LONGEST_REFERENCE,
     Correction,
     Enrolled,
     NewWordList,
@@ -33,7 +33,7 @@ from earwise_service.routes.paths import SPEAKERS, SpeakerInPath
 from earwise_service.routes.replies import warning_headers
 
 # A final is sent before its segment is stored, so a prompt correction can overtake that.
-_PATIENCE_SECONDS = (0.1, 0.3, 0.6)
+_RETRY_PAUSES = (0.1, 0.3, 0.6)
 _LIST_EXAMPLES = {
     "application/json": {
         "example": {"words": ["Redis", {"text": "Zoë", "sounds_like": ["zo ee"]}]}
@@ -64,44 +64,44 @@ async def list_words(speaker: SpeakerInPath, request: Request, sessions: Admitte
         _read_list, await request.body(), request.headers.get("content-type", "")
     )
     terms, unused = await sessions.pool.run_job(Pronounce(new.words))
-    await asyncio.to_thread(sessions.profiles.list_words, speaker, terms, new.learnt)
+    await asyncio.to_thread(sessions.profiles.set_words, speaker, terms, new.learnt)
     words = await asyncio.to_thread(sessions.profiles.words, speaker)
     return TakenWordList(**vars(_word_list(words)), unused=list(unused))
 
 
 @router.post("/{speaker:path}/corrections")
-async def correct(speaker: SpeakerInPath, truth: Correction, sessions: Admitted) -> Taught:
+async def correct(speaker: SpeakerInPath, body: Correction, sessions: Admitted) -> Taught:
     """Say what a recent segment really said."""
     pool = sessions.pool
     stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id, create=False)
-    for seconds in _PATIENCE_SECONDS:
+    for seconds in _RETRY_PAUSES:
         with contextlib.suppress(UnknownSegmentError):
-            return Taught.of(await supervision.correct(pool, stored, truth.id, truth.text))
+            return Taught.of(await supervision.correct(pool, stored, body.id, body.text))
         await asyncio.sleep(seconds)
-    return Taught.of(await supervision.correct(pool, stored, truth.id, truth.text))
+    return Taught.of(await supervision.correct(pool, stored, body.id, body.text))
 
 
 @router.post("/{speaker:path}/enrolments")
 async def enrol(
     speaker: SpeakerInPath,
     file: UploadFile,
-    text: Annotated[str, Form(max_length=LONGEST_TRUE_TEXT)],
+    text: Annotated[str, Form(max_length=LONGEST_REFERENCE)],
     sessions: Admitted,
     response: Response,
     track: Track = None,
 ) -> Enrolled:
     """Learn from a reading of a known text."""
     pool = sessions.pool
-    with sessions.admission.place("native"), sessions.forks.for_upload() as decoders:
+    with sessions.admission.slot("native"), sessions.forks.for_upload() as decoders:
         decode = partial(decoders.file, track=track)
         recording = await asyncio.to_thread(
             Recording, file.file, decode, supervision.LONGEST_ENROLMENT
         )
         samples = await asyncio.to_thread(recording.samples)
         stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id)
-        taught = Taught.of(await supervision.enrol(pool, stored, samples, text))
+        outcome = Taught.of(await supervision.enrol(pool, stored, samples, text))
     response.headers.update(warning_headers(recording.warnings))
-    return Enrolled(**vars(taught), warnings=recording.warnings)
+    return Enrolled(**vars(outcome), warnings=recording.warnings)
 
 
 def _read_list(body: bytes, content_type: str) -> NewWordList:

@@ -65,7 +65,7 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
     options = UploadOptions.parse(query_of(request))
     if options.progress and options.format is not Format.JSON:
         raise OptionError("progress: only the format json has a place for it")
-    lifetime.enter_context(sessions.admission.place("native"))
+    lifetime.enter_context(sessions.admission.slot("native"))
     file = await lifetime.enter_async_context(uploaded_file(request))
     transcription = await lifetime.enter_async_context(transcribing(sessions, file, options))
     if options.progress:
@@ -79,7 +79,7 @@ async def subtitles(
     given: Subtitling, sessions: Admitted, format: Literal["srt", "vtt"]
 ) -> Response:
     """Cut segments into cues, such as those of a stream."""
-    with sessions.admission.place("native"):
+    with sessions.admission.slot("native"):
         return await rendered(await asyncio.to_thread(given.transcript), Format(format))
 
 

@@ -21,12 +21,12 @@ async def _lifetime() -> AsyncIterator[AsyncExitStack]:
 
 
 Lifetime = Annotated[AsyncExitStack, Depends(_lifetime)]
-"""Lasts until the end of the reply, even of a streamed one."""
+"""This stack stays open until the reply ends, even if the reply is streamed."""
 
 
 @asynccontextmanager
 async def uploaded_file(request: Request) -> AsyncIterator[IO[bytes]]:
-    """The body, or its form's field `file`. On disk, as some containers must be read backwards."""
+    """Yield the body, or its form's field `file`, as a file, since some containers need seeks."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         async with request.form(max_files=1) as form:
             file = file_of(form)

@@ -10,7 +10,7 @@ from earwise_service.base.messages import ErrorBody
 from earwise_service.protocols import openai, vosk
 from earwise_service.protocols.deepgram import live, prerecorded
 from earwise_service.routes import health, page, profiles, stream, supervision, transcribe
-from earwise_service.routes.middleware import guarding
+from earwise_service.routes.middleware import checking_requests
 from earwise_service.routes.paths import routing_on_ids
 from earwise_service.routes.replies import FAILURES, WARNINGS_HEADER, reply_with_error
 from earwise_service.sessions.factory import SessionFactory
@@ -25,7 +25,7 @@ def create_app(sessions: SessionFactory, keys: Keys) -> FastAPI:
     )
     app.state.sessions, app.state.keys = sessions, keys
     # The last to be added is the first to see a request.
-    app.add_middleware(guarding)
+    app.add_middleware(checking_requests)
     app.add_middleware(routing_on_ids)
     app.add_middleware(
         CORSMiddleware,

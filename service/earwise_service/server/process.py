@@ -1,4 +1,4 @@
-"""The service's process: its listeners, its background work, and its orderly stop."""
+"""The service's process: its listeners, its background work, and its graceful shutdown."""
 
 import asyncio
 import contextlib
@@ -115,9 +115,9 @@ def _listen(settings: Settings, port: int, scheme: str) -> socket.socket:
         listener = socket.create_server((settings.host, port), family=family)
     except OSError as error:
         raise OptionError(f"cannot listen on {settings.host} port {port}: {error}") from error
-    # Inherited by each connection: a partial must not wait for the next one to fill a packet.
+    # Each connection inherits this. A partial must not wait for the next one to fill a packet.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if hasattr(socket, "TCP_USER_TIMEOUT"):  # or one that never reads could never be closed
+    if hasattr(socket, "TCP_USER_TIMEOUT"):  # or a client that never reads would stay open
         milliseconds = round(2000 * settings.idle_seconds)
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, milliseconds)
     host = f"[{settings.host}]" if family == socket.AF_INET6 else settings.host

@@ -1,1 +1,1 @@
-"""One request's recognition, whichever protocol brought it."""
+"""The service's sessions, which are the same for every protocol."""

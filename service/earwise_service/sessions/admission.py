@@ -1,4 +1,4 @@
-"""Who gets in, and for how long: the limits on streams and on idleness, and the orderly stop."""
+"""Admission control: the limits on streams and on idle time, and graceful shutdown."""
 
 import asyncio
 import contextlib
@@ -10,9 +10,9 @@ from earwise.base.units import Seconds
 from earwise_service.base import metrics
 from earwise_service.base.errors import RETRY_SECONDS, IdleError, OverloadedError, StoppingError
 
-# Once stopping, a stream still takes the audio that is already on its way.
+# During shutdown, a stream still accepts the audio that is already in transit.
 _LAST_WAIT_SECONDS, _LAST_AUDIO_SECONDS = 0.05, 2.0
-_GRACE_SECONDS, _FAREWELL_SECONDS = 20.0, 4.0
+_GRACE_SECONDS, _CLOSING_SECONDS = 20.0, 4.0
 _STOPPING = "the service is stopping; try again"
 
 
@@ -29,11 +29,11 @@ class Admission:
             raise StoppingError(_STOPPING)
 
     def check_grace(self) -> None:
-        """For work that is allowed to finish, if it does not take long."""
+        """Raise once the grace period is over, in which short requests may still finish."""
         self.check_open(after=_GRACE_SECONDS)
 
     @contextlib.contextmanager
-    def place(self, protocol: str) -> Iterator[None]:
+    def slot(self, protocol: str) -> Iterator[None]:
         self.check_open()
         if self._streams >= self._most_streams:
             metrics.REFUSALS.inc()
@@ -50,7 +50,7 @@ class Admission:
 
     @contextlib.asynccontextmanager
     async def waiting(self) -> AsyncIterator[asyncio.Timeout]:
-        """Around any wait for a client."""
+        """Wrap any wait for a client in this, which applies the idle timeout."""
         try:
             async with asyncio.timeout(self._idle_seconds) as timeout:
                 yield timeout
@@ -60,11 +60,11 @@ class Admission:
 
     @contextlib.asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
-        """Around the wait for a live stream's next message, which a stop cuts short."""
+        """Wrap the wait for a live stream's next message in this. Shutdown cuts it short."""
         self.check_open(after=_LAST_AUDIO_SECONDS)
         async with self.waiting() as timeout:
             if self._closed_at < math.inf:
-                _hurry(timeout)
+                _expire_soon(timeout)
             self._waits.add(timeout)
             try:
                 yield
@@ -72,15 +72,15 @@ class Admission:
                 self._waits.remove(timeout)
 
     async def close(self) -> None:
-        """Refuse newcomers, and wait for those inside to finish."""
+        """Refuse new streams, and wait for the open ones to finish."""
         self._closed_at = time.monotonic()
         for timeout in self._waits:
-            _hurry(timeout)
-        deadline = self._closed_at + _GRACE_SECONDS + _FAREWELL_SECONDS
+            _expire_soon(timeout)
+        deadline = self._closed_at + _GRACE_SECONDS + _CLOSING_SECONDS
         while self._streams and time.monotonic() < deadline:
             await asyncio.sleep(_LAST_WAIT_SECONDS)
 
 
-def _hurry(timeout: asyncio.Timeout) -> None:
+def _expire_soon(timeout: asyncio.Timeout) -> None:
     if not timeout.expired():
         timeout.reschedule(asyncio.get_running_loop().time() + _LAST_WAIT_SECONDS)

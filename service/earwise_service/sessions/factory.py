@@ -1,4 +1,4 @@
-"""What all requests share, and how each gets its recognition."""
+"""Holds what all requests share, and opens a session for each."""
 
 import logging
 from collections.abc import AsyncIterator
@@ -45,8 +45,8 @@ class SessionFactory:
             self.pool, options, writer.load, recording_id, has_proposer=model.has_proposer
         )
         stream = RemoteStream(self.pool, plan.setup, self.settings.max_lag if live else None)
-        decoder = options.open_decoder(self.forks.decoders)
-        session, ending = Session(self.pool, stream, writer, options, plan, decoder), None
+        audio_decoder = options.open_decoder(self.forks.decoders)
+        session, ending = Session(self.pool, stream, writer, options, plan, audio_decoder), None
         try:
             yield session
         except BaseException as error:
@@ -57,9 +57,9 @@ class SessionFactory:
             session.close()
             if not writer.problem:
                 await session.store()
-            who = {"tenant": self.profiles.tenant, "speaker": options.speaker}
-            heard = {"seconds": session.duration, "finals": session.finals}
-            summary = fields(**who, **heard, ending=ending or "normal")
+            caller = {"tenant": self.profiles.tenant, "speaker": options.speaker}
+            totals = {"seconds": session.duration, "finals": session.finals}
+            summary = fields(**caller, **totals, ending=ending or "normal")
             logger.info("A stream ended" if live else "An upload ended", extra=summary)
 
     def _speaker(self, name: str | None, model_id: str) -> Speaker:

@@ -1,4 +1,4 @@
-"""One request's recognition: audio to an engine, results to the caller, learning to the store."""
+"""A session sends audio to an engine, results to the caller, and statistics to the store."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
@@ -34,7 +34,7 @@ Results = AsyncIterator[Result]
 
 
 class Session:
-    """What every protocol drives. Each `Results` must be exhausted before the next call."""
+    """Every protocol drives one of these. Each `Results` must be exhausted before the next call."""
 
     def __init__(
         self,
@@ -43,10 +43,10 @@ class Session:
         writer: ProfileWriter,
         options: RequestOptions,
         plan: Plan,
-        decoder: LiveDecoder,
+        audio_decoder: LiveDecoder,
     ) -> None:
         self._pool, self._stream, self._writer, self._plan = pool, stream, writer, plan
-        self._decoder = decoder
+        self._audio_decoder = audio_decoder
         self._samples = self._audible = self.finals = 0
         self._is_raw = options.encoding != "auto"
         self._file: SharedFile | None = None
@@ -57,53 +57,53 @@ class Session:
         return to_seconds(self._samples)
 
     @property
-    def unheard(self) -> list[str]:
-        """Warnings of what the live audio has lost so far."""
-        return self._decoder.warnings
+    def audio_warnings(self) -> list[str]:
+        """These name the parts of the live audio that were lost so far."""
+        return self._audio_decoder.warnings
 
     @property
     def store_problem(self) -> EarwiseError | None:
         return self._writer.problem
 
     @property
-    def doubt(self) -> AudioError | None:
-        """Raw audio that is wrongly described is only noise, and would fail in silence."""
+    def format_problem(self) -> AudioError | None:
+        """Raw audio in the wrong format decodes as noise, which would otherwise give no error."""
         if self.finals or not self._is_raw or self._audible < SAMPLE_RATE:
             return None
         return AudioError("there was sound and no word; are encoding and sample_rate right?")
 
     def push(self, data: bytes) -> Results:
         """Take a piece of live audio, in the request's encoding."""
-        brief = isinstance(self._decoder, RawDecoder) and len(data) <= _BRIEF_BYTES
-        return self._drain(self._decoder.push(data), brief=brief)
+        brief = isinstance(self._audio_decoder, RawDecoder) and len(data) <= _BRIEF_BYTES
+        return self._drain(self._audio_decoder.push(data), brief=brief)
 
     def flush(self) -> Results:
-        return self._drain(self._decoder.flush(), flush=True)
+        return self._drain(self._audio_decoder.flush(), flush=True)
 
     def finish(self) -> Results:
-        return self._drain(self._decoder.finish(), flush=True)
+        return self._drain(self._audio_decoder.finish(), flush=True)
 
     async def feed(self, samples: Samples, *, flush: bool = False) -> Results:
         self._count(samples)
         async for result in self._stream.feed(samples, flush=flush):
             if isinstance(result, Final):
-                self._note(result)
+                self._commit(result)
             yield result
 
-    async def hear_file(self, blocks: Iterator[Samples]) -> AsyncIterator[list[Segment]]:
+    async def decode_file(self, blocks: Iterator[Samples]) -> AsyncIterator[list[Segment]]:
         """Take a whole recording instead of live audio. Yield the finals of each second."""
         self._file = SharedFile(self._pool, self._stream.setup, split_at_pauses(blocks))
         async for samples, finals in self._file.steps():
             self._count(samples)
             for final in finals:
-                self._note(final)
+                self._commit(final)
             yield [final.segment for final in finals]
 
     @asynccontextmanager
-    async def saving_last_words(
+    async def finalising_on_error(
         self, relay: Callable[[Results], Awaitable[None]]
     ) -> AsyncIterator[None]:
-        """If the stream is broken off, its open segment is still finished and relayed."""
+        """If the stream is interrupted, its open segment is still finished and relayed."""
         try:
             yield
         except AudioError:
@@ -115,7 +115,7 @@ class Session:
             raise type(error)(f"{error}. The first {self.duration} s were heard") from None
 
     async def correct(self, segment_id: str, text: str) -> SupervisedUpdate:
-        """The stream goes on from the profile as it is stored after the correction."""
+        """The stream continues from the profile as it is stored after the correction."""
         await self.store()
         speaker = await self._writer.speaker()
         update = await supervision.correct(self._pool, speaker, segment_id, text)
@@ -129,19 +129,23 @@ class Session:
         await self._stream.update_speaker(None, self._plan.terms(state.words))
         return warnings
 
-    async def store(self, whole_recording: str | None = None) -> EarwiseError | None:
+    async def store(self, recording_id: str | None = None) -> EarwiseError | None:
         """Wait until all that was learnt is stored; return the reason if it could not be."""
         if not self._plan.setup.options.adapt:
             return None
-        return await self._writer.settle(whole_recording)
+        return await self._writer.flush(recording_id)
 
-    async def conclude(self, whole_recording: str | None = None) -> list[str]:
-        """Store, and return all that the caller should be told."""
-        problems = (self.doubt, await self.store(whole_recording))
-        return [*self.unheard, *self.warnings, *(str(problem) for problem in problems if problem)]
+    async def conclude(self, recording_id: str | None = None) -> list[str]:
+        """Store what was learnt, and return all warnings for the caller."""
+        problems = (self.format_problem, await self.store(recording_id))
+        return [
+            *self.audio_warnings,
+            *self.warnings,
+            *(str(problem) for problem in problems if problem),
+        ]
 
     def close(self) -> None:
-        self._decoder.close()
+        self._audio_decoder.close()
         self._stream.close()
         if self._file:
             self._file.close()
@@ -149,11 +153,11 @@ class Session:
     async def _drain(
         self, audio: Iterator[Samples], *, flush: bool = False, brief: bool = False
     ) -> Results:
-        """Decode in a thread, and no faster than the engine takes it."""
+        """Decode the audio in a thread, no faster than the engine consumes it."""
         more = True
         while more:
             samples, fault = (
-                _take_a_second(audio) if brief else await asyncio.to_thread(_take_a_second, audio)
+                _read_a_second(audio) if brief else await asyncio.to_thread(_read_a_second, audio)
             )
             more = len(samples) >= SAMPLE_RATE
             async for result in self.feed(samples, flush=flush and not more):
@@ -166,7 +170,7 @@ class Session:
         self._audible += int(np.count_nonzero(np.abs(samples) > _AUDIBLE))
         metrics.AUDIO.inc(len(samples) / SAMPLE_RATE)
 
-    def _note(self, final: Final) -> None:
+    def _commit(self, final: Final) -> None:
         self.finals += 1
         metrics.FINALS.inc()
         metrics.DEGRADED.inc(final.segment.degraded)
@@ -174,7 +178,7 @@ class Session:
             self._writer.add(segment)
 
 
-def _take_a_second(audio: Iterator[Samples]) -> tuple[Samples, AudioError | None]:
+def _read_a_second(audio: Iterator[Samples]) -> tuple[Samples, AudioError | None]:
     """Return a second of audio or a little more; less only if it ends, or a fault cuts it short."""
     blocks, length, fault = [_NO_AUDIO], 0, None
     try:

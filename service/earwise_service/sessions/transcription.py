@@ -24,13 +24,13 @@ class Transcription:
 
     @property
     def transcript(self) -> Transcript:
-        """So far."""
+        """The transcript so far."""
         warnings = [*self.recording.warnings, *self._warnings]
         return Transcript(self.recording.seconds, self._segments, warnings)
 
     async def steps(self) -> AsyncIterator[list[Segment]]:
-        """Yield the finals, often none, of each second or so."""
-        async for segments in self.session.hear_file(self.recording.blocks()):
+        """Yield a list of finals, which is often empty, for about every second of audio."""
+        async for segments in self.session.decode_file(self.recording.blocks()):
             self._segments += segments
             yield segments
             if self.session.duration < self.recording.seconds:

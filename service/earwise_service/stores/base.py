@@ -24,7 +24,7 @@ class ProfileKey(NamedTuple):
 
 
 class Transaction(Protocol):
-    """One profile, held still. Read before writing: a read need not see these writes."""
+    """An atomic change to one profile. Read before writing, as a read may miss these writes."""
 
     def part_names(self) -> list[str]: ...
 
@@ -32,17 +32,17 @@ class Transaction(Protocol):
 
     def write(self, part: str, value: bytes) -> None: ...
 
-    def has_cached_segment(self, name: str) -> bool: ...
+    def is_cached(self, name: str) -> bool: ...
 
-    def keep(self, name: str, value: bytes, seconds: float) -> None:
-        """Keep a memo for a while. Only the last few stay."""
+    def cache(self, name: str, value: bytes, seconds: float) -> None:
+        """Cache a segment for this long. Only the last `MOST_CACHED_SEGMENTS` stay."""
 
-    def forget(self, spared: Collection[str] = ()) -> None:
-        """Delete all memos but those named."""
+    def clear_cache(self, spared: Collection[str] = ()) -> None:
+        """Delete all cached segments but those named."""
 
 
 class Store(Protocol):
-    """A profile is a few named parts, and some short-lived memos.
+    """A profile is a few named parts, and a cache of recent segments.
 
     Each method is atomic, and may raise `StoreError`.
     """
@@ -67,17 +67,12 @@ class Store(Protocol):
     def update(self, key: ProfileKey, part: str, change: Change) -> None:
         self.transact(key, lambda profile: profile.write(part, change(profile.read(part))))
 
-    def keep(self, key: ProfileKey, name: str, value: bytes, seconds: float) -> None:
-        self.transact(key, lambda profile: profile.keep(name, value, seconds))
-
-    def recall(self, key: ProfileKey, name: str) -> bytes | None: ...
+    def read_cached(self, key: ProfileKey, name: str) -> bytes | None: ...
 
     def expire(self) -> None:
-        """Delete all memos whose time is up. They cannot be recalled in any case."""
+        """Delete the cached segments that have expired. They cannot be read in any case."""
 
     def erase(self, tenant: str, speaker: str) -> bool:
         """Return whether there was anything to erase."""
-
-    def ping(self) -> None: ...
 
     def close(self) -> None: ...

@@ -3,7 +3,7 @@
     earwise:{TENANT}:speakers             hash of speaker → generation
     earwise:{TENANT}:profile:GENERATION   hash of part → bytes
     earwise:{TENANT}:memos:GENERATION     list of the keys below, the newest first; expires
-    earwise:{TENANT}:memo:GENERATION:HASH a memo; expires
+    earwise:{TENANT}:memo:GENERATION:HASH a cached segment; expires
 
 A speaker's id is only ever a hash field, never part of a key.
 """
@@ -38,7 +38,8 @@ class RedisStore(Store):
             )
         except ValueError as error:
             raise OptionError(f"store: {error}") from error
-        self.ping()
+        with _as_store_error():
+            self._redis.ping()
 
     def create(self, tenant: str, speaker: str, part: str, value: bytes) -> ProfileKey:
         def create(pipeline: Any) -> ProfileKey:
@@ -50,7 +51,7 @@ class RedisStore(Store):
             pipeline.hset(_profile(key), part, value)
             return key
 
-        with _reported():
+        with _as_store_error():
             key: ProfileKey = self._redis.transaction(
                 create, _index(tenant), value_from_callable=True
             )
@@ -63,23 +64,23 @@ class RedisStore(Store):
             pipeline.hset(_index(tenant), speaker, key.generation)
             pipeline.hset(_profile(key), mapping=parts)
 
-        with _reported():
+        with _as_store_error():
             self._redis.transaction(replace, _index(tenant))
 
     def find(self, tenant: str, speaker: str) -> ProfileKey | None:
-        with _reported():
+        with _as_store_error():
             return _find(self._redis, tenant, speaker)
 
     def speakers(self, tenant: str) -> list[str]:
-        with _reported():
+        with _as_store_error():
             return sorted(name.decode() for name in self._redis.hkeys(_index(tenant)))
 
     def parts(self, key: ProfileKey) -> dict[str, bytes]:
-        with _reported():
+        with _as_store_error():
             return {name.decode(): v for name, v in self._redis.hgetall(_profile(key)).items()}
 
     def read(self, key: ProfileKey, part: str) -> bytes | None:
-        with _reported():
+        with _as_store_error():
             value: bytes | None = self._redis.hget(_profile(key), part)
         return value
 
@@ -89,25 +90,21 @@ class RedisStore(Store):
                 work(transaction := _Transaction(pipeline, key))
                 transaction.queue()
 
-        with _reported():
-            self._redis.transaction(attempt, _profile(key), _cached_segments(key))
+        with _as_store_error():
+            self._redis.transaction(attempt, _profile(key), _cache_index(key))
 
-    def recall(self, key: ProfileKey, name: str) -> bytes | None:
-        with _reported():
-            value: bytes | None = self._redis.get(_cached_segment(key, name))
+    def read_cached(self, key: ProfileKey, name: str) -> bytes | None:
+        with _as_store_error():
+            value: bytes | None = self._redis.get(_segment_key(key, name))
         return value
 
     def expire(self) -> None:
         """Redis does this itself."""
 
     def erase(self, tenant: str, speaker: str) -> bool:
-        with _reported():
+        with _as_store_error():
             done = self._redis.transaction(lambda p: _erase(p, tenant, speaker), _index(tenant))
         return bool(done)
-
-    def ping(self) -> None:
-        with _reported():
-            self._redis.ping()
 
     def close(self) -> None:
         self._redis.close()
@@ -119,7 +116,7 @@ class _Transaction:
     def __init__(self, pipeline: Any, key: ProfileKey) -> None:
         self._pipeline, self._key = pipeline, key
         self._parts: dict[str, bytes] = {}
-        self._new_cached_segments: dict[str, tuple[bytes, int]] = {}
+        self._new_segments: dict[str, tuple[bytes, int]] = {}
         self._spared: set[str] | None = None
 
     def part_names(self) -> list[str]:
@@ -132,42 +129,32 @@ class _Transaction:
     def write(self, part: str, value: bytes) -> None:
         self._parts[part] = value
 
-    def has_cached_segment(self, name: str) -> bool:
-        return bool(self._pipeline.exists(_cached_segment(self._key, name)))
+    def is_cached(self, name: str) -> bool:
+        return bool(self._pipeline.exists(_segment_key(self._key, name)))
 
-    def keep(self, name: str, value: bytes, seconds: float) -> None:
-        self._new_cached_segments[_cached_segment(self._key, name)] = (
-            value,
-            math.ceil(seconds * 1e3),
-        )
+    def cache(self, name: str, value: bytes, seconds: float) -> None:
+        self._new_segments[_segment_key(self._key, name)] = (value, math.ceil(seconds * 1e3))
 
-    def forget(self, spared: Collection[str] = ()) -> None:
-        self._spared = {_cached_segment(self._key, name) for name in spared}
+    def clear_cache(self, spared: Collection[str] = ()) -> None:
+        self._spared = {_segment_key(self._key, name) for name in spared}
 
     def queue(self) -> None:
-        pipeline, index = self._pipeline, _cached_segments(self._key)
-        old, life = (
-            [cached_segment.decode() for cached_segment in pipeline.lrange(index, 0, -1)],
-            pipeline.pttl(index),
-        )
-        cached_segments = dict.fromkeys([*reversed(self._new_cached_segments), *old])
-        kept = [
-            cached_segment
-            for cached_segment in cached_segments
-            if self._spared is None or cached_segment in self._spared
-        ][:MOST_CACHED_SEGMENTS]
+        pipeline, index = self._pipeline, _cache_index(self._key)
+        old = [segment.decode() for segment in pipeline.lrange(index, 0, -1)]
+        life = pipeline.pttl(index)
+        segments = dict.fromkeys([*reversed(self._new_segments), *old])
+        spared = [s for s in segments if self._spared is None or s in self._spared]
+        kept = spared[:MOST_CACHED_SEGMENTS]
         pipeline.multi()
         if self._parts:
             pipeline.hset(_profile(self._key), mapping=self._parts)
-        if not self._new_cached_segments and kept == old:
+        if not self._new_segments and kept == old:
             return
-        pipeline.delete(
-            index, *(cached_segment for cached_segment in old if cached_segment not in kept)
-        )
-        for cached_segment, (value, milliseconds) in self._new_cached_segments.items():
-            if cached_segment in kept:
-                pipeline.set(cached_segment, value, px=milliseconds)
-                # The index must outlive every memo, or erasing would miss one.
+        pipeline.delete(index, *(segment for segment in old if segment not in kept))
+        for segment, (value, milliseconds) in self._new_segments.items():
+            if segment in kept:
+                pipeline.set(segment, value, px=milliseconds)
+                # The index must outlive every segment, or erasing would miss one.
                 life = max(life, milliseconds)
         if kept:
             pipeline.rpush(index, *kept)
@@ -180,13 +167,13 @@ def _find(client: Any, tenant: str, speaker: str) -> ProfileKey | None:
 
 
 def _erase(pipeline: Any, tenant: str, speaker: str) -> None:
-    """Leaves the pipeline in its transaction, where more can be queued."""
+    """Leave the pipeline in its transaction, where more can be queued."""
     if key := _find(pipeline, tenant, speaker):
-        pipeline.watch(_cached_segments(key))
-        cached_segments = pipeline.lrange(_cached_segments(key), 0, -1)
+        pipeline.watch(_cache_index(key))
+        segments = pipeline.lrange(_cache_index(key), 0, -1)
         pipeline.multi()
         pipeline.hdel(_index(tenant), speaker)
-        pipeline.delete(_profile(key), _cached_segments(key), *cached_segments)
+        pipeline.delete(_profile(key), _cache_index(key), *segments)
     else:
         pipeline.multi()
 
@@ -203,16 +190,16 @@ def _profile(key: ProfileKey) -> str:
     return f"{_prefix(key.tenant)}:profile:{key.generation}"
 
 
-def _cached_segments(key: ProfileKey) -> str:
+def _cache_index(key: ProfileKey) -> str:
     return f"{_prefix(key.tenant)}:memos:{key.generation}"
 
 
-def _cached_segment(key: ProfileKey, name: str) -> str:
+def _segment_key(key: ProfileKey, name: str) -> str:
     return f"{_prefix(key.tenant)}:memo:{key.generation}:{fingerprint(name)}"
 
 
 @contextmanager
-def _reported() -> Iterator[None]:
+def _as_store_error() -> Iterator[None]:
     try:
         yield
     except redis.RedisError as error:

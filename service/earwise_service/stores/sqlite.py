@@ -63,7 +63,9 @@ class SqliteStore(Store):
             return _find(database, tenant, speaker)
 
     def speakers(self, tenant: str) -> list[str]:
-        return self._column("SELECT speaker FROM speakers WHERE tenant = ?", tenant)
+        with self._transaction() as database:
+            query = "SELECT speaker FROM speakers WHERE tenant = ?"
+            return sorted(name for (name,) in database.execute(query, (tenant,)))
 
     def parts(self, key: ProfileKey) -> dict[str, bytes]:
         with self._transaction() as database:
@@ -79,10 +81,10 @@ class SqliteStore(Store):
             transaction = _Transaction(database, key)
             if _is_alive(database, key):
                 work(transaction)
-        if transaction.forgot:
+        if transaction.has_cleared:
             self._rewrite()
 
-    def recall(self, key: ProfileKey, name: str) -> bytes | None:
+    def read_cached(self, key: ProfileKey, name: str) -> bytes | None:
         with self._transaction() as database:
             query = "SELECT value FROM memos WHERE generation = ? AND name = ? AND expires > ?"
             row = database.execute(query, (key.generation, name, time.time())).fetchone()
@@ -100,9 +102,6 @@ class SqliteStore(Store):
         if erased:
             self._rewrite()
         return erased
-
-    def ping(self) -> None:
-        self._column("SELECT tenant FROM speakers LIMIT 1")
 
     def close(self) -> None:
         """Nothing stays open between transactions."""
@@ -126,13 +125,9 @@ class SqliteStore(Store):
             metrics.STORE_ERRORS.inc()
             logger.warning("%s may still hold traces of erased data: %s", self._path, error)
 
-    def _column(self, query: str, *values: str) -> list[str]:
-        with self._transaction() as database:
-            return sorted(row[0] for row in database.execute(query, values))
-
     @contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """A connection of its own for each, so that any thread may call."""
+        """Each transaction has its own connection, so that any thread may call."""
         try:
             with closing(sqlite3.connect(self._path, _BUSY_SECONDS)) as database, database:
                 database.execute("PRAGMA foreign_keys = ON")
@@ -147,7 +142,7 @@ class SqliteStore(Store):
 class _Transaction:
     def __init__(self, database: sqlite3.Connection, key: ProfileKey) -> None:
         self._database, self._key = database, key
-        self.forgot = False
+        self.has_cleared = False
 
     def part_names(self) -> list[str]:
         return [name for (name,) in self._run("SELECT part FROM parts WHERE generation = ?")]
@@ -158,10 +153,10 @@ class _Transaction:
     def write(self, part: str, value: bytes) -> None:
         self._run("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", part, value)
 
-    def has_cached_segment(self, name: str) -> bool:
+    def is_cached(self, name: str) -> bool:
         return bool(self._run("SELECT 1 FROM memos WHERE generation = ? AND name = ?", name))
 
-    def keep(self, name: str, value: bytes, seconds: float) -> None:
+    def cache(self, name: str, value: bytes, seconds: float) -> None:
         expires = time.time() + seconds
         self._run("INSERT OR REPLACE INTO memos VALUES (?, ?, ?, ?)", name, expires, value)
         self._run(
@@ -170,8 +165,8 @@ class _Transaction:
             MOST_CACHED_SEGMENTS,
         )
 
-    def forget(self, spared: Collection[str] = ()) -> None:
-        self.forgot = True
+    def clear_cache(self, spared: Collection[str] = ()) -> None:
+        self.has_cleared = True
         for (name,) in self._run("SELECT name FROM memos WHERE generation = ?"):
             if name not in spared:
                 self._run("DELETE FROM memos WHERE generation = ? AND name = ?", name)

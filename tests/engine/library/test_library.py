@@ -66,7 +66,7 @@ def test_the_library_works_inside_a_running_event_loop(recogniser):
     assert "New Prawjekt" in asyncio.run(as_in_a_notebook()).text
 
 
-def test_a_track_can_be_chosen_and_damage_is_told(recogniser):
+def test_a_track_can_be_chosen_and_damage_is_reported(recogniser):
     data = mux("mp4", ("aac", {0: clip("kitchen")}), ("aac", {2: clip("weather")}), default=0)
     transcript = recogniser.transcribe(data, track=1, passes=1)
     assert (transcript.text, transcript.warnings) == (WRITTEN["weather"], [])

@@ -128,7 +128,7 @@ def on_a_terminal(*arguments, cwd, **variables):
     os.close(ours)
 
 
-def test_listen_hears_a_microphone_until_ctrl_c(tmp_path, request):
+def test_listen_transcribes_a_microphone_until_ctrl_c(tmp_path, request):
     """PortAudio opens a device that ALSA feeds from a pipe, at the pace of speech."""
     if not ctypes.util.find_library("portaudio") or sys.platform != "linux":
         missing("PortAudio or ALSA is not installed")
@@ -190,7 +190,7 @@ def test_transcribe_learns_a_speaker_from_one_run_to_the_next(earwise):
 
 
 @pytest.mark.parametrize("kept", [True, False])
-def test_what_was_said_is_stored_unless_the_operator_declines(tmp_path, kept):
+def test_the_history_is_stored_unless_the_operator_declines(tmp_path, kept):
     store = ["--store", f"sqlite:///{tmp_path}/profiles.db"]
     flags = ["--speaker", "ada", "--passes", "1", *([] if kept else ["--no-keep-wording"])]
     app(["transcribe", str(CLIPS / "kitchen.flac"), *flags, *store], standalone_mode=False)

@@ -1,4 +1,4 @@
-"""Tracks and warnings of audio by every way in, and decoders that crash."""
+"""Audio tracks and warnings on every route, and decoders that crash."""
 
 import json
 import signal
@@ -33,12 +33,12 @@ def test_each_track_of_an_upload_is_a_recording_of_its_own(service):
     assert again["warnings"] == ["adapt: nothing is learnt, as this recording was learnt before"]
 
 
-def test_the_client_chooses_a_track_and_hears_of_a_wrong_one(service):
+def test_the_client_chooses_a_track_and_gets_an_error_for_a_wrong_one(service):
     with Client(service.url) as client:
         with client.stream(encoding="auto", track=0, **QUICK) as stream:
             stream.feed(TWO_TRACKS[:2000])
-            heard = stream.feed(TWO_TRACKS[2000:]) + stream.end()
-        assert heard[-1].spoken == TEXTS["kitchen"]
+            recognised = stream.feed(TWO_TRACKS[2000:]) + stream.end()
+        assert recognised[-1].spoken == TEXTS["kitchen"]
         with client.stream(track=1) as stream:
             assert stream.warnings == ["track: unused, as raw audio has no tracks"]
         for wrong in (
@@ -155,7 +155,7 @@ def test_decoders_outlive_their_fork_server_and_it_is_replaced(service):
         assert spoken(client.end()) == [TEXTS["kitchen"]]
 
 
-def test_a_caller_who_leaves_takes_their_decoder_along(service):
+def test_a_caller_who_leaves_ends_their_decoder(service):
     long = mux("webm", ("libopus", {0: clip("kitchen"), 900: clip("kitchen")}))
     with service.http.stream("POST", "/v1/transcribe?progress=true", content=long) as reply:
         next(lines := reply.iter_lines())

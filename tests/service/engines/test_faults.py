@@ -88,7 +88,7 @@ def test_a_full_backlog_drops_its_oldest_segments_and_says_so():
         writer = ProfileWriter(open_speaker, backlog := Backlog(most_unstored=2))
         for name in "abc":
             writer.add(CachedSegment(name, None, None))
-        await writer.settle("file")
+        await writer.flush("file")
         is_down = False
         await backlog.retry()
         return writer.problem

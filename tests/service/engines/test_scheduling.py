@@ -6,7 +6,7 @@ from earwise.profile.voice import NO_STATS
 from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.process import with_huge_pages
 from earwise_service.engines.protocol import Close, Feed, Open
-from earwise_service.engines.scheduler import RIGHT_OF_WAY, Scheduler
+from earwise_service.engines.scheduler import FLUSH_PRIORITY, Scheduler
 from running import running
 from support import WRITTEN, clip, finals, pcm, silence
 
@@ -22,7 +22,7 @@ def opened(model, *names):
     answers, clock = {}, Clock()
     scheduler = Scheduler(model, answers.__setitem__, clock)
     for name in names:
-        scheduler.take(0, Open(name, DecoderSetup(StreamOptions(), NO_STATS, Checkpoint(name))))
+        scheduler.submit(0, Open(name, DecoderSetup(StreamOptions(), NO_STATS, Checkpoint(name))))
     answers.clear()
     return scheduler, answers, clock
 
@@ -33,13 +33,13 @@ def run_out(scheduler):
 
 
 @pytest.mark.parametrize("flush", [False, True])
-def test_partials_overtake_uploads_and_second_passes_with_no_right_of_way(default, flush):
+def test_partials_overtake_uploads_and_second_passes_with_no_priority(default, flush):
     scheduler, answers, clock = opened(default, "ending", "upload", "talking")
     audio = np.concatenate([clip("kitchen"), silence(0 if flush else 2.5)])
-    scheduler.take(1, Feed("ending", audio, flush, patience=1e6))
-    clock.now += RIGHT_OF_WAY if flush else 0
-    scheduler.take(2, Feed("upload", clip("meeting")))
-    scheduler.take(3, Feed("talking", clip("weather"), patience=1e6))
+    scheduler.submit(1, Feed("ending", audio, flush, time_limit=1e6))
+    clock.now += FLUSH_PRIORITY if flush else 0
+    scheduler.submit(2, Feed("upload", clip("meeting")))
+    scheduler.submit(3, Feed("talking", clip("weather"), time_limit=1e6))
     assert list(answers) == [3]
     assert answers[3].results[-1].text.startswith("the weather")
     run_out(scheduler)
@@ -48,37 +48,37 @@ def test_partials_overtake_uploads_and_second_passes_with_no_right_of_way(defaul
     assert (final.segment.text, final.segment.degraded) == (WRITTEN["kitchen"], False)
 
 
-@pytest.mark.parametrize(("takes", "order"), [(0, [1, 3, 4, 2]), (RIGHT_OF_WAY, [3, 4, 2, 1])])
-def test_a_flush_goes_first_but_holds_others_up_only_so_long(default, takes, order):
+@pytest.mark.parametrize(("elapsed", "order"), [(0, [1, 3, 4, 2]), (FLUSH_PRIORITY, [3, 4, 2, 1])])
+def test_a_flush_goes_first_but_holds_others_up_only_so_long(default, elapsed, order):
     scheduler, answers, clock = opened(default, "ending", "upload", "talking", "later")
-    scheduler.take(1, Feed("ending", clip("kitchen"), flush=True, patience=1e6))
-    scheduler.take(2, Feed("upload", clip("meeting")))
-    scheduler.take(3, Feed("talking", clip("weather"), patience=1e6))
+    scheduler.submit(1, Feed("ending", clip("kitchen"), flush=True, time_limit=1e6))
+    scheduler.submit(2, Feed("upload", clip("meeting")))
+    scheduler.submit(3, Feed("talking", clip("weather"), time_limit=1e6))
     for _ in range(3):
         scheduler.step()
     assert not answers
-    clock.now += takes
-    scheduler.take(4, Feed("later", clip("weather"), patience=1e6))
+    clock.now += elapsed
+    scheduler.submit(4, Feed("later", clip("weather"), time_limit=1e6))
     run_out(scheduler)
     assert list(answers) == order
 
 
-def test_live_second_passes_are_finished_in_the_order_of_their_coming(default):
+def test_live_second_passes_are_finished_in_order_of_arrival(default):
     scheduler, answers, _ = opened(default, "long", "short")
     longer = np.concatenate([clip("meeting"), clip("weather")])
-    scheduler.take(1, Feed("long", longer, flush=True, patience=1e6))
-    scheduler.take(2, Feed("short", clip("kitchen"), flush=True, patience=1e6))
+    scheduler.submit(1, Feed("long", longer, flush=True, time_limit=1e6))
+    scheduler.submit(2, Feed("short", clip("kitchen"), flush=True, time_limit=1e6))
     run_out(scheduler)
     assert list(answers) == [1, 2]
 
 
 def test_closing_a_stream_drops_its_second_pass_or_its_held_audio(default):
     scheduler, answers, _ = opened(default, "gone", "held")
-    scheduler.take(1, Feed("gone", clip("kitchen"), flush=True, patience=1e6))
-    scheduler.take(2, Feed("held", clip("kitchen"), patience=1e6))
+    scheduler.submit(1, Feed("gone", clip("kitchen"), flush=True, time_limit=1e6))
+    scheduler.submit(2, Feed("held", clip("kitchen"), time_limit=1e6))
     scheduler.step()
-    scheduler.take(3, Close("held"))
-    scheduler.take(4, Close("gone"))
+    scheduler.submit(3, Close("held"))
+    scheduler.submit(4, Close("gone"))
     assert (answers, scheduler.busy) == (dict.fromkeys([1, 2, 3, 4]), False)
 
 
@@ -101,7 +101,7 @@ def test_a_live_stream_that_cannot_wait_is_degraded_and_an_upload_never(tmp_path
     assert (uploaded["text"], uploaded["degraded"]) == (WRITTEN["kitchen"], False)
 
 
-def test_an_engine_asks_for_huge_pages_and_the_operator_has_the_last_word():
+def test_an_engine_asks_for_huge_pages_unless_the_operator_overrides_it():
     assert with_huge_pages({"A": "b"}) == {"A": "b", "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
     own = with_huge_pages({"GLIBC_TUNABLES": "glibc.malloc.hugetlb=0"})
     assert own["GLIBC_TUNABLES"] == "glibc.malloc.hugetlb=1:glibc.malloc.hugetlb=0"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from earwise.audio.parts import split_at_pauses
-from earwise_service.engines.sharing import teachers
+from earwise_service.engines.sharing import parts_adapted_on
 from running import running, spoken
 from support import TEXTS, clip, pcm, pieces, wait_until
 
@@ -34,11 +34,11 @@ def test_parts_are_cut_in_pauses_and_lose_no_sample():
 
 
 def test_a_part_learns_from_at_least_half_of_those_before_it():
-    assert [teachers(part) for part in range(7)] == [0, 1, 1, 2, 2, 3, 3]
-    assert teachers(100) == 93
+    assert [parts_adapted_on(part) for part in range(7)] == [0, 1, 1, 2, 2, 3, 3]
+    assert parts_adapted_on(100) == 93
 
 
-def test_two_engines_share_a_file_and_hear_what_one_does(service, recording, tmp_path):
+def test_two_engines_share_a_file_and_give_the_same_finals_as_one(service, recording, tmp_path):
     options = {"encoding": "s16le", "speaker": "shared"}
     alone = service.upload(recording, **options).json()["segments"]
     assert spoken(alone) == [TEXTS[name] for name in NAMES]

@@ -92,20 +92,21 @@ def test_a_roll_back_erases_its_segments_and_no_others(profiles, left):
 
 def test_a_roll_back_erases_a_correction_and_features_that_were_not_learnt(profiles, left):
     ada = profiles.open("ada", "model")
-    ada.commit([segment("heard"), replace(segment("stranger"), delta=None)])
+    ada.commit([segment("final"), replace(segment("other voice"), delta=None)])
     ada.apply_update(
-        ada.find_segment("heard"), SupervisedUpdate(replace(segment("truth").delta, id="heard"), ())
+        ada.find_segment("final"), SupervisedUpdate(replace(segment("truth").delta, id="final"), ())
     )
-    assert left("heard", "stranger", "truth") == ["heard", "stranger", "truth"]
+    assert left("final", "other voice", "truth") == ["final", "other voice", "truth"]
     profiles.roll_back("ada", "model", 1)
-    assert left("heard", "stranger", "truth") == []
+    assert left("final", "other voice", "truth") == []
 
 
-def test_a_profile_of_format_1_loses_the_memos_that_earlier_roll_backs_left(profiles, left):
+def test_a_profile_of_format_1_loses_the_segments_that_earlier_roll_backs_left(profiles, left):
     exported = (ROOT / "tests" / "stored" / "export-format-1").read_bytes()
     profiles.import_("ada", exported)
     key = profiles.store.find("default", "ada")
-    profiles.store.keep(key, "voice:model left", encode_cached_segment(segment("left")), 600)
+    encoded = encode_cached_segment(segment("left"))
+    profiles.store.transact(key, lambda profile: profile.cache("voice:model left", encoded, 600))
     assert left("left") == ["left"]
     profiles.roll_back("ada", "model", 1)
     assert (left("left"), profiles.details("ada", "model").segments) == ([], 1)
@@ -118,7 +119,7 @@ def test_what_was_under_way_is_not_stored_afterwards_and_later_speech_is(
 ):
     ada = profiles.open("ada", "model")
     ada.commit([retried := segment("retried")])
-    waiting, recalled = segment("waiting"), ada.find_segment("retried")
+    waiting, cached = segment("waiting"), ada.find_segment("retried")
     if rolls_back:
         profiles.roll_back("ada", "model", 1)
     else:
@@ -126,7 +127,7 @@ def test_what_was_under_way_is_not_stored_afterwards_and_later_speech_is(
 
     ada.commit([retried, waiting, segment("later")], "file")
     with pytest.raises(UnknownSegmentError):
-        ada.apply_update(recalled, SupervisedUpdate(retried.delta, ()))
+        ada.apply_update(cached, SupervisedUpdate(retried.delta, ()))
     assert left("retried", "waiting", "later") == ["later"]
     assert ada.load().voice.recordings == ()
     profiles.open("ada", "model").commit([segment("retried")], "file")
@@ -138,8 +139,8 @@ def test_no_commit_slips_past_a_reset_that_it_races(profiles, left):
     with ThreadPoolExecutor(3) as pool:
         for turn in range(10):
             names = [f"{turn}-{number}" for number in range(6)]
-            cached_segments = [[segment(name)] for name in names]
-            commits = pool.map(ada.commit, cached_segments)
+            segments = [[segment(name)] for name in names]
+            commits = pool.map(ada.commit, segments)
             profiles.reset("ada")
             list(commits)
             assert left(*names) == []

@@ -62,7 +62,7 @@ def as_deepgrams_upload(service, file):
 
 
 @pytest.mark.parametrize(("word", "rate"), [("up", 16_000), ("off", 8000)])
-def test_a_lone_word_is_heard_on_every_protocol(service, inputs, word, rate):
+def test_a_lone_word_is_recognised_on_every_protocol(service, inputs, word, rate):
     samples = read_file(inputs / f"{word}.flac")
     raw, wav = (
         encode(samples, "s16le", "pcm_s16le", rate),

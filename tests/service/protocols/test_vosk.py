@@ -54,7 +54,7 @@ def test_a_whole_wav_file_in_one_frame_gives_one_merged_final(service):
     assert texts(replies) == [f"{first} {second}", third]
 
 
-def test_reset_settles_and_times_go_on(service):
+def test_reset_finalises_and_times_go_on(service):
     frames = [pcm(clip("kitchen")), '{"reset":1}', '{"reset" : 1}', pcm(clip("weather"))]
     replies = talk(service, frames, sample_rate="16000")
     assert texts(replies) == [TEXTS["kitchen"], TEXTS["weather"]]

@@ -49,7 +49,7 @@ def add_speaker(page, name):
     expect(page.get_by_label("Who is speaking")).to_have_value(name)
 
 
-def test_speech_settles_into_a_final_and_a_correction_reaches_the_profile(page, service):
+def test_speech_becomes_a_final_and_a_correction_reaches_the_profile(page, service):
     page.goto(service.url)
     add_speaker(page, "page")
     button(page, "Start listening").press("Enter")
@@ -109,7 +109,9 @@ def drop(page, name, data):
     page.evaluate(script, [name, list(data)])
 
 
-def test_a_dropped_file_shows_progress_and_doubts_and_gives_subtitles(page, service, speech):
+def test_a_dropped_file_shows_progress_and_low_confidence_words_and_gives_subtitles(
+    page, service, speech
+):
     page.goto(service.url)
     drop(page, "notes.txt", b"no audio")
     expect(page.locator("#notice")).to_contain_text("“notes.txt” was not transcribed. This is not")

@@ -32,8 +32,8 @@ def test_a_client_sees_words_while_it_speaks_then_a_final(service):
 
 def test_real_speech_comes_through_the_socket(service, speech):
     utterance = read_manifest(speech / "dev-clean.jsonl")[100]
-    heard = " ".join(spoken(service.stream(read_file(utterance.audio))))
-    assert count_errors(utterance.text, heard).percent < 25
+    recognised = " ".join(spoken(service.stream(read_file(utterance.audio))))
+    assert count_errors(utterance.text, recognised).percent < 25
 
 
 def test_finals_do_not_depend_on_frame_size_on_other_streams_or_on_the_route(service):
@@ -179,7 +179,7 @@ def test_words_before_bad_audio_are_not_lost(service):
         assert spoken(client.finals) == [TEXTS["kitchen"]]
 
 
-def test_what_a_client_taught_before_it_vanished_is_kept(service):
+def test_adaptation_is_stored_when_a_client_disconnects(service):
     with service.connect(speaker="vanishing") as client:
         client.send_audio(pcm(conversation()))
         client.until("final")

@@ -93,7 +93,7 @@ def test_boosts_and_phrases_belong_to_one_request(service):
     assert service.upload(KITCHEN, phrase="no", format="srt").text == ""
 
 
-def test_a_correction_replaces_its_segment_and_teaches_its_words(service, call, name):
+def test_a_correction_replaces_its_segment_and_adds_its_new_words(service, call, name):
     (segment,) = upload(service, MEETING, speaker=name)["segments"]
     before = call("GET", "/profile")
     wrong = call("POST", "/corrections", 422, json={"id": segment["id"], "text": TEXTS["weather"]})
@@ -102,10 +102,10 @@ def test_a_correction_replaces_its_segment_and_teaches_its_words(service, call, 
     assert unknown["error"]["code"] == "unknown_segment"
     assert call("GET", "/profile") == before
 
-    taught = call("POST", "/corrections", json={"id": segment["id"], "text": RESPELT})
-    assert taught["learnt"] == call("GET", "/words")["learnt"] == ["Prawjekt"]
+    corrected = call("POST", "/corrections", json={"id": segment["id"], "text": RESPELT})
+    assert corrected["learnt"] == call("GET", "/words")["learnt"] == ["Prawjekt"]
     shown = call("GET")
-    assert (shown["segments"], shown["speech_seconds"]) == (1, taught["speech_seconds"])
+    assert (shown["segments"], shown["speech_seconds"]) == (1, corrected["speech_seconds"])
     assert call("PUT", "/words", json={"words": []})["learnt"] == ["Prawjekt"]
     assert call("PUT", "/words", json={"words": [], "learnt": []})["learnt"] == []
 
@@ -166,8 +166,8 @@ def test_a_frozen_profile_learns_nothing_even_from_an_open_stream(service, call,
 def test_rolling_back_resetting_and_importing_each_restore_the_results(service, call, name):
     def probe():
         """With both passes, whose confidences move with every segment that is learnt."""
-        heard = upload(service, KITCHEN, speaker=name, adapt="false", passes=2)
-        return without_ids(heard["segments"])
+        recognised = upload(service, KITCHEN, speaker=name, adapt="false", passes=2)
+        return without_ids(recognised["segments"])
 
     call("PUT", "/words", json={"words": ["Kubernetes"]})
     cold = probe()

@@ -60,12 +60,12 @@ def test_too_large_a_body_is_refused_before_it_is_sent_or_as_it_comes(limited):
         )
 
 
-def test_a_small_file_that_lasts_too_long_is_refused_unheard(limited):
-    heard = limited.metric("audio_seconds_total")
+def test_a_small_file_that_lasts_too_long_is_refused_before_recognition(limited):
+    recognised = limited.metric("audio_seconds_total")
     reply = limited.upload(encode(silence(400), "flac", "flac"))
     assert refusal(reply) == (413, "too_large")
     assert "6 minutes" in reply.json()["error"]["message"]
-    assert limited.metric("audio_seconds_total") == heard
+    assert limited.metric("audio_seconds_total") == recognised
 
 
 def test_too_long_a_list_or_frame_is_refused(limited):
@@ -95,12 +95,12 @@ def test_a_full_service_refuses_with_a_hint_until_a_client_vanishes(limited):
 
 @pytest.mark.parametrize("query", ["", "?progress=true"])
 def test_an_upload_whose_client_has_gone_is_given_up(limited, query):
-    heard, file = limited.metric("audio_seconds_total"), encode(silence(350), "flac", "flac")
+    recognised, file = limited.metric("audio_seconds_total"), encode(silence(350), "flac", "flac")
     with begin_upload(limited, len(file), query) as connection:
         connection.sendall(file)
-        wait_until(lambda: limited.metric("audio_seconds_total") > heard, seconds=60)
+        wait_until(lambda: limited.metric("audio_seconds_total") > recognised, seconds=60)
     wait_until(lambda: limited.metric("streams") == 0, seconds=60)
-    assert limited.metric("audio_seconds_total") < heard + 300
+    assert limited.metric("audio_seconds_total") < recognised + 300
 
 
 def test_an_idle_client_gets_its_last_words_and_the_reason(limited):

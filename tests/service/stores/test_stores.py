@@ -126,8 +126,8 @@ def test_only_the_last_features_are_kept_for_their_time_and_only_if_asked(profil
 
     replace(voice, cached_segment_seconds=0).commit([segment("never")])
     assert voice.find_segment("never") is None
-    profiles.store.keep(voice.key, "brief", b"short-lived", 0.05)
-    assert wait_until(lambda: profiles.store.recall(voice.key, "brief") is None)
+    profiles.store.transact(voice.key, lambda profile: profile.cache("brief", b"short-lived", 0.05))
+    assert wait_until(lambda: profiles.store.read_cached(voice.key, "brief") is None)
     profiles.store.expire()
     assert store_url.startswith("redis") or not holds(store_url, b"short-lived")
     profiles.erase("ada")
@@ -137,7 +137,7 @@ def test_only_the_last_features_are_kept_for_their_time_and_only_if_asked(profil
 def test_an_import_replaces_everything_and_shuts_out_open_streams(profiles):
     profiles.open("ada", "old").commit([segment("a")])
     profiles.open("ada", "new").commit([segment("b"), segment("c")])
-    profiles.list_words("ada", [Term(Entry("Zoë", ("zo ee",)), "zoe", ((38, 25, 18),))], None)
+    profiles.set_words("ada", [Term(Entry("Zoë", ("zo ee",)), "zoe", ((38, 25, 18),))], None)
     profiles.freeze("ada", True)
     still_open = profiles.open("grace", "third")
     still_open.commit([segment("d")])

@@ -41,7 +41,7 @@ class _Control(BaseModel):
 
 @dataclass(frozen=True)
 class _Wanted:
-    """Which of the optional messages."""
+    """The optional messages that the client asked for."""
 
     interims: bool
     speech_starts: bool
@@ -50,28 +50,28 @@ class _Wanted:
 
 @router.websocket("/v1/listen")
 async def listen(socket: WebSocket) -> None:
-    client, conversation = ClientSocket(socket), None
+    client, handler = ClientSocket(socket), None
     with contextlib.suppress(WebSocketDisconnect):
         try:
             sessions, reader = await admit(socket), QueryReader(query_of(socket))
             flags = reader.flag("interim_results"), reader.flag("vad_events")
             wanted = _Wanted(*flags, reader.number("utterance_end_ms"))
             options = translate(reader)
-            with sessions.admission.place("deepgram"):
+            with sessions.admission.slot("deepgram"):
                 async with sessions.open(options) as session:
-                    conversation = _Conversation(client, session, sessions.pool.info, wanted)
-                    await conversation.run()
+                    handler = _Handler(client, session, sessions.pool.info, wanted)
+                    await handler.run()
         except EarwiseError as error:
-            if conversation is None:
+            if handler is None:
                 await socket.send_denial_response(error_reply(Failure.of(error)))
             else:
-                await conversation.send("Error", variant=error.code, description=str(error))
+                await handler.send("Error", variant=error.code, description=str(error))
                 await client.close(close_code(error), str(error))
         else:
             await client.close()
 
 
-class _Conversation:
+class _Handler:
     def __init__(
         self, client: ClientSocket, session: Session, model: ModelInfo, wanted: _Wanted
     ) -> None:
@@ -82,15 +82,15 @@ class _Conversation:
             "model_uuid": shapes.model_uuid(model),
             "model_info": shapes.model_info(model),
         }
-        self._settled: Seconds = 0.0
+        self._finalised_until: Seconds = 0.0
         self._is_speaking = False
         self._last_word_end: Seconds | None = None
 
     async def run(self) -> None:
         session = self._session
         await self._client.accept({"dg-request-id": self._id} | warning_headers(session.warnings))
-        async with session.saving_last_words(self._relay):
-            while await self._take(await self._client.receive()):
+        async with session.finalising_on_error(self._relay):
+            while await self._handle(await self._client.receive()):
                 pass
             await self._relay(session.finish())
         warnings, sha256 = await session.conclude(), self._digest.hexdigest()
@@ -99,7 +99,7 @@ class _Conversation:
     async def send(self, kind: str, **fields: object) -> None:
         await self._client.send(json.dumps({"type": kind, **fields}))
 
-    async def _take(self, message: bytes | str) -> bool:
+    async def _handle(self, message: bytes | str) -> bool:
         if isinstance(message, bytes):
             self._digest.update(message)
             await self._relay(self._session.push(message))
@@ -117,9 +117,9 @@ class _Conversation:
         return control.type != "CloseStream"
 
     async def _finalize(self) -> None:
-        """Always answered, even with no words: voice agents wait for it."""
+        """Always answer, even with no words, because voice agents wait for the answer."""
         finals = [final async for final in self._session.flush() if isinstance(final, Final)]
-        await self._settle(finals, self._session.duration, from_finalize=True)
+        await self._send_finals(finals, self._session.duration, from_finalize=True)
 
     async def _configure(self, keyterms: list[str] | None) -> None:
         if keyterms and len(keyterms) > MOST_BOOSTED:
@@ -133,15 +133,15 @@ class _Conversation:
         async for result in results:
             if isinstance(result, Final):
                 await self._start_speech(result.segment.start)
-                await self._settle([result], result.segment.end)
+                await self._send_finals([result], result.segment.end)
             else:
-                await self._show(result)
+                await self._send_partial(result)
 
-    async def _show(self, partial: Partial) -> None:
+    async def _send_partial(self, partial: Partial) -> None:
         if not partial.text:  # it was noise, and agents wait for the end of what has started
-            await self._settle([], self._settled)
+            await self._send_finals([], self._finalised_until)
             return
-        await self._start_speech(max(partial.end - _PARTIAL_LAG, self._settled))
+        await self._start_speech(max(partial.end - _PARTIAL_LAG, self._finalised_until))
         if self._wanted.interims:
             await self._results(shapes.alternative([]) | {"transcript": partial.text}, partial.end)
 
@@ -150,7 +150,9 @@ class _Conversation:
             await self.send("SpeechStarted", channel=_CHANNEL, timestamp=round(time, 3))
         self._is_speaking = True
 
-    async def _settle(self, finals: list[Final], end: Seconds, from_finalize: bool = False) -> None:
+    async def _send_finals(
+        self, finals: list[Final], end: Seconds, from_finalize: bool = False
+    ) -> None:
         self._is_speaking = bool(finals) and finals[-1].goes_on
         await self._results(
             shapes.alternative([final.segment for final in finals]),
@@ -159,7 +161,7 @@ class _Conversation:
             speech_final=not self._is_speaking,
             from_finalize=from_finalize,
         )
-        self._settled = end
+        self._finalised_until = end
         if finals:
             self._last_word_end = finals[-1].segment.end
 
@@ -175,8 +177,8 @@ class _Conversation:
         await self.send(
             "Results",
             channel_index=_CHANNEL,
-            start=self._settled,
-            duration=round(max(end - self._settled, 0), 3),
+            start=self._finalised_until,
+            duration=round(max(end - self._finalised_until, 0), 3),
             channel={"alternatives": [alternative]},
             metadata=self._metadata,
             **{"is_final": False, "speech_final": False, "from_finalize": False, **flags},

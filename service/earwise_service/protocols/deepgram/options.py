@@ -53,13 +53,13 @@ def _audio(reader: QueryReader) -> dict[str, object]:
 
 
 def _pause(reader: QueryReader) -> int | None:
-    asked = reader.one("endpointing").lower()
-    if asked in ("", "true"):
+    requested = reader.one("endpointing").lower()
+    if requested in ("", "true"):
         return None
-    if asked == "false":
+    if requested == "false":
         return _MOST_PAUSE_MS
-    if not re.fullmatch("[0-9]{1,9}", asked):
+    if not re.fullmatch("[0-9]{1,9}", requested):
         raise OptionError("endpointing: expected milliseconds, or false")
-    if (pause := min(max(int(asked), _LEAST_PAUSE_MS), _MOST_PAUSE_MS)) != int(asked):
+    if (pause := min(max(int(requested), _LEAST_PAUSE_MS), _MOST_PAUSE_MS)) != int(requested):
         reader.warnings.append(f"endpointing: {pause} ms is used instead")
     return pause

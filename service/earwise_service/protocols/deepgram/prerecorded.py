@@ -25,7 +25,7 @@ async def listen(request: Request, sessions: Admitted) -> JSONResponse:
         raise RequestError("url: nothing is downloaded; send the audio itself as the body")
     reader = QueryReader(query_of(request))
     wants_utterances, options = reader.flag("utterances"), translate(reader)
-    with sessions.admission.place("deepgram"):
+    with sessions.admission.slot("deepgram"):
         async with uploaded_file(request) as file, transcribing(sessions, file, options) as work:
             transcript = await work.complete(request.is_disconnected)
 

@@ -37,7 +37,7 @@ def model_info(model: ModelInfo) -> Json:
 
 
 def summary(request_id: str, sha256: str, duration: Seconds, warnings: Sequence[str]) -> Json:
-    told = [
+    reported = [
         {"parameter": warning.partition(":")[0], "type": "unsupported", "message": warning}
         for warning in warnings
     ]
@@ -48,5 +48,5 @@ def summary(request_id: str, sha256: str, duration: Seconds, warnings: Sequence[
         "created": datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
         "duration": duration,
         "channels": 1,
-        **({"warnings": told} if told else {}),
+        **({"warnings": reported} if reported else {}),
     }
