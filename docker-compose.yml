@@ -5,18 +5,20 @@ x-replica: &replica
     EARWISE_LOG_FORMAT: json
     EARWISE_WORKERS: ${EARWISE_WORKERS:-1}
     EARWISE_API_KEY: ${EARWISE_API_KEY:-}
-  # They can share a cache: the first to start fills it, and the other waits.
+  # The replicas share one cache. The first to start fills it, while the other waits.
   volumes:
     - earwise:/data
   depends_on:
     redis:
       condition: service_healthy
+  # This leaves time to finish open requests and to store the profiles.
   stop_grace_period: 40s
   restart: unless-stopped
 
 services:
   nginx:
     image: nginx:stable-alpine
+    # Set EARWISE_API_KEY and configure TLS before you publish this port beyond loopback.
     ports:
       - "127.0.0.1:8000:8080"
     volumes:
