@@ -1,4 +1,4 @@
-"""The readers that this project wrote: they give back what was written, or an error of ours."""
+"""The project's own parsers return what was written, or raise one of the project's errors."""
 
 import asyncio
 import contextlib
@@ -205,7 +205,7 @@ def test_a_faulty_arpa_model_is_explained(saved, text, named):
     st.sampled_from([b"RIFF\0\0\0\0WAVE", b"RIFF\0\1\0\0WAVEdata", b"OggS\0", b"RF64", b"caff"]),
     st.binary(),
 )
-def test_any_header_is_judged_or_refused(start, rest):
+def test_any_header_is_checked_or_refused(start, rest):
     with contextlib.suppress(AudioError):
         check_size(file := io.BytesIO(start + rest))
         assert wav_length_is_wrong(file) in (False, start.startswith(b"RIFF"))

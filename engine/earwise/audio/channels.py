@@ -6,9 +6,10 @@ from earwise.base.units import Floats, Samples
 
 
 class Mixer:
-    """Takes the mean, but turns over a channel that is wired in opposite phase to the first.
+    """Averages the channels, but inverts one that is wired in opposite phase to the first.
 
-    It judges by all that came before each sample, so the output does not depend on the cuts.
+    The decision uses all the audio up to each sample, so the output does not depend on the
+    chunking.
     """
 
     def __init__(self) -> None:
@@ -21,7 +22,7 @@ class Mixer:
             return np.asarray(first)
         if len(self._agreement) != len(others):
             self._agreement = np.zeros((len(others), 1))
-        # Its sum is negative only if the two are so alike, and so level, that they would cancel.
+        # The sum of this is negative only if the channels are so alike that they would cancel.
         agreement = first * others + (first**2 + others**2) / 4
         totals = np.cumsum(np.hstack([self._agreement, agreement]), axis=1)
         self._agreement = totals[:, -1:]

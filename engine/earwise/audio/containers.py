@@ -27,7 +27,7 @@ from earwise.base.errors import AudioError, TooLargeError, TrackError
 from earwise.base.units import SAMPLE_RATE, Samples, Seconds
 from earwise_common.sources import naming
 
-# Decode a live stream from its first packets instead of studying seconds of it first.
+# Decode a live stream from its first packets, instead of probing seconds of it first.
 _LIVE_OPTIONS = {"formatprobesize": "32768", "probesize": "32", "analyzeduration": "1"}
 # A whole file may decode to a little less than its header states.
 _LEAST_SHARE, _CODEC_DELAY = 0.98, 0.3
@@ -70,7 +70,7 @@ def decode_container(
 def decode_stream(
     source: StreamInput, timeline: Timeline, track: int | None, *, live: bool
 ) -> Iterator[Samples]:
-    """Likewise without seeking. Files of Ogg, WAV or FLAC may follow one another."""
+    """Like `decode_container`, without seeking. Ogg, WAV or FLAC files may be concatenated."""
     while start := source.peek(HEADER_BYTES):
         kind = header_kind(start)
         if kind in ("WAV", "FLAC"):
@@ -91,7 +91,7 @@ def decode_stream(
 
 
 def joined(blocks: Iterable[Samples]) -> Iterator[Samples]:
-    """In blocks of a second or so, as a codec's frames are too short to handle one by one."""
+    """Join blocks up to about a second, as a codec's frames are too short to handle one by one."""
     waiting, count = [], 0
     try:
         for block in blocks:
@@ -100,7 +100,7 @@ def joined(blocks: Iterable[Samples]) -> Iterator[Samples]:
                 yield np.concatenate(waiting)
                 waiting, count = [], 0
     except AudioError:
-        if count:  # the words before a fault are still heard
+        if count:  # the audio before a fault is still recognised
             yield np.concatenate(waiting)
         raise
     if count:
@@ -113,7 +113,7 @@ def check_length(seconds: Seconds, longest: Seconds) -> None:
 
 
 def read_file(path: Path) -> Samples:
-    """The default track. What a caller would be warned of is logged."""
+    """Read a file's default track, and log any warnings."""
     report = Report()
     with naming(path), path.open("rb") as source:
         samples = np.concatenate([np.zeros(0, np.float32), *decode_container(source, report)])
@@ -135,7 +135,7 @@ def _open_file(source: FileInput, start: bytes, options: dict[str, str]) -> Inpu
 def _decode_link(
     link: OggLink, start: bytes, timeline: Timeline, track: int | None, *, live: bool
 ) -> Iterator[Samples]:
-    """Once there is audio, a link that cannot be read does not spoil the others."""
+    """Decode one link of an Ogg chain. Once there is audio, an unreadable link is skipped."""
     try:
         yield from _demux(link, start, timeline, track, live=live)
     except AudioError as error:

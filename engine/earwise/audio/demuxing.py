@@ -1,4 +1,4 @@
-"""One container, read by FFmpeg: which track, on what clock, and what is missing from it."""
+"""Demuxes one container with FFmpeg: chooses the track, follows its clock and detects losses."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -25,18 +25,18 @@ _PAUSING = {"avi", "flv", "matroska", "mov"}
 _UNBROKEN = {"asf", "flac", "mpeg", "mpegts", "ogg", "wv"}
 # The others' clocks may start anywhere, and a player counts from their first packet.
 _START_AT_ZERO = {"matroska", "mov"}
-# These demuxers pass over damage without a word. More bytes than this between packets betray it.
+# These demuxers skip damage silently. More bytes than this between packets reveal it.
 _MOST_FRAMING = {"aac": 0, "flv": 64, "matroska": 64}
 # For so many packets after a sign of damage, any gap beyond the rounding of times is a loss.
 _SUSPECT_PACKETS, _JITTER = 32, 0.015
 _MOST_RETRIES = 5000  # with no packet given and no byte read
 _LOOK_BYTES = 2**16
 # Live damage is reported when it ends, or has lasted so long.
-_LIVE_PATIENCE = 5.0
+_LONGEST_UNREPORTED_DAMAGE = 5.0
 
 
 def open_container(source: Input, start: bytes, options: Mapping[str, str] = {}) -> InputContainer:
-    """`start` is the first bytes, by which a failure is explained."""
+    """`start` holds the first bytes, which are used to explain a failure."""
     try:
         return av.open(
             cast(IO[bytes], source),
@@ -55,7 +55,7 @@ def open_container(source: Input, start: bytes, options: Mapping[str, str] = {})
 
 
 def choose_track(container: InputContainer, asked: int | None, report: Report) -> av.AudioStream:
-    """Unless one is asked for, the first that is marked as a default and can be decoded."""
+    """Choose the track asked for, or else the first default track that can be decoded."""
     if not (tracks := container.streams.audio):
         raise AudioError(f"this {container.format.name} file has no audio track")
     check_track(asked, len(tracks))
@@ -93,7 +93,7 @@ class Demuxer:
         self._reaches: dict[int, int] = {}  # by stream, in its own ticks
         self._end: int | None = None  # of the bytes that packets account for
         self._earliest = math.inf  # of any track, which a live container's header does not tell
-        self._suspicion = 0
+        self._suspect_packets = 0
 
     def reach(self, *, any_track: bool) -> Seconds:
         """Where the packets have ended on the container's clock, whether or not they decode."""
@@ -110,8 +110,8 @@ class Demuxer:
                 self._timeline.start(self._origin(packet))
                 has_started = True
             yield from self.decoder.decode(packet, least_loss=self._least_loss)
-            self._suspicion -= 1
-            if self._live and self.decoder.unread_seconds > _LIVE_PATIENCE:
+            self._suspect_packets -= 1
+            if self._live and self.decoder.unread_seconds > _LONGEST_UNREPORTED_DAMAGE:
                 yield from self.decoder.give_up()
         yield from self.decoder.drain()
         yield from self._timeline.release()
@@ -130,7 +130,7 @@ class Demuxer:
         return origin if first.pts * first.time_base - origin > DRIFT else None
 
     def _packets(self) -> Iterator[Packet]:
-        """Of every track. Most demuxers find their place again after an error."""
+        """Yield the packets of every track. Most demuxers resynchronise after an error."""
         failures, position = 0, self._source.tell()
         while failures < _MOST_RETRIES:
             try:
@@ -141,7 +141,7 @@ class Demuxer:
             except av.FFmpegError as error:
                 failures = failures + 1 if position == self._source.tell() else 1
                 position, cause = self._source.tell(), error.strerror
-                self._suspicion = _SUSPECT_PACKETS
+                self._suspect_packets = _SUSPECT_PACKETS
             except IndexError:  # PyAV's way to end, if a track began after the header
                 return
             else:
@@ -157,12 +157,12 @@ class Demuxer:
                 self._earliest = min(self._earliest, float(packet.pts * packet.time_base))
             self._reaches[index] = max(end, self._reaches.get(index, 0))
         if packet.is_corrupt:
-            self._suspicion = _SUSPECT_PACKETS
+            self._suspect_packets = _SUSPECT_PACKETS
         if packet.pos is None:
             return
         skipped = 0 if self._end is None else packet.pos - self._end
         if skipped > _MOST_FRAMING.get(self._kind, math.inf):
-            self._suspicion = _SUSPECT_PACKETS
+            self._suspect_packets = _SUSPECT_PACKETS
             if not self.has_clock:
                 start = self._source.look(packet.pos - skipped, min(skipped, _LOOK_BYTES))
                 self.decoder.skip(start, skipped)
@@ -171,6 +171,6 @@ class Demuxer:
 
     @property
     def _least_loss(self) -> Seconds:
-        if self._suspicion > 0 or self._kind == "flac":
+        if self._suspect_packets > 0 or self._kind == "flac":
             return _JITTER
         return DRIFT if self._kind in _UNBROKEN else math.inf

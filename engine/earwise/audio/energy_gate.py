@@ -1,7 +1,7 @@
-"""Whether anything is happening in the audio. It costs next to nothing beside a front end.
+"""An energy gate that finds steady audio, at a tiny fraction of a front end's cost.
 
-Audio is still when no band has lately risen above its own usual level. That holds for digital
-silence, a quiet room and a steady fan alike, and for no speech, however faint.
+Audio is steady when no band has recently risen above its own median. That holds for digital
+silence, a quiet room and a fan alike, but not for speech, however faint.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ class EnergyGate:
         self._spare = np.zeros(0, np.float32)
         self._powers = np.zeros((0, len(_EDGES) - 1), np.float32)
         self.length = 0
-        """How many of the last samples were still. 0 until that is a second and a half."""
+        """How many of the last samples were steady. It is 0 until that is a second and a half."""
 
     def push(self, samples: Samples) -> None:
         audio = np.concatenate([self._spare, samples])

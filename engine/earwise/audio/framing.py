@@ -1,4 +1,4 @@
-"""Live WAV and FLAC, cut into packets here, so that all that has come is decoded at once.
+"""Splits live WAV and FLAC into packets, so that everything received is decoded at once.
 
 FFmpeg's demuxers hold back the first seconds of a WAV, and the last ten frames of a FLAC.
 """
@@ -31,7 +31,7 @@ _MOST_FALSE_STARTS, _LARGEST_FRAME = 8, 2**22
 
 
 def wav_header(source: StreamInput) -> tuple[bytes, av.AudioCodecContext, int] | None:
-    """Peek at the header. Return it, a decoder and the size of a block, if that is all it takes."""
+    """Peek at the header. Return it, a decoder and the block size, if the codec is blockwise."""
     end, block = HEADER_BYTES, 0
     while end < _LARGEST_CHUNK and len(header := source.peek(end + 8)) == end + 8:
         name, length = struct.unpack_from("<4sI", header, end)
@@ -49,7 +49,7 @@ def wav_header(source: StreamInput) -> tuple[bytes, av.AudioCodecContext, int] |
 def decode_wav(
     source: StreamInput, header: bytes, codec: av.AudioCodecContext, block: int, timeline: Timeline
 ) -> Iterator[Samples]:
-    """Up to the end of the stream or another file's header, whatever length this one states."""
+    """Decode up to the stream's end or another file's header, whatever length this one states."""
     decoder, spare = PacketDecoder(codec, timeline, has_clock=False), b""
     source.skip(len(header))
     for piece in _wav_data(source, int.from_bytes(header[-4:], "little")):
@@ -74,7 +74,7 @@ def _wav_data(source: StreamInput, stated: int) -> Iterator[bytes]:
 
 
 def _skip_trailers(source: StreamInput, padding: int) -> bool:
-    """Pass the chunks and tags after the stated length. Return whether more samples follow."""
+    """Skip the chunks and tags after the stated length. Return whether more samples follow."""
     while len(following := source.peek(padding + HEADER_BYTES)) >= padding + 8:
         if starts := [n for n in (0, padding) if header_kind(following[n:]) == "WAV"]:
             source.skip(starts[0])

@@ -11,13 +11,13 @@ _FIRST_PAGE = 2
 
 
 class FileInput:
-    """Has no name, from which FFmpeg would guess the file's format."""
+    """Hides the file's name, from which FFmpeg would otherwise guess the format."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.read, self.seek, self.tell = file.read, file.seek, file.tell
 
     def look(self, offset: int, size: int) -> bytes:
-        """Without moving."""
+        """Read without moving the position."""
         position = self.tell()
         self.seek(offset)
         data = self.read(size)
@@ -29,7 +29,7 @@ class StreamInput:
     """Cannot seek, but can look ahead and a little way back.
 
     Args:
-        read: Waits for at least one byte, and gives none only at the end.
+        read: Blocks until it has at least one byte, and returns none only at the end.
     """
 
     def __init__(self, read: Callable[[int], bytes]) -> None:
@@ -37,7 +37,7 @@ class StreamInput:
         self._start = self.position = 0
 
     def peek(self, size: int) -> bytes:
-        """Wait for so many bytes, or the end."""
+        """Wait for `size` bytes or the end, and return them without moving the position."""
         while self._start + len(self._buffer) < self.position + size:
             if not (data := self._read(_PIECE)):
                 break
@@ -61,13 +61,13 @@ class StreamInput:
             size -= len(data)
 
     def look(self, offset: int, size: int) -> bytes:
-        """Empty if it is too far back."""
+        """Read without moving the position. The result is empty if `offset` is too far back."""
         start = offset - self._start
         return bytes(self._buffer[start : start + size]) if start >= 0 else b""
 
 
 class OggLink:
-    """Ends where the next link of a chain begins. FFmpeg cannot follow a change of format there."""
+    """One link of a chained Ogg stream. FFmpeg cannot follow a change of format between links."""
 
     def __init__(self, source: StreamInput) -> None:
         self._source, self._tail = source, b""

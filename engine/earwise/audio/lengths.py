@@ -1,4 +1,4 @@
-"""What a file says of its own length. FFmpeg stops quietly at the end of one that was cut short."""
+"""The length that a file's header states. FFmpeg does not report a truncated file."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from earwise.base.errors import AudioError
 from earwise.base.units import Seconds
 
 _STATE_THEIR_LENGTH = {"aiff", "caf", "flac", "flv", "matroska", "mov", "wv"}
-# What recorders write into a WAV header while they cannot know.
+# Recorders write at least this length into a WAV header while the true one is unknown.
 LEAST_PLACEHOLDER = 10**9
 _EBML = b"\x1a\x45\xdf\xa3"
 _ASF, _ASF_PROPERTIES = bytes.fromhex("3026b2758e66cf11"), bytes.fromhex("a1dcab8c47a9cf11")
@@ -27,12 +27,12 @@ def cut_short(detail: str) -> AudioError:
 
 
 class Stated(NamedTuple):
-    """On the container's clock."""
+    """The stated start and end, on the container's clock."""
 
     start: Seconds
     end: Seconds
     of_all_tracks: bool
-    """Whether it is the longest track's, which need not be the one that is heard."""
+    """Whether this is the longest track's span, which need not be the decoded track's."""
 
     @property
     def seconds(self) -> Seconds:
@@ -67,7 +67,7 @@ def stated_span(container: InputContainer, track: av.AudioStream, file: IO[bytes
 
 
 def _mp3_frames(file: IO[bytes]) -> int:
-    """As its first frame counts them. FFmpeg ignores that in a padded file, and guesses."""
+    """The frame count in the Xing header. FFmpeg ignores it in a padded file, and guesses."""
     start = 0
     for _ in range(_MOST_CHUNKS):
         if not (size := tag_size(_read(file, start, 10))):
@@ -103,7 +103,7 @@ def wav_length_is_wrong(file: IO[bytes]) -> bool:
 
 
 def check_size(file: IO[bytes]) -> None:
-    """For the containers whose cut leaves no trace in what FFmpeg reports."""
+    """Refuse a truncated Ogg, RF64 or CAF file, which FFmpeg would read without any sign."""
     size, start = file.seek(0, io.SEEK_END), _read(file, 0, 28)
     stated = 0
     if start.startswith(b"OggS"):
@@ -168,7 +168,7 @@ def _too_small(size: int, stated: int) -> AudioError:
 
 
 def tag_size(start: bytes) -> int:
-    """Of the ID3 tag that these ten bytes begin, or 0."""
+    """The size of the ID3 tag that these ten bytes begin, or 0."""
     if re.match(rb"ID3[\x02-\x04]\0", start):
         return 10 + sum(byte << 7 * place for place, byte in enumerate(start[9:5:-1]))
     return 128 if start.startswith(b"TAG") else 0
@@ -181,5 +181,5 @@ def is_chunk_or_tag(start: bytes, room: int) -> bool:
 
 
 def _read(file: IO[bytes], offset: int, size: int) -> bytes:
-    """Without moving, as FFmpeg may be reading too."""
+    """Read without moving the position, as FFmpeg may be reading too."""
     return FileInput(file).look(offset, size)

@@ -19,21 +19,21 @@ class LiveDecoder(Protocol):
 
     @property
     def warnings(self) -> list[str]:
-        """What has not been heard so far. The list only grows."""
+        """The warnings about audio that was lost or left out. The list only grows."""
 
     def push(self, data: bytes) -> Iterator[Samples]: ...
 
     def flush(self) -> Iterator[Samples]:
-        """Give up what can be had without ending the audio."""
+        """Yield whatever can be decoded without ending the audio."""
 
     def finish(self) -> Iterator[Samples]:
-        """The audio has ended: give up everything."""
+        """Yield everything that is left, as the audio has ended."""
 
     def close(self) -> None: ...
 
 
 class HeaderOrRaw:
-    """For clients that declare raw audio and then send a whole file, header and all."""
+    """Decodes raw audio, unless the client sends a whole file with its header after all."""
 
     def __init__(self, raw: LiveDecoder, open_container: Callable[[], LiveDecoder]) -> None:
         self._decoder, self._open_container, self._started = raw, open_container, False
@@ -59,7 +59,7 @@ class HeaderOrRaw:
 
 
 class _State(Enum):
-    HUNGRY = auto()
+    NEEDS_INPUT = auto()
     ENDED = auto()
 
 
@@ -67,7 +67,7 @@ class ContainerDecoder:
     """One demuxer for a whole stream, since only the first piece has a header.
 
     FFmpeg pulls its input, so it runs in a thread that is used as a coroutine: it stops after each
-    report until it is resumed. Nothing piles up, however far a piece expands.
+    report until it is resumed. So nothing piles up, however much audio a piece decodes to.
     """
 
     def __init__(self, track: int | None = None) -> None:
@@ -104,7 +104,7 @@ class ContainerDecoder:
         while not self._closed:
             self._resume.release()
             report = self._reports.get()
-            if report is _State.HUNGRY:
+            if report is _State.NEEDS_INPUT:
                 return
             if isinstance(report, _State | Exception):
                 self._closed = True
@@ -116,7 +116,7 @@ class ContainerDecoder:
     def _read(self, size: int) -> bytes:
         """Called in the thread."""
         while not (data := self._input.read(size)) and not self._input_ended:
-            self._report(_State.HUNGRY)
+            self._report(_State.NEEDS_INPUT)
         return data
 
     def _decode(self) -> None:

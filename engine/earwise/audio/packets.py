@@ -1,4 +1,4 @@
-"""One track's packets, decoded past any that are damaged."""
+"""Decodes one track's packets, skipping any that are damaged."""
 
 import math
 import re
@@ -41,7 +41,7 @@ class PacketDecoder:
         self._unread = 0  # bytes since the last good packet
         self._in_tag = False
         self.ends_badly = False
-        """Whether those are more than tags and padding."""
+        """Whether the bytes since the last good packet are more than tags and padding."""
 
     @property
     def unread_seconds(self) -> Seconds:
@@ -54,7 +54,7 @@ class PacketDecoder:
             yield from self.accept(frames, packet.size, least_loss)
 
     def attempt(self, packet: Packet) -> list[Frame] | None:
-        """None if it cannot be decoded."""
+        """Return the packet's frames, or None if it cannot be decoded."""
         try:
             if self._name in _AMR_SPEECH and packet.size:
                 return list(self._amr_frames(packet))
@@ -70,7 +70,7 @@ class PacketDecoder:
             return
         self._good_bytes += size
         self._good_seconds += seconds
-        # Silence takes few bytes, so the mean rate alone could make far too much of a loss.
+        # Silence takes few bytes, so the mean bit rate alone could greatly overstate a loss.
         lost = min(self.unread_seconds, self._unread * seconds / size if size else math.inf)
         frames[0] = frames[0]._replace(lost=lost, least_loss=least_loss)
         self._unread, self._in_tag, self.ends_badly = 0, False, False
@@ -82,7 +82,7 @@ class PacketDecoder:
         return self.accept(self.attempt(av.Packet()) or [], 0)
 
     def skip(self, start: bytes, size: int) -> None:
-        """Pass over `size` bytes that are no audio. Files that were joined have tags among them."""
+        """Skip `size` bytes that are not audio. Concatenated files have tags among them."""
         self._in_tag |= not self._has_clock and _TAG.search(start) is not None
         if size and not self._in_tag:
             self._unread += size
@@ -98,7 +98,7 @@ class PacketDecoder:
             yield from self._timeline.lose(seconds)
 
     def check(self) -> None:
-        """Refuse what was not so much damaged as misread."""
+        """Raise an error if so little decodes that the format must have been misread."""
         is_misread = self._name.startswith("pcm_") and self._bad_bytes > self._good_bytes
         if is_misread or (self._bad_bytes and not self._good_seconds):
             raise AudioError(f"the {self._name} audio cannot be decoded: {self._cause}")

@@ -1,4 +1,4 @@
-"""A long recording in parts that can be recognised apart."""
+"""Splits a long recording into parts that can be recognised independently."""
 
 from collections.abc import Iterable, Iterator
 

@@ -11,7 +11,7 @@ _MOST_APERIODICITY = 0.25
 
 
 def pitches(samples: Samples, centres: Ints) -> Doubles:
-    """Return the pitch in hertz around each of these samples, leaving out where there is none."""
+    """Return the pitch in hertz around each of these samples, leaving out the unvoiced ones."""
     span = _WINDOW + _LONGEST_PERIOD
     pieces = np.pad(samples, span)[centres[:, None] + span // 2 + np.arange(span)].astype(float)
     spectra = np.fft.rfft(pieces, _FFT_SIZE) * np.fft.rfft(pieces[:, :_WINDOW], _FFT_SIZE).conj()

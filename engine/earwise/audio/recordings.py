@@ -1,4 +1,4 @@
-"""A user's whole file. It is decoded once to check and measure it, before any is recognised."""
+"""A user's whole file. It is decoded once to check and measure it, before recognition starts."""
 
 import contextlib
 import hashlib
@@ -32,7 +32,7 @@ class _TrackDecoder(Protocol):
 
 
 class Decoders(NamedTuple):
-    """What decodes containers, given a track."""
+    """The decoders of containers, for files and for live streams."""
 
     file: _TrackDecoder
     live: Callable[[int | None], LiveDecoder]
@@ -42,7 +42,7 @@ IN_PROCESS = Decoders(decode_container, ContainerDecoder)
 
 
 class Recording:
-    """Audio that is offset or very faint is brought to a usual level; any other is left as it is.
+    """Audio with a DC offset or a very low level is corrected; any other is left as it is.
 
     Args:
         file: Must be seekable.
@@ -79,7 +79,7 @@ class Recording:
     @property
     def id(self) -> str:
         """The same for the same bytes and track, so that what is sent twice is learnt once."""
-        if not self._track:  # as profiles have always known a file's first track
+        if not self._track:  # stored profiles identify a first track by the file's hash
             return self.sha256[:32]
         return hashlib.sha256(f"{self.sha256} {self._track}".encode()).hexdigest()[:32]
 
@@ -94,7 +94,7 @@ class Recording:
 
 
 def as_a_stream(open_decoder: Callable[[], LiveDecoder]) -> FileDecoder:
-    """For a file that has no header."""
+    """Return a decoder for a file that has no header."""
 
     def decode(file: IO[bytes], report: Report, _: Seconds) -> Iterator[Samples]:
         with contextlib.closing(open_decoder()) as decoder:

@@ -1,4 +1,4 @@
-"""Decoded frames, put where the container's clock says. No sound is ever dropped to keep time."""
+"""Places decoded frames by the container's clock. No sound is ever dropped to keep time."""
 
 import math
 from collections.abc import Iterator
@@ -80,20 +80,21 @@ class Timeline:
         yield from self._place(held)
 
     def lose(self, seconds: Seconds) -> Iterator[Samples]:
-        """Damage that no frame follows, so far."""
+        """Record a loss that no frame has followed yet."""
         yield from self.release()
         yield from self._fill(seconds, is_loss=True)
 
     def flush(self) -> Iterator[Samples]:
-        """Give up all that is held. More frames may follow."""
+        """Yield all that is held back. More frames may follow."""
         yield from self.release()
         yield from self._drain()
 
     def finish(self) -> Iterator[Samples]:
         yield from self.flush()
-        if (untold := self._faults - _MOST_WARNINGS) > 0:
+        if (unreported := self._faults - _MOST_WARNINGS) > 0:
             self.report.warnings.append(
-                f"audio: {untold} more places are faulty; about {self.lost:.1f} s are lost in all"
+                f"audio: {unreported} more places are faulty; "
+                f"about {self.lost:.1f} s are lost in all"
             )
 
     def warn(self, fault: str) -> None:

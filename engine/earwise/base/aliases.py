@@ -6,5 +6,5 @@ from pydantic import AliasChoices, Field
 
 
 def renamed(key: str, *, was: str) -> Any:
-    """For a field's `Annotated`."""
+    """Let a field accept its old key too. The result goes into the field's `Annotated`."""
     return Field(validation_alias=AliasChoices(key, was))

@@ -20,7 +20,7 @@ def cache_folder() -> Path:
 
 
 def build_once(folder: Path, build: Callable[[Path], object]) -> Path:
-    """Have `build` fill `folder`, unless it exists. The folder appears whole or not at all."""
+    """Have `build` fill `folder`, unless it exists. The folder appears atomically."""
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_name(f".{folder.name}.lock")):
@@ -65,7 +65,7 @@ def unpack_lines(packed: NDArray[np.uint8]) -> list[str]:
 
 
 def private_map(mapped: NDArray[Any]) -> NDArray[Any]:
-    """Map one of `map_arrays`' arrays again, so that it can be changed in this mapping alone."""
+    """Map one of `map_arrays`' arrays again, copy-on-write, so that changes stay private."""
     if not isinstance(mapped.base, np.memmap) or mapped.base.filename is None:
         raise TypeError("the array is not mapped from a file")
     return np.asarray(np.load(mapped.base.filename, mmap_mode="c"))

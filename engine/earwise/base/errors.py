@@ -1,4 +1,4 @@
-"""The errors that a caller can cause and mend. Each `code` is stable and goes on the wire."""
+"""The errors that a caller can cause and fix. Each `code` is stable and goes on the wire."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -39,7 +39,7 @@ class ProfileError(EarwiseError):
 
 
 class LaterFormatError(ProfileError):
-    """It is not damaged, but was written by a later release."""
+    """The profile is not damaged, but was written by a later release."""
 
 
 class FrozenError(EarwiseError):
@@ -54,7 +54,7 @@ class UnknownSegmentError(EarwiseError):
 
 
 class MismatchError(EarwiseError):
-    """A correction or an enrolment has a text that its audio does not say."""
+    """The text of a correction or an enrolment does not match its audio."""
 
     code = "text_mismatch"
 

@@ -7,8 +7,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without numba's runtime nothing counts references, and code that allocates does not compile.
-# Sums may be reordered, so that they vectorise; infinities keep their meaning.
+# `_nrt=False` turns off numba's reference counting, so code that allocates does not compile. Sums
+# may be reordered so that they vectorise, but infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "error_model": "numpy",
@@ -17,12 +17,12 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Function) -> Function:
-    """An entry point from Python: cached on disk, and run without the GIL."""
+    """Compile an entry point from Python. It is cached on disk and runs without the GIL."""
     compiled: Any = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     return compiled  # type: ignore[no-any-return]
 
 
 def inlined(function: Function) -> Function:
-    """A kernel's helper. Inlined, it takes its tuples of arrays for free."""
+    """Compile a kernel's helper. Inlining removes the cost of passing tuples of arrays."""
     compiled: Any = numba.njit(function, forceinline=True, **_OPTIONS)
     return compiled  # type: ignore[no-any-return]

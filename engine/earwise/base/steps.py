@@ -6,7 +6,7 @@ from typing import TypeVar
 Outcome = TypeVar("Outcome")
 
 Steps = Generator[None, None, Outcome]
-"""Yields every few hundredths of a second, and returns its outcome."""
+"""A generator that yields every few hundredths of a second, and returns its outcome."""
 
 
 def finish(steps: Steps[Outcome]) -> Outcome:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from earwise.base.errors import DataError
 
-# The rarest within a cell comes first, and wins a tie.
+# In order of how rarely they occur inside a cell. The earlier one wins a tie.
 _DELIMITERS = "\t;,"
 _STATED_DELIMITER = re.compile(r'\s*?"?sep=([^\w\n"])"?[,;]* *$', re.IGNORECASE | re.MULTILINE)
 # As in "Haven, New", "3,5" and "N,N-dimethyl". A spreadsheet puts no space after a delimiter.
@@ -23,11 +23,11 @@ class Row(NamedTuple):
     line: int
     width: int
     cells: dict[int, str]
-    """Those that are not empty, trimmed, by their column."""
+    """The trimmed cells that are not empty, by column number."""
 
 
 Table = Sequence[Row]
-"""Without its empty rows."""
+"""The rows that are not empty."""
 
 
 def read_table(text: str, has_header: Callable[[Table], object], *, is_table: bool) -> Table | None:
@@ -42,7 +42,7 @@ def read_table(text: str, has_header: Callable[[Table], object], *, is_table: bo
     counts = {delimiter: _lines_divided(bare, delimiter) for delimiter in _DELIMITERS}
     if any(counts.values()):
         return _split(text, max(counts, key=counts.__getitem__))
-    # Where semicolons divide, a spreadsheet saves one column with its commas unquoted.
+    # In locales that delimit with semicolons, a single column is saved with unquoted commas.
     return _split(text, _grid_delimiter(text) or "\t")
 
 

@@ -41,7 +41,7 @@ def decode_text(data: bytes, name: object, encoding: str | None = None) -> str:
 
 
 def read_text(path: Path) -> str:
-    """The file may be gzipped."""
+    """Read a text file, which may be gzipped."""
     try:
         data = path.read_bytes()
         return decode_text(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data, path)
@@ -65,6 +65,6 @@ def _detect(data: bytes) -> str:
     for name, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return name
-    # Legacy text is next to never valid UTF-8 by chance; a mixture is a damaged UTF-8 file.
+    # Legacy text is almost never valid UTF-8 by chance, so a mixture is a damaged UTF-8 file.
     valid = data.decode(errors="ignore")
     return _LEGACY if valid.isascii() and len(valid) < len(data) else "utf-8"

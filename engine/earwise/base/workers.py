@@ -19,7 +19,7 @@ class Cluster(NamedTuple):
 
 @dataclass(frozen=True)
 class Workers:
-    """Results come in order, so that sums do not depend on who worked, and few are held at once."""
+    """Results come in order, so that sums are reproducible, and few are held in memory at once."""
 
     jobs: int = 1
     cluster: Cluster | None = None
@@ -27,14 +27,14 @@ class Workers:
     def map(
         self, work: Callable[[Item], Result], items: Sequence[Item], title: str | None
     ) -> Iterator[Result]:
-        """On this machine. With no title there is no bar."""
+        """Map on this machine. With no title there is no progress bar."""
         with ThreadPoolExecutor(self.jobs) as pool:
             yield from _in_order(Cluster(pool, self.jobs), work, items, title)
 
     def spread(
         self, work: Callable[[Item], Result], items: Sequence[Item], title: str | None
     ) -> Iterator[Result]:
-        """On the cluster, if there is one. `work` and the items must be fit to pickle."""
+        """Map on the cluster, if there is one. `work` and the items must be picklable."""
         if self.cluster is None:
             return self.map(work, items, title)
         return _in_order(self.cluster, work, items, title)

@@ -58,7 +58,7 @@ def _audio_path(folder: Path, name: str, entry: str) -> Path:
 
 
 def _cut(listing: Path, recordings: dict[str, Path]) -> dict[str, Path]:
-    """Into files in the cache, once: a long recording is slow to decode again for each piece."""
+    """Cut segments into cached files, so that a long recording is decoded only once."""
     spans = []
     for name, rest in _table(listing).items():
         if not (span := _SEGMENT.fullmatch(rest)) or span[1] not in recordings:
@@ -83,7 +83,7 @@ def _cut(listing: Path, recordings: dict[str, Path]) -> dict[str, Path]:
 
 
 def _table(path: Path) -> dict[str, str]:
-    """Each line's first word, and the rest of it."""
+    """Map each line's first field to the rest of the line."""
     table: dict[str, str] = {}
     for number, line in read_lines(path):
         name, *rest = line.split(maxsplit=1)

@@ -71,7 +71,7 @@ def _read_sections(path: Path) -> list[_Entries]:
 
 
 def _add(fields: list[str], sections: list[_Entries]) -> None:
-    """Of n-grams that differ only in case, the likeliest stays."""
+    """Add one n-gram. Of those that differ only in case, the likeliest is kept."""
     order = len(sections)
     if len(fields) - order not in (1, 2):
         raise ValueError(f"expected a log probability, {order} word(s) and perhaps a back-off")

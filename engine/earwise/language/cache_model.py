@@ -1,7 +1,7 @@
-"""A cache language model (Kuhn and De Mori): what someone has said, they are likely to say again.
+"""A cache language model (Kuhn and De Mori), which favours words that a speaker has used.
 
-The speaker's own unigram and bigram are interpolated with the general model. Both are discounted
-by a prior count, so that a few words do not take over. What the discount frees is left unused.
+The speaker's own unigram and bigram are interpolated with the general model. Both are discounted by
+a prior count, so that a few words cannot dominate. The discounted mass is not redistributed.
 """
 
 import math
@@ -26,13 +26,13 @@ class CacheConfig:
 @dataclass(frozen=True, eq=False)
 class CacheModel:
     logprobs: Mapping[tuple[int, int], float] = field(default_factory=dict)
-    """The cache's weighted part, by the previous word and the word; else by `ANY_WORD` and it."""
+    """The cache's weighted term, by (previous word, word), or (`ANY_WORD`, word) for unigrams."""
     general_weight: float = 0.0
-    """As a logarithm."""
+    """The log of the general model's interpolation weight."""
 
     @classmethod
     def of(cls, sentences: Iterable[Sequence[int]], config: CacheConfig) -> "CacheModel":
-        """A sentence's first word is only a history, and `ANY_WORD` is a gap."""
+        """A sentence's first word serves only as a history, and `ANY_WORD` marks a gap."""
         pairs = Counter(p for words in sentences for p in pairwise(words) if p[1] != ANY_WORD)
         words, histories = Counter[int](), Counter[int]()
         for (previous, word), count in pairs.items():

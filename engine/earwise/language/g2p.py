@@ -1,4 +1,4 @@
-"""Guesses how a word is said from its spelling, with the model that `graphones.py` trains."""
+"""Grapheme-to-phoneme (G2P) conversion, with the model that `graphones.py` trains."""
 
 import numpy as np
 

@@ -22,7 +22,7 @@ BOUNDARY = 0
 _ORDER = 6
 _ROUNDS = 5
 _LEAST_COUNT = 4
-# Silence is in no word, so its number stands for "no phone": a sound is first + 40 * second.
+# Silence is in no word, so its id stands for "no phone". A sound is coded as first + 40 * second.
 _PHONES = len(PHONES)
 _SOUNDS = _PHONES**2
 _LONGEST = 64
@@ -39,8 +39,10 @@ def train_graphones(entries: Iterable[tuple[str, Pronunciation]]) -> Arrays:
         if not word.strip(LETTERS) and len(phones) <= 2 * len(word) < _LONGEST
     ]
     letters = np.array([LETTERS.index(letter) for word, _ in usable for letter in word], np.int32)
-    phones = np.array([phone for _, said in usable for phone in said], np.int32)
-    bounds = np.cumsum([(0, 0), *((len(word), len(said)) for word, said in usable)], 0, np.int32)
+    phones = np.array([phone for _, sequence in usable for phone in sequence], np.int32)
+    bounds = np.cumsum(
+        [(0, 0), *((len(word), len(sequence)) for word, sequence in usable)], 0, np.int32
+    )
 
     shares = np.full((len(LETTERS), _SOUNDS), 0.01)
     shares[:, :_PHONES] = 1
@@ -50,7 +52,7 @@ def train_graphones(entries: Iterable[tuple[str, Pronunciation]]) -> Arrays:
         _align(letters, phones, bounds, shares, space, counts, sounds)
         shares = counts / counts.sum(axis=1, keepdims=True)
 
-    # A word that needs a rare graphone is a slip or an abbreviation, and teaches nothing.
+    # A word that needs a rare graphone is a typo or an abbreviation, so it is left out.
     codes, owners = letters * _SOUNDS + sounds, np.repeat(range(len(usable)), np.diff(bounds[:, 0]))
     kept = ~np.isin(owners, owners[np.bincount(codes)[codes] < _LEAST_COUNT])
     known, numbers = np.unique(codes[kept], return_inverse=True)
@@ -74,7 +76,7 @@ def _kneser_ney(text: Ints) -> list[Ngrams]:
     keys = [pack(words, size) for words in grams]
     for index, words in enumerate(grams):
         seen = counts[index]
-        if index + 1 < _ORDER:  # count contexts, except at a word's start, which has none
+        if index + 1 < _ORDER:  # continuation counts, except at a word's start
             suffixes = np.searchsorted(keys[index], pack(grams[index + 1][:, 1:], size))
             contexts = np.bincount(suffixes, minlength=len(words))
             seen = np.where(contexts > 0, contexts, seen)
@@ -86,10 +88,10 @@ def _kneser_ney(text: Ints) -> list[Ngrams]:
             taken = np.clip(discounts, 0.1, (0.99, 1.99, 2.99))[np.minimum(seen, 3) - 1]
             history = np.searchsorted(keys[index - 1], pack(words[:, :-1], size))
             totals = np.bincount(history, seen)[history]
-            spared = np.bincount(history, taken)[history] / totals
+            backoff = np.bincount(history, taken)[history] / totals
             shorter = shares[np.searchsorted(keys[index - 1], pack(words[:, 1:], size))]
-            shares = (seen - taken) / totals + spared * shorter
-            orders[-1].backoffs[history] = np.log(spared)
+            shares = (seen - taken) / totals + backoff * shorter
+            orders[-1].backoffs[history] = np.log(backoff)
         orders.append(Ngrams(words, np.log(shares, dtype="f4"), np.zeros(len(words), np.float32)))
     return orders
 
@@ -108,26 +110,28 @@ def _align(
     forward, backward = space[0], space[1]
     for entry in range(len(bounds) - 1):
         word = letters[bounds[entry, 0] : bounds[entry + 1, 0]]
-        said = phones[bounds[entry, 1] : bounds[entry + 1, 1]]
-        forward[: len(word) + 1, : len(said) + 1] = backward[: len(word) + 1, : len(said) + 1] = 0
-        forward[0, 0] = backward[len(word), len(said)] = 1
+        sequence = phones[bounds[entry, 1] : bounds[entry + 1, 1]]
+        forward[: len(word) + 1, : len(sequence) + 1] = backward[
+            : len(word) + 1, : len(sequence) + 1
+        ] = 0
+        forward[0, 0] = backward[len(word), len(sequence)] = 1
         for i in range(len(word)):
-            for j in range(len(said) + 1):
+            for j in range(len(sequence) + 1):
                 sound = 0
-                for taken in range(min(2, len(said) - j) + 1):
-                    sound += said[j + taken - 1] * _PHONES ** (taken - 1) if taken else 0
+                for taken in range(min(2, len(sequence) - j) + 1):
+                    sound += sequence[j + taken - 1] * _PHONES ** (taken - 1) if taken else 0
                     forward[i + 1, j + taken] += forward[i, j] * shares[word[i], sound]
-        total, reached = forward[len(word), len(said)], len(said)
+        total, reached = forward[len(word), len(sequence)], len(sequence)
         for i in range(len(word) - 1, -1, -1):
             best, best_start = -1.0, 0
-            for j in range(len(said) + 1):
+            for j in range(len(sequence) + 1):
                 sound = 0
-                for taken in range(min(2, len(said) - j) + 1):
-                    sound += said[j + taken - 1] * _PHONES ** (taken - 1) if taken else 0
+                for taken in range(min(2, len(sequence) - j) + 1):
+                    sound += sequence[j + taken - 1] * _PHONES ** (taken - 1) if taken else 0
                     onward = shares[word[i], sound] * backward[i + 1, j + taken]
                     backward[i, j] += onward
                     counts[word[i], sound] += forward[i, j] * onward / total
-                    # The margin puts the sound of a doubled letter always on the same one.
+                    # The margin breaks ties, so that a doubled letter is always aligned alike.
                     if j + taken == reached and forward[i, j] * onward > best * 1.001:
                         best, best_start = forward[i, j] * onward, j
                         sounds[bounds[entry, 0] + i] = sound

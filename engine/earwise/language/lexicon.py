@@ -21,9 +21,9 @@ _WORD = re.compile(r"'?\w+(?:'\w*)*")
 
 
 def read_lexicon(path: Path) -> Lexicon:
-    """Read lines of a word and its phones; `word(2)` is a further way to say `word`.
+    """Read lines of a word and its phones. `word(2)` is a further pronunciation of `word`.
 
-    Stress marks, comments, and Kaldi's probabilities and entries for noises are passed over.
+    Stress marks, comments, and Kaldi's probabilities and noise entries are ignored.
     """
     lexicon: dict[str, list[Pronunciation]] = {}
     for number, line in read_lines(path):
@@ -60,5 +60,5 @@ def split_words(text: str) -> list[str]:
 
 
 def pronounce(text: str, lexicon: Lexicon) -> list[Sequence[Pronunciation]]:
-    """Return the ways to say each word of a transcript; none for a word that is not known."""
+    """Return the pronunciations of each word of a transcript, or none for an unknown word."""
     return [lexicon.get(word) or lexicon.get(word.strip("'"), ()) for word in split_words(text)]

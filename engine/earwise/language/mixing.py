@@ -1,4 +1,4 @@
-"""Adds words and a small bigram to a back-off model, giving one back-off model again."""
+"""Static interpolation: adds words and a small bigram to a back-off model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ def mix(
     for words in listed:
         shares = (1 - weight) * _probabilities(general, words) + weight * of_bigram(words)
         if mixed:
-            # What a history does not spend on its own n-grams, it shares as a shorter one would.
+            # A history's leftover probability is spread in proportion to the lower order.
             shorter = _probabilities(build_automaton(mixed), words[:, 1:])
             histories = _find(pack(mixed[-1].words, size), pack(words[:, :-1], size))
             left, spread = (

@@ -1,7 +1,7 @@
 """A back-off n-gram model as a deterministic automaton in two flat arrays.
 
-A state is a history that the model tells apart from its shorter suffixes. Two hypotheses in the
-same state have the same future, which is what lets the search merge them.
+A state is a history that the model distinguishes from its shorter suffixes. Two hypotheses in the
+same state score all later words alike, so the search can recombine them.
 """
 
 from bisect import bisect_left
@@ -62,7 +62,7 @@ def follow(model: Automaton, state: int, word: int) -> tuple[float, int]:
 
 
 def follower(model: Automaton) -> Follow:
-    """Return `follow` for callers in Python, to whom a kernel's call costs more than its work."""
+    """Return a memoised `follow` in Python, as calling a kernel costs more than one lookup."""
     first_arcs, words = model.states["first_arc"], model.arcs["word"]
 
     @cache
@@ -100,7 +100,7 @@ def build_automaton(orders: Sequence[Ngrams]) -> Automaton:
 
 
 def pack(ngrams: Ints, vocabulary: int) -> NDArray[np.int64]:
-    """Give each row of words one number."""
+    """Encode each row of word ids as one integer."""
     return ngrams @ vocabulary ** np.arange(ngrams.shape[1], dtype=np.int64)[::-1]
 
 

@@ -1,4 +1,4 @@
-"""The ARPAbet phones of American English, and the classes that decision trees ask about."""
+"""The ARPAbet phones of American English, and the classes for decision-tree questions."""
 
 from collections.abc import Iterable
 from enum import IntEnum
@@ -11,12 +11,12 @@ PHONE_IDS = {name: index for index, name in enumerate(PHONES)}
 SILENCE = PHONE_IDS["SIL"]
 
 Pronunciation = tuple[int, ...]
-"""In that of a phrase, the first phone of each later word has `NEW_WORD` added to it."""
+"""Phone ids. In a phrase, the first phone of each later word has `NEW_WORD` added to it."""
 NEW_WORD = 64
 
 
 def joined(words: Iterable[Pronunciation]) -> Pronunciation:
-    """Words that are searched as one keep their edges, where a phone sounds different."""
+    """Join words into a phrase, marking their boundaries, as triphones depend on position."""
     phones: list[int] = []
     for word in filter(None, words):
         phones += [word[0] + NEW_WORD * bool(phones), *word[1:]]

@@ -14,14 +14,14 @@ from earwise.language.phones import PHONE_IDS, Pronunciation
 from earwise.language.sources import Sources
 
 _LAYOUT_VERSION = 1
-_AFTER_HISS = {PHONE_IDS[name] for name in ("S", "Z", "SH", "ZH", "CH", "JH")}
+_SIBILANTS = {PHONE_IDS[name] for name in ("S", "Z", "SH", "ZH", "CH", "JH")}
 _VOICELESS = {PHONE_IDS[name] for name in ("P", "T", "K", "F", "TH")}
 
 logger = logging.getLogger(__name__)
 
 
 class Pronouncer:
-    """Its arrays are memory-mapped, so the dictionary costs a worker next to no memory."""
+    """The arrays are memory-mapped, so the dictionary costs a worker almost no memory."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._spellings, self._phones = arrays["spellings"], arrays["phones"]
@@ -30,7 +30,7 @@ class Pronouncer:
 
     @classmethod
     def of(cls, sources: Sources) -> "Pronouncer":
-        """Guesses come from CMU's dictionary alone, so that a model's own costs no training."""
+        """G2P is trained on CMUdict alone, so that a model's own dictionary needs no training."""
 
         def learn() -> Arrays:
             logger.info("Learning to pronounce unknown words")
@@ -73,5 +73,5 @@ def _listing(lexicon: Lexicon) -> Arrays:
 
 
 def _possessive(last_phone: int) -> Pronunciation:
-    ending = "IH Z" if last_phone in _AFTER_HISS else "S" if last_phone in _VOICELESS else "Z"
+    ending = "IH Z" if last_phone in _SIBILANTS else "S" if last_phone in _VOICELESS else "Z"
     return tuple(PHONE_IDS[name] for name in ending.split())

@@ -1,4 +1,4 @@
-"""Which dictionary and language model a model has: its own files, or else CMU's."""
+"""A model's dictionary and language model: its own files, or else CMU's."""
 
 import shutil
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _DICTIONARY, _ARPA = "dictionary.txt", "language.arpa"
 @dataclass(frozen=True)
 class Sources:
     dictionary: Path | None = None
-    """Its words are added to CMU's, or take their place."""
+    """Its entries are added to CMUdict's, and override them."""
     arpa: Path | None = None
 
     @classmethod

@@ -1,1 +1,1 @@
-"""Between text as it is written and words as they are spoken."""
+"""Text normalisation and its inverse: between written text and spoken words."""

@@ -1,4 +1,4 @@
-"""What abbreviations and signs stand for. Ways to say one are set apart by `|`."""
+"""The spoken forms of abbreviations and signs. Alternatives are separated by `|`."""
 
 TITLES = {
     "mr": "mister",
@@ -83,11 +83,11 @@ INITIALISMS = frozenset(
     XML YMCA
     """.split()
 )
-"""Common ones, which are not taken for spelt words."""
+"""Common initialisms, which are not written as spelt-out words."""
 
 CURRENCIES = {
     "$": ("dollars|dollar|bucks", "cents|cent"),
     "£": ("pounds|pound|quid", "pence|p"),
     "€": ("euros|euro", "cents|cent"),
 }
-"""The whole unit and its hundredth."""
+"""The spoken forms of each currency's unit and of its hundredth."""

@@ -1,4 +1,4 @@
-"""Words that tell what a number or a run of letters beside them is.
+"""Context patterns that tell what kind of number or run of letters stands beside them.
 
 A pattern named `AFTER_…` is searched for in the words before it, and `BEFORE_…` in those after it.
 """

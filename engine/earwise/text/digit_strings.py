@@ -21,7 +21,7 @@ def digit_string(run: Sequence[Span], draft: Draft) -> Span | None:
         return None
     first, end = run[0].first, run[-1].end
     digits, form = "".join(group.text for group in run), draft.form(first, end)
-    # Only the proposer can tell whether "two hundred five" is 205 or 2005.
+    # Only the proposer's written form tells whether "two hundred five" is 205 or 2005.
     if "hundred" in draft.spoken[first:end] and re.fullmatch(r"[\d .,+-]+", form):
         digits = "".join(filter(str.isdigit, form))
     if len(digits) >= _SHORTEST_INTERNATIONAL and draft.before(first).split()[-1:] == ["plus"]:
@@ -61,7 +61,7 @@ def clauses(run: Sequence[Span], draft: Draft) -> list[list[Span]]:
 
 
 def stray_end(run: Sequence[Span], draft: Draft) -> int:
-    """Where to split off a number that belongs to the words beside it, or 0.
+    """Return the index at which to split off a number that is not part of the run, or 0.
 
     As in "it is 4417, two people know it", "the other one, 4417" and "oh, two hundred".
     """
@@ -113,7 +113,7 @@ def _is_digit_string(run: Sequence[Span], draft: Draft) -> bool:
 
 
 def _is_pair(run: Sequence[Span], draft: Draft) -> bool:
-    """Two numbers are often two: "two three days", "fifty fifty", "a double one"."""
+    """Whether two numbers form one string, unlike "two three days" or "fifty fifty"."""
     (one, other), first, end = run, run[0].first, run[1].end
     before, after, mark = draft.before(first), draft.after(end), draft.mark(other.first)
     are_digits = _is_single(one, draft) and _is_single(other, draft)
@@ -126,8 +126,8 @@ def _is_pair(run: Sequence[Span], draft: Draft) -> bool:
         return True
     if not are_digits:
         a, b = int(one.text), int(other.text)
-        is_rough = abs(a - b) == 1 or a % 5 == b % 5 == 0
-        are_pairs = len(one.text) == len(other.text) == 2 and not after and not is_rough
+        is_estimate = abs(a - b) == 1 or a % 5 == b % 5 == 0
+        are_pairs = len(one.text) == len(other.text) == 2 and not after and not is_estimate
         is_street = cues.BEFORE_STREET.search(after)
         return bool(is_hundreds or are_pairs or is_street) and not cues.AFTER_MONTH.search(before)
     if draft.spoken[first] in REPEATS:
@@ -140,7 +140,7 @@ def _is_pair(run: Sequence[Span], draft: Draft) -> bool:
 
 
 def closing_year(run: Sequence[Span]) -> int:
-    """Where a year begins that ends the run, as in "May ten, eighteen fifty one", or 0."""
+    """Return the index of a year that ends the run, as in "May ten, eighteen fifty one", or 0."""
     places = range(max(len(run) - 3, 1), len(run) - 1)
     return next((i for i in places if _RECENT_YEAR.fullmatch(spaced(run[i:]))), 0)
 
@@ -152,6 +152,7 @@ def _stands_alone(piece: Sequence[Span], draft: Draft) -> bool:
 
 
 def is_announced(first: int, draft: Draft) -> bool:
+    """Whether the words before this place announce a code or a label, as "my PIN is" does."""
     before = draft.before(first)
     return bool(cues.AFTER_CODE.search(before) or cues.AFTER_LABEL.search(before))
 
@@ -161,6 +162,6 @@ def _is_single(group: Span, draft: Draft) -> bool:
 
 
 def _is_in_words(run: Sequence[Span], draft: Draft) -> bool:
-    """Whether the proposer set them apart, and chose words."""
+    """Whether the proposer wrote the numbers as words, with punctuation between them."""
     is_apart = len(clauses(run, draft)) == len(run)
     return is_apart and not has_digits(draft.form(run[0].first, run[-1].end))

@@ -29,9 +29,9 @@ class _Word(Token):  # type: ignore[misc]
 
 
 def find_groups(words: Sequence[str], breaks: Collection[int] = ()) -> Iterator[Span]:
-    """Yield each number that is said as one: 5, 0 and 20 for "five oh twenty".
+    """Yield each number that is spoken as a unit: 5, 0 and 20 for "five oh twenty".
 
-    None reaches across a break, which is the index of the word after it. Any "oh" counts as 0,
+    No number spans a break, which is given as the index of the word after it. Any "oh" counts as 0,
     and "double" or "triple" as the digits that it adds.
     """
     read = ["zero" if word in OH else word for word in words]

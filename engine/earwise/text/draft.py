@@ -1,4 +1,4 @@
-"""A sentence's spoken words beside their written form so far, which rules read and rewrite."""
+"""A sentence's spoken words, aligned with the written form that the rules read and rewrite."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ def has_digits(text: str) -> bool:
 
 
 def as_spoken(word: Span, spoken: Sequence[str]) -> list[Span]:
-    """The words that were said for a written one, with its punctuation."""
+    """Replace a written word by its spoken words, keeping its punctuation."""
     opening, _, closing = split_marks(word.text)
     texts = list(spoken[word.first : word.end])
     texts[0] = opening + texts[0]
@@ -37,11 +37,11 @@ class Draft:
     ) -> None:
         self.spoken = spoken
         self.terms = terms
-        """The places of listed words, which no rule may rewrite."""
+        """The places of words from a word list, which no rule may rewrite."""
         self._owners = [word for word in written for _ in range(word.first, word.end)]
 
     def written(self, first: int = 0, end: int | None = None) -> list[Span]:
-        """The written words that have a part in these places."""
+        """The written words that overlap these places."""
         return list(dict.fromkeys(self._owners[first:end]))
 
     def form(self, first: int, end: int) -> str:
@@ -56,21 +56,21 @@ class Draft:
         return split_marks(before.text)[2] + split_marks(after.text)[0]
 
     def before(self, place: int) -> str:
-        """The last few words of the clause so far."""
+        """The last few spoken words before this place, within its clause."""
         first = place
         while first > max(place - _CONTEXT_WORDS, 0) and self.mark(first) in ("", ":"):
             first -= 1
         return " ".join(self.spoken[first:place])
 
     def after(self, place: int) -> str:
-        """The next few words of the clause."""
+        """The next few spoken words from this place on, within its clause."""
         end = place
         while end < min(place + _CONTEXT_WORDS, len(self.spoken)) and not self.mark(end):
             end += 1
         return " ".join(self.spoken[place:end])
 
     def rewrite(self, spans: Iterable[Span]) -> None:
-        """The punctuation around a span stays, and that inside it goes."""
+        """Replace these spans. Punctuation around a span is kept, and that inside is dropped."""
         for text, first, end in list(spans):
             for place in (first, end):
                 if place < len(self.spoken) and self._owners[place].first != place:

@@ -1,4 +1,4 @@
-"""From the words that were spoken to readable text."""
+"""Inverse text normalisation: from spoken words to readable text."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,12 @@ _HALVES_OF_DAY = {"a.m": "am", "p.m": "pm"}
 
 
 class Written(NamedTuple):
-    """A proposal's word, with its capitals and punctuation. Each has a number of its own."""
+    """A word as the proposer wrote it. `number` tells equal words apart."""
 
     number: int
     text: str
     is_term: bool = False
-    """From a word list: said as one word, however it is spelt."""
+    """Whether it is from a word list, and so counts as one spoken word however it is spelt."""
 
 
 def write(
@@ -36,10 +36,11 @@ def write(
 ) -> list[Span]:
     """Return the written words, which cover the spoken ones in order.
 
-    A spoken word is first written as its source has it, if all of that source was said. Numbers
-    and spelt words are then written by rule, so that they look alike whichever pass heard them.
+    A spoken word is first written as its source has it, if all of that source was spoken. Numbers
+    and spelt words are then written by rule, so that they look alike whichever pass recognised
+    them.
     """
-    # The dictionary has "p." beside "p", and that stop is no punctuation.
+    # The dictionary has "p." as well as "p", and that full stop is not punctuation.
     spoken = [word.removesuffix(".") for word in spoken]
     terms = {place for place, source in enumerate(sources) if source and source.is_term}
     draft = Draft(spoken, _from_sources(spoken, sources, style.digits), terms)
@@ -84,13 +85,13 @@ def _from_sources(
     for source, group in groupby(range(len(spoken)), sources.__getitem__):
         places = list(group)
         word = Span(source.text if source else "", places[0], places[-1] + 1)
-        said = spoken[word.first : word.end]
-        # A time that was said as "half past seven" is written so, as it is without a proposal.
-        is_reworded = ":" in word.text and not {"past", "to"}.isdisjoint(said)
+        spoken_part = spoken[word.first : word.end]
+        # A time spoken as "half past seven" stays in words, as it does without a proposal.
+        is_reworded = ":" in word.text and not {"past", "to"}.isdisjoint(spoken_part)
         is_wanted = source is not None and (digits or not has_digits(word.text))
         if source and source.is_term:
             yield from (Span(word.text if is_wanted else spoken[i], i, i + 1) for i in places)
-        elif is_wanted and not is_reworded and says(read_aloud(word.text), said):
+        elif is_wanted and not is_reworded and says(read_aloud(word.text), spoken_part):
             yield word
         else:
             yield from as_spoken(word, spoken)

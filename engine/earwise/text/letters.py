@@ -12,7 +12,7 @@ from earwise.text.numbers import REPEATS
 
 _SHORTEST_SPELT = 3
 _LONGEST_INITIALISM = 4
-# A zero between letters is how the proposer may write an O.
+# The proposer sometimes writes an O between letters as a zero.
 _NOT_LETTERS = re.compile(r"[1-9&+#@/]|\b0|0\b|^[ap]\.m$|\.[a-z]{2}")
 _HYPHENATED = re.compile(r"[A-Za-z](-[A-Za-z]){2,}")
 
@@ -42,7 +42,7 @@ def _runs(draft: Draft) -> Iterator[tuple[int, int]]:
         if are_letters:
             places = list(group)
             first, end = places[0], places[-1] + 1
-            # Only the proposer can tell where one spelt word ends and the next begins.
+            # Only the proposer's form tells where one spelt word ends and the next begins.
             cuts = [
                 other.first
                 for one, other in pairwise(draft.written(first, end))
@@ -105,7 +105,7 @@ def _are_initials(first: int, end: int, draft: Draft) -> bool:
 
 
 def _letters(first: int, end: int, draft: Draft) -> str:
-    said = " ".join(draft.spoken[first:end]).replace("double u", "w").replace("oh", "o")
+    phrase = " ".join(draft.spoken[first:end]).replace("double u", "w").replace("oh", "o")
     for word, count in REPEATS.items():
-        said = re.sub(rf"{word} (\w)", r"\1" * count, said)
-    return said.replace(" ", "").upper()
+        phrase = re.sub(rf"{word} (\w)", r"\1" * count, phrase)
+    return phrase.replace(" ", "").upper()

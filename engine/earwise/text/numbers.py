@@ -1,4 +1,4 @@
-"""The ways to say a number. Each function returns phrases, the most usual first."""
+"""The spoken forms of numbers. Each function returns phrases, the most common first."""
 
 import re
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ _LONGEST_CARDINAL = 15
 _LONGEST_CHUNK = 6
 _LONGEST_GROUPED = 24
 _MOST_GROUPINGS = 32
-# Two digits and the one after a cut that would part "double five" or "eight hundred", or would let
-# "twenty" meet "one".
+# Matches the two digits before a cut and the one after it, if the cut would split "double five" or
+# "eight hundred", or would let "twenty" run into "one".
 _BAD_CUT = re.compile(r".(.)\1|..0|[2-9]0.")
 _ORDINALS = {
     "one": "first",
@@ -32,7 +32,7 @@ _ORDINALS = {
 
 
 def cardinals(number: int) -> list[str]:
-    """As an amount: 1105 is "one thousand one hundred five", "eleven hundred and five" and more."""
+    """Read as an amount: 1105 is "one thousand one hundred five", "eleven hundred five" etc."""
     if number >= 10**_LONGEST_CARDINAL:
         return by_digit(str(number))
     ways = [_cardinal(number, joint) for joint in ("", "and ")]
@@ -44,19 +44,19 @@ def cardinals(number: int) -> list[str]:
 
 
 def by_digit(digits: str) -> list[str]:
-    said = " ".join(_UNITS[int(digit)] for digit in digits)
-    return _distinct([said, said.replace("zero", "oh")])
+    phrase = " ".join(_UNITS[int(digit)] for digit in digits)
+    return _distinct([phrase, phrase.replace("zero", "oh")])
 
 
 def two_digits(digits: str) -> list[str]:
-    """As the second half of a year or a time."""
+    """Read as the second half of a year or a time."""
     if digits == "00":
         return ["hundred"]
     return by_digit(digits)[::-1] if digits[0] == "0" else cardinals(int(digits))
 
 
 def readings(digits: str) -> list[str]:
-    """As anything that bare digits can be: an amount, a year, a room or a code."""
+    """Read as anything that bare digits can be: an amount, a year, a room number or a code."""
     if len(digits) > _LONGEST_CARDINAL:
         return by_digit(digits)
     ways = cardinals(int(digits)) if digits[0] != "0" else []
@@ -70,7 +70,7 @@ def readings(digits: str) -> list[str]:
 def digit_string(digits: str) -> list[list[str]]:
     """The parts of a bare number in order, each with the ways to say it.
 
-    The ways multiply with the length, so a long number that is no round amount is read in chunks.
+    The readings multiply with the length, so a long number is read in chunks unless it is round.
     """
     if len(digits) <= _LONGEST_CHUNK:
         return [_distinct(readings(digits) + _in_groups(digits))]
@@ -90,7 +90,7 @@ def digit_string(digits: str) -> list[list[str]]:
 
 
 def _in_groups(digits: str) -> list[str]:
-    """In any mix of single digits, repeats, pairs and hundreds. A run of zeros is said one way."""
+    """Read in any mix of digits, repeats, pairs and hundreds. A run of zeros is read one way."""
     ways: list[str] = []
     for zeros in product(("zero", "oh"), repeat=len(re.findall("0+", digits))):
         names, pieces = iter(zeros), re.findall("0+|.", digits)
@@ -104,7 +104,7 @@ def _in_groups(digits: str) -> list[str]:
 
 
 def _kinds_of_group(way: str) -> int:
-    """A speaker tends to keep to one kind, so the ways that mix several are the first to go."""
+    """Count a reading's kinds of group. Speakers seldom mix them, so fewer ranks higher."""
     others = {word if word in REPEATS else "pair" for word in way.split() if word not in _SINGLES}
     return len(others) + bool(others & {"treble", "quadruple"})
 

@@ -30,7 +30,7 @@ def find_numerals(draft: Draft) -> Iterator[Span]:
     end = 0
     for run in _runs(draft):
         for span in _write(run, draft):
-            if span.first >= end:  # an amount takes in the cents that follow it
+            if span.first >= end:  # an amount includes the cents that follow it
                 end = span.end
                 yield span
 
@@ -67,7 +67,7 @@ def _is_plain(word: Span, draft: Draft) -> bool:
 
 
 def _write(run: Sequence[Span], draft: Draft) -> Iterator[Span]:
-    """Try the run as one thing, and failing that in parts."""
+    """Write the run as a single item if possible, and otherwise in parts."""
     if not run[0].text.isdigit():
         yield from _amount(run[0], draft)
     elif spans := clock_time(run, draft) or _estimate(run, draft) or _price(run, draft):
@@ -110,7 +110,7 @@ def _estimate(run: Sequence[Span], draft: Draft) -> list[Span]:
 
 
 def _price(run: Sequence[Span], draft: Draft) -> list[Span]:
-    """Without a unit, "it costs twelve fifty" is 12.50, unless the proposer takes it for 1250."""
+    """Write "it costs twelve fifty" as 12.50, unless the proposer wrote 1250."""
     first, end = run[0].first, run[-1].end
     form = draft.form(first, end)
     is_pair = re.fullmatch(r"[1-9]\d* (0 \d|\d\d)", spaced(run)) and len(clauses(run, draft)) == 1
@@ -122,18 +122,18 @@ def _price(run: Sequence[Span], draft: Draft) -> list[Span]:
 
 
 def _year(run: Sequence[Span], draft: Draft) -> Span | None:
-    first, end, said = run[0].first, run[-1].end, spaced(run)
+    first, end, phrase = run[0].first, run[-1].end, spaced(run)
     after = draft.after(end)
-    if YEAR.fullmatch(said) and len(clauses(run, draft)) == 1:
+    if YEAR.fullmatch(phrase) and len(clauses(run, draft)) == 1:
         is_counted = cues.BEFORE_UNIT.search(after) and int(run[0].text) < 15
-        return None if is_counted else Span(said.replace(" ", ""), first, end)
-    if re.fullmatch("1[1-9]|20", said) and (decade := _DECADES.get(after.partition(" ")[0])):
-        return Span(f"{said}{decade}s", first, end + 1)
+        return None if is_counted else Span(phrase.replace(" ", ""), first, end)
+    if re.fullmatch("1[1-9]|20", phrase) and (decade := _DECADES.get(after.partition(" ")[0])):
+        return Span(f"{phrase}{decade}s", first, end + 1)
     return None
 
 
 def _amount(number: Span, draft: Draft) -> Iterator[Span]:
-    """A number under ten that is no label stays as it is: a word, or the proposer's digit."""
+    """Write a single number. One under ten keeps its present form, unless it is a label."""
     text, first, end = number
     form = draft.form(first, end)
     if draft.spoken[first] in (*OH, *REPEATS) and "." not in text:

@@ -6,7 +6,7 @@ from earwise.text.formatting import capitalised, split_marks
 
 
 def is_bare(text: str) -> bool:
-    """As transcripts and hurried corrections are."""
+    """Whether a text has no mixed case or punctuation, like a transcript or a quick correction."""
     return text in (text.lower(), text.upper()) and not any(mark in text for mark in ".,?!")
 
 

@@ -1,4 +1,4 @@
-"""From written words to the words that may have been spoken. The HMM picks among them."""
+"""Text normalisation: the possible spoken forms of a written word. The HMM picks among them."""
 
 import re
 import unicodedata
@@ -11,10 +11,10 @@ from earwise.text.numbers import joined
 
 Phrase = tuple[str, ...]
 Reading = tuple[tuple[Phrase, ...], ...]
-"""The parts of a written word in order, each with its ways of being said, the usual one first."""
+"""The parts of a written word in order, each with its spoken forms, the most common first."""
 
 _SCALE = "|".join(numbers.SCALES)
-# "$5 million" is one written word, as it is said in another order. Dashes and dots part words.
+# "$5 million" is one written word, as it is spoken in another order. Dashes and dots split words.
 _WRITTEN_WORD = re.compile(
     rf"[^\w\s]*(?:(?<=[$£€])[\d.,]+ (?:{_SCALE})\b|[\w&@%°+=])(?:(?!--|\.\.)\S)*[.-]*"
     r"""(?: *[.,;:!?"'-]+(?!\S))*"""
@@ -49,7 +49,7 @@ def usual_words(reading: Reading) -> list[str]:
 
 
 def says(reading: Reading, words: Sequence[str]) -> bool:
-    """Whether these words, all of them, are one way to say it."""
+    """Whether exactly these words are one of the reading's spoken forms."""
     places = {0}
     for ways in reading:
         places = {
@@ -121,7 +121,7 @@ def _number(whole: str, fraction: str) -> list[list[str]]:
 
 
 def _telephone(number: str) -> list[list[str]]:
-    """The proposer puts its hyphens by habit, even into the middle of a "double five"."""
+    """The proposer's hyphens need not follow the speech, and may even split a "double five"."""
     groups = re.sub(r"(\d)-(?=\1)", r"\1", number).split("-")
     gap = ["", "dash"] if number.count("-") <= _MOST_SPOKEN_DASHES else [""]
     parts = [part for group in groups for part in (gap, *numbers.digit_string(group))]
@@ -129,9 +129,9 @@ def _telephone(number: str) -> list[list[str]]:
 
 
 def _spelt(letters: str) -> list[str]:
-    said = " ".join(letters.lower().replace("-", ""))
-    tripled = re.sub(r"(\w) \1 \1", r"triple \1", said)
-    return [said, re.sub(r"\b(\w) \1\b", r"double \1", said), tripled]
+    phrase = " ".join(letters.lower().replace("-", ""))
+    tripled = re.sub(r"(\w) \1 \1", r"triple \1", phrase)
+    return [phrase, re.sub(r"\b(\w) \1\b", r"double \1", phrase), tripled]
 
 
 def _word(word: str) -> list[list[str]]:

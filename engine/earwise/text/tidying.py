@@ -1,4 +1,4 @@
-"""Text as its user meant it."""
+"""Cleans up text that a user typed."""
 
 import unicodedata
 

@@ -14,12 +14,12 @@ _HALF_OF_DAY = re.compile(r"(?!am i\b)([ap])[ .]?m(?!\S)")
 def clock_time(run: Sequence[Span], draft: Draft) -> list[Span]:
     """Write a run of numbers as a time, with any a.m. or p.m. after it, if that is what it is."""
     first, end = run[0].first, run[-1].end
-    said = spaced(run)
-    if clock := _CLOCK.fullmatch(said):
+    phrase = spaced(run)
+    if clock := _CLOCK.fullmatch(phrase):
         hour, minutes = (part.replace(" ", "") for part in clock.groups())
         text = f"{hour}:{minutes}"
-    elif re.fullmatch(r"[1-9]|1[0-2]", said):
-        text = said
+    elif re.fullmatch(r"[1-9]|1[0-2]", phrase):
+        text = phrase
     else:
         return []
     half = _HALF_OF_DAY.match(" ".join(draft.spoken[end : end + 3]))
@@ -40,7 +40,7 @@ def clock_time(run: Sequence[Span], draft: Draft) -> list[Span]:
 
 
 def _is_time(hour: int, minutes: int, first: int, end: int, draft: Draft) -> bool:
-    """The words around it decide. Where they do not, the proposer's form is a hint."""
+    """Decide by the context words, and failing that by how the proposer wrote it."""
     before, after, form = draft.before(first), draft.after(end), draft.form(first, end)
     if after.startswith("o'clock"):
         return True

@@ -1,4 +1,4 @@
-"""An ONNX graph in the making, whose products with fixed matrices are in int8."""
+"""A builder of ONNX graphs whose weight matrices are quantised to int8."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from earwise.base.units import Floats
 
 CONTRIB = "com.microsoft"
 # Without VNNI, x86 adds the products of each two neighbouring weights in 16 bits. With inputs of up
-# to 255 that cannot overflow, as long as the two weights come to no more than 128.
+# to 255, that cannot overflow as long as the two weights sum to no more than 128.
 _LARGEST_PAIR = 127
 
 Port = onnx.ValueInfoProto
@@ -35,7 +35,7 @@ def build_affine(matrix: Floats, bias: Floats) -> bytes:
 
 
 class Graph:
-    """Values go by their names in the graph. Activations are (rows, width), with no batch."""
+    """Values are referred to by name. Activations are (rows, width), with no batch axis."""
 
     def __init__(self, *, coarse: bool = False) -> None:
         """`coarse` gives every weight 7 bits, instead of giving 8 to each pair of neighbours."""
@@ -50,7 +50,7 @@ class Graph:
         return bytes(model.SerializeToString())
 
     def product(self, rows: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False) -> str:
-        """`scale_rows` gives each row a range of its own for its 8 bits."""
+        """Add an int8 affine map. `scale_rows` quantises each input row with its own range."""
         scales = self._scales(matrix) + np.float32(1e-12)
         rounded = np.round(matrix / scales).astype(np.int8)
         operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
@@ -79,7 +79,7 @@ class Graph:
         return name
 
     def _scales(self, matrix: Floats) -> Floats:
-        """What one unit of each column's integers stands for."""
+        """The quantisation step of each column."""
         if self.coarse:
             return np.asarray(np.abs(matrix).max(axis=0) / (_LARGEST_PAIR // 2))
         parts = (np.maximum(sign * matrix, 0) for sign in (1, -1))

@@ -32,13 +32,13 @@ class WhisperGraph(Graph):
         ]
 
     def embed_spectrum(self, mel: str, positions: str) -> str:
-        """The encoder's stem. With no padding, it needs 2 * frames + 3 rows of `mel`."""
+        """The encoder's convolutions and positions. It needs 2 * frames + 3 rows of `mel`."""
         hidden = self._convolution(self._convolution(mel, "conv1", stride=1), "conv2", stride=2)
         table = self.constant(self.weights["embed_positions.weight"])
         return self.op("Add", hidden, self.op("Gather", table, positions))
 
     def project(self, rows: str, attention: str, parts: str, outputs: Sequence[str]) -> None:
-        """Make any of queries, keys and values ("qkv") in one product, as (heads, rows, 64)."""
+        """Compute any of queries, keys and values ("qkv") in one product, as (heads, rows, 64)."""
         affines = []
         for part in parts:
             scale = HEAD_SIZE**-0.5 if part == "q" else 1
@@ -50,12 +50,12 @@ class WhisperGraph(Graph):
         self.split(by_head, outputs=outputs)
 
     def attend_with_few(self, queries: str, keys: str, values: str, bias: str) -> str:
-        """A product repacks its right side, so with few queries they go there and not the keys."""
+        """Attention for few queries. MatMul repacks its right operand, so the queries go there."""
         scores = self.op("Transpose", self._match(keys, queries), perm=[0, 2, 1])
         return self._mix(scores, values, bias)
 
     def attend_by_head(self, queries: str, keys: str, values: str, bias: str) -> str:
-        """For many rows, whose scores for all heads at once would take over 100 MB."""
+        """Attention for many queries, whose scores for all heads at once would exceed 100 MB."""
         heads = []
         for head in map(self.indices, range(self.heads)):
             own = [self.op("Gather", part, head) for part in (queries, keys, values)]
@@ -67,7 +67,7 @@ class WhisperGraph(Graph):
     ) -> str:
         """Self-attention over the inputs `keys_i` and `values_i`; yields `new_keys_i` and so on.
 
-        Given `wanted`, only those rows go on, and the others are just attended to.
+        Given `wanted`, only those rows are passed on, and the others serve only as keys and values.
         """
         name = f"layers.{layer}.self_attn"
         queries, keys, values = (f"own_{part}_{layer}" for part in ("queries", "keys", "values"))
@@ -81,7 +81,8 @@ class WhisperGraph(Graph):
             if new_mask:
                 mask, new_mask = (self.op("Gather", rows, wanted) for rows in (mask, new_mask))
 
-        # Cached and new rows are scored apart, so that they need not be joined.
+        # Cached and new rows are scored separately, which saves concatenating them.
+        # Fused attention, or another layout of the cache, is hardly faster.
         on_cache = self.op("Add", self._match(queries, old_keys), mask)
         on_new = self._match(queries, keys)
         on_new = self.op("Add", on_new, new_mask) if new_mask else on_new
@@ -103,7 +104,7 @@ class WhisperGraph(Graph):
         normalised = self.normalise(hidden, f"{name}.final_layer_norm")
         wide = self.product(normalised, *self.affine(f"{name}.fc1"))
         wide = self.op("Gelu", wide, domain=CONTRIB)
-        # Here a few rows hold huge values, which would leave the others little of a shared range.
+        # A few rows here hold outliers, which would take up most of a shared quantisation range.
         narrow = self.product(wide, *self.affine(f"{name}.fc2"), scale_rows=not self.coarse)
         return self.op("Add", hidden, narrow)
 
@@ -116,7 +117,7 @@ class WhisperGraph(Graph):
         return matrix, self.weights.get(f"{name}.bias", np.zeros(matrix.shape[1], np.float32))
 
     def _exchange(self, port: str, new: str) -> str:
-        """Put out a cache's new entries, and return its old ones."""
+        """Make a cache's new entries a graph output, and return its old ones."""
         if not self._half_cache:
             self.op("Identity", new, output=f"new_{port}")
             return port
@@ -138,7 +139,7 @@ class WhisperGraph(Graph):
         kernel, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
         matrix = kernel.transpose(2, 1, 0).reshape(-1, self.width)
         spliced = self.op("Concat", *taps, axis=1)
-        if stride > 1:  # the spectrum itself is left exact
+        if stride > 1:  # the first convolution is not quantised
             return self.op("Gelu", self.product(spliced, matrix, bias), domain=CONTRIB)
         product = self.op("MatMul", spliced, self.constant(matrix))
         return self.op("BiasGelu", product, self.constant(bias), domain=CONTRIB)

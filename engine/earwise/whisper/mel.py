@@ -25,7 +25,7 @@ def log_mel(samples: Samples, rows: int) -> Floats:
 
 
 class CausalLogMel:
-    """Floored 80 dB under the recent peak instead of the file's."""
+    """Streaming log-mel, floored 80 dB under the recent peak instead of the file's peak."""
 
     _LOWEST_PEAK = -2.0
     _PEAK_FALL_PER_FRAME = 0.0005

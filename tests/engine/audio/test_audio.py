@@ -97,17 +97,17 @@ def test_a_flush_releases_every_packet_of_a_wav_or_flac(kind):
             (p.pos + p.size, sum(f.samples for f in p.decode())) for p in file.demux() if p.size
         ]
         rate = file.streams.audio[0].rate
-    sent = due = heard = 0
+    sent = due = decoded = 0
     with closing(ContainerDecoder()) as decoder:
         for end, samples in packets:
-            heard += sum(map(len, [*decoder.push(data[sent:end]), *decoder.flush()]))
+            decoded += sum(map(len, [*decoder.push(data[sent:end]), *decoder.flush()]))
             sent, due = end, due + samples * 16_000 / rate
-            assert heard == pytest.approx(due, abs=len(packets) / 2)  # each flush may round
+            assert decoded == pytest.approx(due, abs=len(packets) / 2)  # each flush may round
         assert (sum(map(len, decoder.finish())), decoder.warnings) == (0, [])
 
 
 @given(st.integers(7, 60) | st.integers(7, 9000), st.sampled_from(["wav", "flac"]))
-def test_files_sent_in_turn_are_heard_exactly_however_they_are_cut(size, kind):
+def test_concatenated_files_decode_exactly_however_they_are_chunked(size, kind):
     data = encode(SPEECH[5000:9000], kind, "pcm_s16le" if kind == "wav" else kind)
     data += b"LIST\5\0\0\0INFO.\0" if kind == "wav" else b""
     decoder = ContainerDecoder()

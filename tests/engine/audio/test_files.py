@@ -1,4 +1,4 @@
-"""Files as people really have them."""
+"""Audio files in the formats and conditions in which users have them."""
 
 import io
 import os

@@ -1,4 +1,4 @@
-"""Files and streams are heard as a player plays them: on time, on their track, and past damage."""
+"""Files and streams decode as a player plays them: on time, on the right track and past damage."""
 
 import io
 import logging
@@ -92,7 +92,7 @@ def test_a_sample_signal_has_its_whole_length(inputs, name, seconds, warned):
         ("second-track-default.mkv", [0.2]),
     ],
 )
-def test_sample_speech_is_heard_when_a_player_plays_it(inputs, default, name, starts):
+def test_sample_speech_is_timed_as_a_player_plays_it(inputs, default, name, starts):
     segments = recognise(default, [read_file(inputs / name)], adapt=False)
     assert [segment.start for segment in segments] == pytest.approx(starts, abs=0.2)
     assert segments[0].spoken == "the next train leaves from platform four"
@@ -170,7 +170,7 @@ def test_a_clock_that_starts_again_still_has_gaps():
 
 
 @pytest.mark.parametrize("container", ["matroska", "mp4"])
-def test_the_default_track_is_heard_unless_another_is_chosen(container):
+def test_the_default_track_is_decoded_unless_another_is_chosen(container):
     data = mux(container, ("aac", {0: FIRST}), ("aac", {1: SECOND}), pictures=5, default=1)
     usual, first, second = recorded(data), recorded(data, track=0), recorded(data, track=1)
     assert [start_of(FIRST, first.samples()), start_of(SECOND, usual.samples())] == near([0, 1])
@@ -188,7 +188,7 @@ def test_a_track_that_is_not_there_is_refused(kind, read):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_what_follows_damage_is_heard_on_time_with_a_warning(kind):
+def test_what_follows_damage_is_decoded_on_time_with_a_warning(kind):
     whole = recorded(file_of(kind))
     damaged = recorded(scratched(file_of(kind), len(file_of(kind)) // 20))
     assert start_of(SECOND, damaged.samples()) == near(start_of(SECOND, whole.samples()))
@@ -204,13 +204,13 @@ def test_a_live_stream_goes_on_past_damage(kind):
 
 
 @pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"AC-3"}))
-def test_padding_is_no_damage(kind):
+def test_padding_is_not_reported_as_damage(kind):
     padded = recorded(file_of(kind) + bytes(100_000))
     assert (padded.seconds, padded.warnings) == (near(recorded(file_of(kind)).seconds), [])
 
 
 @pytest.mark.parametrize("kind", ["MP3", "ADTS", "MPEG-TS", "Ogg", "WebM"])
-def test_files_that_were_joined_are_heard_in_turn(kind):
+def test_concatenated_files_are_decoded_in_turn(kind):
     tag = b"ID3\4\0\0\0\0\0\x20" + bytes(32) if kind == "ADTS" else b""
     joined = recorded(file_of(kind) + tag + file_of(kind))
     assert (joined.seconds, joined.warnings) == (near(2 * recorded(file_of(kind)).seconds), [])

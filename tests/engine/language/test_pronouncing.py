@@ -32,6 +32,6 @@ def test_an_unknown_word_is_pronounced_on_the_spot(default, word, phones):
     assert phones in spelt(pronouncer.pronounce(word))
 
 
-def test_a_listed_word_keeps_the_dictionarys_pronunciations(default):
+def test_a_dictionary_word_keeps_its_pronunciations(default):
     assert sorted(spelt(default.pronouncer.pronounce("read"))) == ["R EH D", "R IY D"]
     assert default.pronouncer.pronounce("a" * 300)

@@ -1,4 +1,4 @@
-"""One written form for what was said, whichever pass heard it and however it was proposed."""
+"""The spoken words have one written form, whichever pass recognised them or proposed a form."""
 
 import json
 
@@ -45,7 +45,7 @@ def table(text):
     return [[cell.strip() for cell in row.split("|")] for row in text.strip().splitlines()]
 
 
-# What was said | what is written | any proposals, each of which must lead to the same
+# The spoken words | the written form | any proposals, each of which must give that same form
 TIMES = """
 set an alarm for seven thirty | Set an alarm for 7:30. | Set an alarm for 730.
 for seven thirty | For 7:30. | For 7, 30.
@@ -159,7 +159,7 @@ def test_the_spoken_words_decide_the_written_form(row):
         assert written(spoken, proposal) == text, proposal
 
 
-# What was said | a proposal that tells what the words do not
+# The spoken words | a proposal that resolves their ambiguity
 HINTS = """
 it is twelve fifty | It is $12.50.
 it costs twelve fifty | It costs 1250.
@@ -256,7 +256,7 @@ def test_any_words_are_all_written_and_in_order(words, data):
     assert "  " not in written(" ".join(words), sources=sources)
 
 
-def heard(model, path, words=(), passes=2):
+def transcribed(model, path, words=(), passes=2):
     terms, _ = finish(make_terms(model.pronouncer, [Entry(word) for word in words]))
     options = StreamOptions(adapt=False, passes=passes)
     finals = recognise(model, read_file(path), options, terms=tuple(terms))
@@ -274,17 +274,17 @@ def heard(model, path, words=(), passes=2):
     ],
 )
 def test_speech_is_written_in_that_form(default, inputs, name, passes, text):
-    assert heard(default, inputs / name, passes=passes) == text
+    assert transcribed(default, inputs / name, passes=passes) == text
 
 
 def test_real_telephone_numbers_are_one_run_of_digits(default, speech):
     lines = (speech / "dev-numbers.jsonl").read_text().splitlines()
     for utterance in map(json.loads, lines[2::8]):
-        assert heard(default, speech / utterance["audio"]).removesuffix(".").isdigit()
+        assert transcribed(default, speech / utterance["audio"]).removesuffix(".").isdigit()
 
 
 def test_a_listed_word_with_signs_needs_its_signs_said(default, inputs):
-    text = heard(default, inputs / "vitamin-c.flac", ["C++", "C#"])
+    text = transcribed(default, inputs / "vitamin-c.flac", ["C++", "C#"])
     assert text == "Oranges have vitamin C in them."
 
 
