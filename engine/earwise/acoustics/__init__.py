@@ -1,1 +1,1 @@
-"""Tied states and their scores."""
+"""The acoustic model: tied HMM states and their scores."""

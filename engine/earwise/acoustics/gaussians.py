@@ -29,7 +29,7 @@ class Mixtures:
     precisions: Precisions | None = None
     """Without them covariances are diagonal; with them, `variances` are only their diagonals."""
     transform: Floats | None = None
-    """A speaker's map of frames into the Gaussians' space, with the offset as its first row."""
+    """A speaker's fMLLR transform of the frames, with the offset as its first row."""
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
@@ -70,7 +70,7 @@ class Mixtures:
         return np.ascontiguousarray((peaks + np.log(sums)).T)
 
     def no_statistics(self) -> Statistics:
-        """With room for the projected statistics of every basis matrix."""
+        """Return zeroed statistics, with room for every basis matrix."""
         gaussians, dimension = self.means.shape
         further = len(self.precisions.basis) if self.precisions else 0
         return Statistics.zeros(gaussians, dimension, further)
@@ -83,10 +83,10 @@ class Mixtures:
         statistics: Statistics,
         times: Ints | None = None,
     ) -> float:
-        """Share each weighted frame among its state's Gaussians; return the total log likelihood.
+        """Add weighted frames to `statistics`, and return their total log likelihood.
 
-        `times` gives the frame of each state and weight, unless each has its own. Negative states
-        are left out. The statistics are of the frames as they came, whatever the transform.
+        `times` gives the frame index for each state and weight; by default there is one for each
+        frame. Negative states are skipped. The statistics are of the untransformed frames.
         """
         times = np.arange(len(frames), dtype=np.int32) if times is None else times
         totals = (statistics.counts, statistics.sums, statistics.squares)
@@ -94,28 +94,28 @@ class Mixtures:
         mapped = powers if self.transform is None else self._powers(self.mapped(frames))
         return _accumulate((mapped, powers), times, states, weights, self._tables(), totals)
 
-    def shares(self, frames: Floats, states: Ints) -> Floats:
-        """The posteriors of each frame's state's Gaussians, in rows that are filled with zeros."""
-        shares = np.zeros((len(frames), np.diff(self.first).max()), np.float32)
-        _share(self._powers(self.mapped(frames)), states, self._tables(), shares)
-        return shares
+    def posteriors(self, frames: Floats, states: Ints) -> Floats:
+        """The posteriors of the Gaussians of each frame's state, in rows padded with zeros."""
+        posteriors = np.zeros((len(frames), np.diff(self.first).max()), np.float32)
+        _fill_posteriors(self._powers(self.mapped(frames)), states, self._tables(), posteriors)
+        return posteriors
 
     def scores_at(self, frames: Floats, times: Ints, states: Ints) -> Doubles:
         """The log likelihood of each state in its frame."""
-        return self._rate(frames, times, states)[0]
+        return self._score_pairs(frames, times, states)[0]
 
     def likeliest(self, frames: Floats, states: Ints) -> Ints:
         """Each frame's likeliest Gaussian of its state, or -1 for a negative state."""
-        return self._rate(frames, np.arange(len(frames), dtype=np.int32), states)[1]
+        return self._score_pairs(frames, np.arange(len(frames), dtype=np.int32), states)[1]
 
-    def _rate(self, frames: Floats, times: Ints, states: Ints) -> tuple[Doubles, Ints]:
+    def _score_pairs(self, frames: Floats, times: Ints, states: Ints) -> tuple[Doubles, Ints]:
         scores, best = np.zeros(len(times)), np.full(len(times), -1, np.int32)
-        _rate(self._powers(self.mapped(frames)), times, states, self._tables(), scores, best)
+        _score_pairs(self._powers(self.mapped(frames)), times, states, self._tables(), scores, best)
         return scores, best
 
     def _tables(self) -> "_Tables":
-        shares = np.empty(np.diff(self.first).max(), np.float32)
-        return self._coefficients, self.first.copy(), shares
+        components = np.empty(np.diff(self.first).max(), np.float32)
+        return self._coefficients, self.first.copy(), components
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -191,7 +191,7 @@ def _accumulate(
     tables: _Tables,
     totals: tuple[Doubles, Doubles, Doubles],
 ) -> float:
-    (_, first, shares), (counts, sums, squares) = tables, totals
+    (_, first, components), (counts, sums, squares) = tables, totals
     dimension = sums.shape[1]
     log_likelihood = 0.0
     for item in range(len(times)):
@@ -201,47 +201,47 @@ def _accumulate(
         total = _score_mixture(powers[0][times[item]], states[item], tables)
         log_likelihood += weights[item] * total
         for gaussian in range(start, first[states[item] + 1]):
-            if shares[gaussian - start] > total - _NEGLIGIBLE:
-                share = weights[item] * np.exp(shares[gaussian - start] - total)
-                counts[gaussian] += share
+            if components[gaussian - start] > total - _NEGLIGIBLE:
+                occupancy = weights[item] * np.exp(components[gaussian - start] - total)
+                counts[gaussian] += occupancy
                 for axis in range(dimension):
-                    sums[gaussian, axis] += share * row[1 + axis]
+                    sums[gaussian, axis] += occupancy * row[1 + axis]
                 for matrix in range(squares.shape[1]):
-                    squares[gaussian, matrix] += share * row[1 + dimension + matrix]
+                    squares[gaussian, matrix] += occupancy * row[1 + dimension + matrix]
     return log_likelihood
 
 
 @kernel
-def _share(powers: Floats, states: Ints, tables: _Tables, posteriors: Floats) -> None:
-    _, first, shares = tables
+def _fill_posteriors(powers: Floats, states: Ints, tables: _Tables, posteriors: Floats) -> None:
+    _, first, components = tables
     for frame in range(len(states)):
         if states[frame] >= 0:
             total = _score_mixture(powers[frame], states[frame], tables)
             for component in range(first[states[frame] + 1] - first[states[frame]]):
-                posteriors[frame, component] = np.exp(shares[component] - total)
+                posteriors[frame, component] = np.exp(components[component] - total)
 
 
 @kernel
-def _rate(
+def _score_pairs(
     powers: Floats, times: Ints, states: Ints, tables: _Tables, scores: Doubles, best: Ints
 ) -> None:
-    _, first, shares = tables
+    _, first, components = tables
     for item in range(len(times)):
         if states[item] >= 0:
             scores[item] = _score_mixture(powers[times[item]], states[item], tables)
             start = best[item] = first[states[item]]
             for gaussian in range(start + 1, first[states[item] + 1]):
-                if shares[gaussian - start] > shares[best[item] - start]:
+                if components[gaussian - start] > components[best[item] - start]:
                     best[item] = gaussian
 
 
 @inlined
 def _score_mixture(row: Floats, state: int, tables: _Tables) -> float:
-    coefficients, first, shares = tables
+    coefficients, first, components = tables
     size = first[state + 1] - first[state]
     for component in range(size):
-        shares[component] = _dot(row, coefficients[first[state] + component])
-    return _log_sum(shares, 0, size)
+        components[component] = _dot(row, coefficients[first[state] + component])
+    return _log_sum(components, 0, size)
 
 
 @inlined

@@ -18,7 +18,7 @@ class ScoringConfig:
     gaussian_weight: float = 0.08
     classifier_weight: float = 0.0
     speaker_weight: float | None = None
-    """Of the log ratio of the speaker's Gaussians to the model's. With none, they replace those."""
+    """The weight of the log ratio of adapted to unadapted Gaussians. None uses only the former."""
     most_speaker_effect: float = 1.5
     """How far that ratio can move one frame's score."""
     prior_weight: float = 1.0
@@ -39,7 +39,7 @@ class AcousticModel:
     eigenvoices: Floats | None = None
     """See `adaptation/eigenvoices.py`. No part of the id, as profiles do not depend on them."""
     least_frames: Ints | None = None
-    """How long each state must last in the live search."""
+    """Each state's minimum duration in the first pass."""
 
     @property
     def silence_states(self) -> Ints:
@@ -65,9 +65,10 @@ class AcousticModel:
 class Scorer:
     """Scores frames with a model's Gaussians and, if it has one, its classifier.
 
-    The classifier is the better judge of a stranger, and the Gaussians are what adapts. By Bayes'
-    rule, a speaker's score is a stranger's plus the log ratio of the two sets of Gaussians. The
-    softmax is left unnormalised, as a constant for each frame changes no decision.
+    The classifier is more accurate on an unknown speaker, but only the Gaussians adapt. By Bayes'
+    rule, the adapted score is the speaker-independent score plus the log ratio of the adapted to
+    the unadapted Gaussians. The softmax is left unnormalised, as a constant per frame changes no
+    decision.
     """
 
     def __init__(self, model: AcousticModel, config: ScoringConfig) -> None:
@@ -87,16 +88,19 @@ class Scorer:
 
     def score(self, frames: Floats, states: Ints | None = None) -> Floats:
         """Return (frames, states), for the given states or else for all."""
+        # Scoring only every second frame would save little time, and add errors.
         config = self._config
-        own = self.mixtures.log_likelihoods(frames, states)
+        adapted = self.mixtures.log_likelihoods(frames, states)
         if config.speaker_weight is None or self.mixtures is self._unadapted:
-            scores = own * np.float32(config.gaussian_weight)
+            scores = adapted * np.float32(config.gaussian_weight)
         else:
-            general = self._unadapted.log_likelihoods(frames, states)
-            # Unbounded, a state that has learnt a noise would win every frame of it.
+            unadapted = self._unadapted.log_likelihoods(frames, states)
+            # Without a bound, a state that has adapted to a noise would win every frame of it.
             bound = np.float32(config.most_speaker_effect)
-            scores = bound * np.tanh((own - general) * (np.float32(config.speaker_weight) / bound))
-            scores += general * np.float32(config.gaussian_weight)
+            scores = bound * np.tanh(
+                (adapted - unadapted) * (np.float32(config.speaker_weight) / bound)
+            )
+            scores += unadapted * np.float32(config.gaussian_weight)
         if self._classifier is not None:
             rows = self._classifier if states is None else self._classifier[states]
             scores += frames @ rows[:, 1:].T + rows[:, 0]

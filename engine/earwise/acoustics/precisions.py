@@ -1,8 +1,8 @@
 """Precision matrices as superpositions of a shared basis (Sim & Gales, II).
 
-The basis always begins with one matrix for each axis. With no more, a Gaussian is diagonal, or
-semi-tied if the features were turned to suit it. Further matrices of rank one make it EMLLT, and of
-full rank SPAM. Each matrix costs a frame one number, which all Gaussians then share.
+The basis always begins with one matrix for each axis. With those alone, a Gaussian is diagonal, or
+semi-tied if the features were rotated to suit it. Further matrices of rank one give EMLLT, and of
+full rank SPAM. Each matrix needs one quadratic form per frame, which all Gaussians share.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ class Precisions:
     basis: Floats
     """The further matrices, as (count, dimension, dimension)."""
     coefficients: Floats
-    """For each Gaussian: of the axes, then of `basis`."""
+    """Each Gaussian's weights for the axes, and then for the matrices of `basis`."""
     log_determinants: Floats
 
     def times(self, means: Floats) -> Floats:

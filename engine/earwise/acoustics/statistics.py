@@ -14,7 +14,7 @@ class Statistics:
     counts: Doubles
     sums: Doubles
     squares: Doubles
-    """For each axis, and in training for each further matrix of a precision basis."""
+    """One column for each axis, and in training one for each further precision basis matrix."""
 
     @classmethod
     def zeros(cls, gaussians: int, dimension: int, further: int = 0) -> "Statistics":

@@ -1,7 +1,7 @@
-"""The fast start: eigenvoices (Gales & Young, 5.3).
+"""Eigenvoices, for rapid adaptation (Gales & Young, 5.3).
 
-A voice is an offset for each state of each phone. Training finds the few directions in which voices
-differ most, so a first sentence need only place the speaker along those, and every phone moves.
+A voice is a mean offset for each state of each phone. Training finds the few directions in which
+voices differ most, so one sentence is enough to place a speaker along them and to move every phone.
 The coordinates have a standard normal prior, which makes this a factor analysis.
 """
 
@@ -14,12 +14,12 @@ from earwise.acoustics.statistics import Statistics
 from earwise.adaptation.tree import Tree, node_totals
 from earwise.base.units import Doubles, Floats
 
-# Neighbouring frames say much the same, so each counts for less than an independent sample.
-_FRAME_WORTH = 0.05
+# Neighbouring frames are correlated, so each counts for less than an independent sample.
+_FRAME_WEIGHT = 0.05
 
 
 class Residuals(NamedTuple):
-    """For each value of a voice: how precisely it was heard, and its error times that precision."""
+    """For each element of a voice: its observed precision, and its error times that precision."""
 
     precisions: Doubles
     errors: Doubles
@@ -27,7 +27,7 @@ class Residuals(NamedTuple):
     @classmethod
     def of(cls, statistics: Statistics, mixtures: Mixtures, tree: Tree) -> "Residuals":
         counts = statistics.counts[:, None]
-        scales = _FRAME_WORTH * (tree.speech[:, None] > 0) / mixtures.variances
+        scales = _FRAME_WEIGHT * (tree.speech[:, None] > 0) / mixtures.variances
         parts = counts * scales, (statistics.sums - counts * mixtures.means) * scales
         return cls(*(node_totals(tree.phone_states, part).ravel() for part in parts))
 
@@ -39,7 +39,9 @@ def locate(basis: Floats | Doubles, residuals: Residuals) -> tuple[Doubles, Doub
     return covariance @ (basis @ residuals.errors), covariance
 
 
-def first_guess(basis: Floats, statistics: Statistics, mixtures: Mixtures, tree: Tree) -> Doubles:
+def eigenvoice_means(
+    basis: Floats, statistics: Statistics, mixtures: Mixtures, tree: Tree
+) -> Doubles:
     """Return the means of the most probable voice that the basis spans."""
     coordinates, _ = locate(basis, Residuals.of(statistics, mixtures, tree))
     offsets = (coordinates @ basis).reshape(-1, mixtures.means.shape[1])

@@ -1,12 +1,12 @@
-"""From a speaker's statistics to their Gaussians (Lee and Huo, V-C, V-D and VI).
+"""Estimates a speaker's Gaussians from their statistics (Lee and Huo, V-C, V-D and VI).
 
 With conjugate priors, the quasi-Bayes recursion with forgetting factor rho only ever scales the old
 statistics by rho and adds the new ones. So the statistics *are* the evolving prior, and all else
 can be derived from them at any time. The initial prior is exempt from forgetting, which refreshes
-the hyperparameters: a sound not heard for long falls back on it.
+the hyperparameters: a sound that has not occurred for long falls back on it.
 
-The means' prior evolves in two streams, whose posteriors are pooled. One is constrained by affine
-maps, which suit a channel or a vocal tract, and one by offsets down the tree, which suit an accent.
+The means' prior evolves in two streams, whose posteriors are pooled. One is MLLR, which suits a
+channel or a vocal tract, and the other is structural MAP, which suits an accent.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ import numpy as np
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
 from earwise.acoustics.statistics import Statistics
-from earwise.adaptation.eigenvoices import first_guess
+from earwise.adaptation.eigenvoices import eigenvoice_means
 from earwise.adaptation.regression import Regression
 from earwise.adaptation.tree import Tree, node_totals
 from earwise.base.errors import ModelError
@@ -28,29 +28,30 @@ from earwise.methods.predictive import predictive
 
 @dataclass(frozen=True)
 class AdaptationConfig:
-    """A prior of so many frames takes as many to be pulled halfway. None turns its method off."""
+    """Priors are in frames: that much data moves an estimate halfway. None turns a method off."""
 
     feature_prior_frames: float | None = None
-    """Of the map of the frames themselves, which comes before all else."""
+    """The prior of fMLLR, which is applied before all else."""
     transform_prior_frames: float | None = 1000.0
+    """The prior of the global MLLR transform."""
     class_prior_frames: float | None = 2000.0
-    """Of the further transform of each manner of articulation."""
+    """The prior of the further MLLR transform of each manner of articulation."""
     offset_prior_frames: float | None = 100.0
-    """Of each node in structural MAP."""
+    """The prior of each node in structural MAP."""
     offset_share: float = 0.4
-    """The fusion weight of that stream. The transforms have the rest."""
+    """The interpolation weight of structural MAP. MLLR has the rest."""
     mean_prior_frames: float | None = 12.0
     spread_prior_frames: float | None = None
-    """Of the factors that scale the variances of each manner of articulation."""
+    """The prior of the factors that scale the variances of each manner of articulation."""
     variance_prior_frames: float | None = None
     weight_prior_frames: float | None = 15.0
     predictive: bool = False
-    """Widen each Gaussian by the doubt about its mean."""
+    """Widen each Gaussian by the uncertainty of its mean."""
     silence_weight: float = 0.1
     half_life_seconds: float = 1800.0
-    """After this much further speech, what was learnt counts half."""
+    """After this much further speech, old statistics count half."""
     most_misfit: float = 45.0
-    """A true text is refused if any second fits it worse than this. See `finals/fit.py`."""
+    """A supplied text is refused if any second of it fits worse. See `decoding/fit.py`."""
 
     def retention(self, speech: Seconds) -> float:
         """The forgetting factor of an update."""
@@ -58,7 +59,7 @@ class AdaptationConfig:
 
 
 class Estimator:
-    """Shared and read-only, like the model that it belongs to."""
+    """Turns speaker statistics into adapted Gaussians. It is shared and read-only."""
 
     def __init__(self, model: AcousticModel, config: AdaptationConfig) -> None:
         self._config, self._mixtures, self._tree = config, model.mixtures, Tree.of(model)
@@ -86,7 +87,7 @@ class Estimator:
     def _most_probable(self, statistics: Statistics) -> Mixtures:
         start, share = self._mixtures.means.astype(np.float64), self._config.offset_share
         if self._eigenvoices is not None:
-            start = first_guess(self._eigenvoices, statistics, self._mixtures, self._tree)
+            start = eigenvoice_means(self._eigenvoices, statistics, self._mixtures, self._tree)
         prior_means = (1 - share) * self._regression.move(start, statistics)
         prior_means += share * self._shifted(start, statistics)
         means = _posterior(

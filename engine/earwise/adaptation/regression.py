@@ -1,10 +1,11 @@
 """Regression-tree MLLR with structural priors (Gales & Young, 5.2; Lee and Huo, VI-A and VI-C).
 
-All means of speech move by one affine map, and those of each manner of articulation by a further
-one. A map's prior is imaginary speech that fits the level above exactly, so it needs no threshold.
+All speech means move by one affine transform, and those of each manner of articulation by a further
+one. A transform's prior is pseudo-data that fits the level above exactly, so it needs no count
+threshold.
 
-Each covariance is taken as a multiple of one shared matrix. All rows of a map then solve the same
-least-squares problem, which makes it cheap enough to derive after every segment.
+Each covariance is taken as a multiple of one shared matrix. All rows of a transform then solve the
+same least-squares problem, which is cheap enough to do after every segment.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ class Regression:
     def __init__(
         self, model: AcousticModel, tree: Tree, prior_frames: Sequence[float | None]
     ) -> None:
-        """`prior_frames` has a weight for each level from the root down, or None for no maps."""
+        """`prior_frames` has a weight for each level from the root down; None skips that level."""
         mixtures = model.mixtures
         self._regressors = np.column_stack([np.ones(len(mixtures.means)), mixtures.means])
         self._precisions = (mixtures.variances.mean(axis=0) / mixtures.variances).mean(axis=1)
@@ -37,14 +38,14 @@ class Regression:
                 self._classes.append((members, self._normal_matrix(members, counts) + ridge))
 
     def move(self, means: Doubles, statistics: Statistics) -> Doubles:
-        """Return `means` plus each class's most probable affine function of the model's own."""
+        """Return `means` plus each class's MAP affine function of the unadapted means."""
         means = means.copy()
         for members, prior in self._classes:
-            heard = members[statistics.counts[members] > 0]
-            counts = statistics.counts[heard]
-            residuals = statistics.sums[heard] - counts[:, None] * means[heard]
-            targets = self._regressors[heard].T * self._precisions[heard] @ residuals
-            change = np.linalg.solve(prior + self._normal_matrix(heard, counts), targets)
+            observed = members[statistics.counts[members] > 0]
+            counts = statistics.counts[observed]
+            residuals = statistics.sums[observed] - counts[:, None] * means[observed]
+            targets = self._regressors[observed].T * self._precisions[observed] @ residuals
+            change = np.linalg.solve(prior + self._normal_matrix(observed, counts), targets)
             means[members] += self._regressors[members] @ change
         return means
 

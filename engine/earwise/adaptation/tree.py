@@ -1,7 +1,7 @@
-"""The tree along which Gaussians share what is learnt: speech, sounds, phones, states.
+"""The regression tree of the Gaussians: speech, manners of articulation, phones and states.
 
-Near the root a node is heard within seconds, and near the leaves it is exact. Each node's estimate
-is the prior of its children's, so the same tree serves at any amount of speech.
+A node near the root has enough data within seconds, and one near the leaves is specific. Each
+node's estimate is the prior of its children's, so the same tree serves for any amount of speech.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Tree:
     """Each field is a level, and gives each Gaussian's node in it."""
 
     speech: Ints
-    """0 is silence, at this level and the next two."""
+    """Node 0 is silence, at this level and the next two."""
     manners: Ints
     phones: Ints
     phone_states: Ints

@@ -1,1 +1,1 @@
-"""Measuring word errors."""
+"""Measures word error rates."""

@@ -1,10 +1,10 @@
-"""How an evaluation adapts. Apart from the rest, so that the command line need not load numba."""
+"""How an evaluation adapts. This is separate so that the command line need not load numba."""
 
 from enum import StrEnum
 
 
 class Adaptation(StrEnum):
-    """What an evaluation learns from: nothing, its own results, or the true text."""
+    """What an evaluation adapts on: nothing, its own hypotheses, or the reference text."""
 
     NONE = "none"
     UNSUPERVISED = "unsupervised"

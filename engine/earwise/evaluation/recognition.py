@@ -1,4 +1,4 @@
-"""Evaluation with learning: a speaker starts cold, and each file is scored before it is learnt."""
+"""Evaluation with adaptation: a speaker starts cold, and each file is scored before adapting."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
@@ -50,7 +50,8 @@ def evaluate_speaker(
 ) -> Iterator[Outcome]:
     """Send each file as a stream of its own, carrying the profile from one to the next.
 
-    Without `wording`, only the voice is learnt: no word, and nothing of what was said.
+    Without `wording`, only the acoustics adapt: there are no new words and no speaker language
+    model.
     """
     model = model if wording else model.with_settings(wording=NO_WORDING)
     options = StreamOptions(adapt=adaptation is Adaptation.UNSUPERVISED)

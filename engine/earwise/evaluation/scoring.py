@@ -1,4 +1,4 @@
-"""Word errors, counted so that spelling, punctuation and the form of numbers do not matter."""
+"""Counts word errors, after normalising spelling, punctuation and the form of numbers."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -31,8 +31,8 @@ def normalise(text: str) -> str:
 
 def count_errors(reference: str, result: str) -> Tally:
     counts = jiwer.process_words(normalise(reference), normalise(result))
-    misheard = counts.substitutions + counts.deletions
-    return Tally(misheard + counts.insertions, misheard + counts.hits)
+    missed = counts.substitutions + counts.deletions
+    return Tally(missed + counts.insertions, missed + counts.hits)
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
@@ -41,7 +41,7 @@ def total(tallies: Iterable[Tally]) -> Tally:
 
 
 def paired_interval(first: Sequence[Tally], second: Sequence[Tally]) -> tuple[float, float]:
-    """The 95% bootstrap interval, over files, of the second error rate minus the first."""
+    """The 95% bootstrap interval, over files, of the second WER minus the first."""
     changes = np.array([b.errors - a.errors for a, b in zip(first, second, strict=True)])
     words = np.array([tally.words for tally in first])
     draws = np.random.default_rng(0).integers(len(words), size=(_RESAMPLINGS, len(words)))

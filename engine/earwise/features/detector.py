@@ -1,7 +1,7 @@
-"""A second opinion on whether a short sound is speech: a small network on the raw features.
+"""A speech detector for short sounds: a small network on the encoder's features.
 
-The acoustic scores know a word by its phones, and a clipped or accented "up" has too little of
-them to stand out from a bark. The pretrained encoder also knows a voice when it hears one.
+The acoustic scores recognise a word by its phones, and a clipped or accented "up" has too few of
+them to stand out from a bark. The pretrained encoder's features also show whether it is a voice.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from earwise.base.units import Floats, Samples, to_samples
 from earwise.features.frontend import FrontEnd, extracting
 
 WINDOW_SAMPLES = to_samples(0.2)
-"""About the shortest word."""
+"""About the length of the shortest word."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +21,12 @@ class SpeechDetector:
     """Each layer has its bias in its first row."""
 
     front_end: FrontEnd
-    """From before the projection, which keeps only what tells phones apart."""
+    """The front end without its projection, which would keep only what tells phones apart."""
     hidden: Floats
     output: Floats
 
     def log_odds(self, samples: Samples) -> Steps[float]:
-        """That the samples hold speech: the frames' mean, in the window where that is highest."""
+        """The log odds of speech: the mean over frames, in the window where that is highest."""
         frames = yield from extracting(self.front_end, at_least_a_window(samples))
         units = np.maximum(frames @ self.hidden[1:] + self.hidden[0], 0)
         odds = units @ self.output[1:] + self.output[0]

@@ -1,10 +1,12 @@
 """Whisper's encoder as a causal front end.
 
 Each step encodes one chunk and its look-ahead against a cache of the past. Only the chunk's frames
-are kept; the look-ahead is encoded again by the next step, when it has a future of its own.
+are kept; the next step encodes the look-ahead again, with a right context of its own.
 
-With little to attend to, the encoder's first seconds are much its worst. Anyone's speech in the
-cache mends most of that, so every stream starts from the state that a short primer leaves.
+The encoder is least accurate in its first seconds, when it has little to attend to. Anyone's speech
+in the cache mostly fixes that, so every stream starts from the state left by a short primer.
+
+The output is not mean-normalised per speaker, as cepstra are, because that adds errors.
 """
 
 import copy
@@ -38,10 +40,13 @@ class EncoderConfig:
 
     kind: Literal["encoder"] = "encoder"
     chunk_frames: int = 36
+    """A shorter chunk shows words sooner, but encodes the look-ahead more often."""
     look_ahead_frames: int = 11
+    """More right context than this barely improves phone classification."""
     cache_frames: int = 288
+    """The left context. A much shorter one saves memory and time, but makes more errors."""
     restart_frames: int = 1500
-    """Whisper knows 1,500 positions. On reaching this one, the encoder starts again from 0."""
+    """Whisper has 1,500 positions. On reaching this one, the encoder restarts from 0."""
     replay_frames: int = 120
     """The past that is encoded again at a restart, so that no frame lacks a left context."""
 
@@ -72,7 +77,7 @@ class EncoderFrontEnd:
 
         self._start = EncoderExtractor(self)
         primer = read_file(PRIMER)
-        # Cut so that its last step leaves only the look-ahead for every stream to encode again.
+        # Trim the primer so that its last step leaves only the look-ahead to be encoded again.
         waiting = (config.look_ahead_frames + 1) * self.frame_samples
         excess = (len(primer) - waiting) % (config.chunk_frames * self.frame_samples)
         self._start.prime(primer[excess:].reshape(-1, self.block_samples))
@@ -98,7 +103,7 @@ class EncoderExtractor:
         self._encoded_frames = 0  # how much of `_mel` is past, kept for the next replay
         self._block_frames = front_end.block_samples // front_end.frame_samples
         self._last_chunk: int | None = None
-        self._primer_frames = 0  # not yet out, and not to be passed on
+        self._primer_frames = 0  # still to come out, and then to be dropped
         self._clear_cache()
 
     def prime(self, blocks: Samples) -> None:

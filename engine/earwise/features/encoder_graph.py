@@ -18,7 +18,7 @@ from earwise.whisper.layers import WhisperGraph
 
 
 def build_encoder_step(weights: Mapping[str, Floats]) -> bytes:
-    # Coarse, because trained projections have learnt the features with that rounding.
+    # The weights have 7 bits, because the projections were trained on features with that rounding.
     graph = WhisperGraph(weights, coarse=True, half_cache=True)
     hidden = graph.embed_spectrum("mel", "positions")
     for layer in range(graph.layers):

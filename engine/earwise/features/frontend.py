@@ -15,7 +15,7 @@ class Extractor(Protocol):
         """Take exactly one block; return the (frames, dimension) features that it completes."""
 
     def finish_with(self, frames: int) -> None:
-        """Take note that only this many more are wanted for now, which may save work."""
+        """Note that only this many more frames are needed for now, which may save work."""
 
 
 class FrontEnd(Protocol):

@@ -1,4 +1,4 @@
-"""Mel or PLP cepstra, normalised as they come, and their first and second differences."""
+"""Mel or PLP cepstra with online normalisation, and their deltas and delta-deltas."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -24,10 +24,14 @@ _FFT_SIZE = 512
 _PRE_EMPHASIS = 0.97
 _POWER_FLOOR = 1e-9
 _SLOPE = np.array([-2, -1, 0, 1, 2]) / 10
-_REACH = 4
-# Rows turn nine frames into the middle one, its slope and its curvature.
+_CONTEXT_FRAMES = 4
+# The rows turn nine frames into the middle one, its delta and its delta-delta.
 _DIFFERENCES = np.stack(
-    [np.eye(2 * _REACH + 1)[_REACH], np.pad(_SLOPE, 2), np.convolve(_SLOPE, _SLOPE)]
+    [
+        np.eye(2 * _CONTEXT_FRAMES + 1)[_CONTEXT_FRAMES],
+        np.pad(_SLOPE, 2),
+        np.convolve(_SLOPE, _SLOPE),
+    ]
 ).astype(np.float32)
 
 
@@ -42,17 +46,17 @@ class MfccConfig:
     low_hz: float = 60.0
     high_hz: float = 7600.0
     mean_frames: int = 600
-    """The normalisation's memory."""
+    """The time constant of the running normalisation."""
     cepstrum: Literal["mel", "plp"] = "mel"
     normalisation: Kind = "mean"
     subtraction: float = 0.0
-    """How many times the estimate of the noise is taken out of each band."""
+    """The factor of spectral subtraction: the multiple of the noise taken out of each band."""
     seed_frames: Annotated[int, Field(ge=0)] = 0
-    """How much the training speech's mean counts for at the start of a stream."""
+    """The weight of the training data's mean at the start of a stream."""
     warps: tuple[Annotated[float, Field(ge=0.5, le=2)], ...] = ()
-    """The factors of frequency that vocal tract length normalisation chooses from."""
+    """The frequency warp factors that VTLN chooses from."""
     differences: bool = True
-    """Without them, LDA must learn dynamic features of its own."""
+    """Whether to append deltas. Without them, LDA must learn dynamic features of its own."""
 
     @property
     def is_trained(self) -> bool:
@@ -118,7 +122,7 @@ class MfccExtractor:
             config.normalisation, front_end.mean, config.seed_frames, config.mean_frames
         )
         self._subtractor = Subtractor(config.subtraction) if config.subtraction else None
-        self._recent = np.zeros((_REACH, len(front_end.mean)), np.float32)
+        self._recent = np.zeros((_CONTEXT_FRAMES, len(front_end.mean)), np.float32)
 
     def push(self, block: Samples) -> Floats:
         windows, config = self._framer.push(block), self._front_end.config
@@ -131,8 +135,8 @@ class MfccExtractor:
         if not config.differences:
             return cepstra.astype(np.float32)
         frames = np.concatenate([self._recent, cepstra], dtype=np.float32)
-        self._recent = frames[-2 * _REACH :]
-        spans = sliding_window_view(frames, 2 * _REACH + 1, axis=0) @ _DIFFERENCES.T
+        self._recent = frames[-2 * _CONTEXT_FRAMES :]
+        spans = sliding_window_view(frames, 2 * _CONTEXT_FRAMES + 1, axis=0) @ _DIFFERENCES.T
         by_warp = spans.reshape(len(spans), -1, config.cepstra, config.orders)
         return by_warp.swapaxes(2, 3).reshape(len(spans), -1)
 

@@ -34,7 +34,7 @@ class RunningMean:
 
 
 class Normaliser:
-    """It begins as if it had heard `seed_frames` frames with the mean `seed`."""
+    """It starts as if it had seen `seed_frames` frames with the mean `seed`."""
 
     def __init__(self, kind: Kind, seed: Doubles, seed_frames: int, memory: int) -> None:
         self._kind, self._memory = kind, memory
@@ -42,20 +42,20 @@ class Normaliser:
         self._squares = RunningMean(seed**2 + _PRIOR_VARIANCE, seed_frames, memory)
         self._past = np.zeros((0, len(seed)))
 
-    def push(self, frames: Doubles, telling: Doubles) -> Doubles:
-        """Learn from the `telling` ones of these frames, and return them all normalised."""
+    def push(self, frames: Doubles, non_silent: Doubles) -> Doubles:
+        """Update the statistics from `non_silent`, and return all of `frames` normalised."""
         if self._kind == "none":
             return frames
-        mean = self._means.update(telling)
+        mean = self._means.update(non_silent)
         if self._kind == "mean":
             return frames - mean
-        scatter = self._means.count * (self._squares.update(telling**2) - mean**2)
+        scatter = self._means.count * (self._squares.update(non_silent**2) - mean**2)
         variance = (scatter + _PRIOR_FRAMES * _PRIOR_VARIANCE) / (self._means.count + _PRIOR_FRAMES)
         standard = (frames - mean) / np.sqrt(variance)
         if self._kind == "variance":
             return np.asarray(standard)
         # Each value's rank among the recent ones, with the Gaussian so far as the prior.
-        self._past = np.concatenate([self._past, telling])[-self._memory :]
+        self._past = np.concatenate([self._past, non_silent])[-self._memory :]
         columns = zip(np.sort(self._past.T), frames.T, strict=True)
         ranks = np.column_stack([past.searchsorted(new) for past, new in columns])
         ranks = ranks + _PRIOR_FRAMES * np.interp(standard, _QUANTILES, _LEVELS)

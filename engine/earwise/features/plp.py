@@ -1,7 +1,7 @@
 """Perceptual linear prediction (Gales & Young, 2.1), from the same mel filters as MFCCs.
 
-The bands are weighted and compressed as the ear does it, and an all-pole model then follows their
-peaks more closely than their valleys, where noise is.
+The bands get equal-loudness weighting and cube-root compression. An all-pole model then follows
+their peaks more closely than their valleys, where the noise is.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def all_pole_cepstra(spectra: Doubles, count: int) -> Doubles:
 
 @kernel
 def _fit_rows(correlations: Doubles, cepstra: Doubles, predictor: Doubles, old: Doubles) -> None:
-    """The Levinson-Durbin recursion, and then that from a predictor to its cepstrum."""
+    """The Levinson-Durbin recursion, and then the conversion from predictor to cepstrum."""
     for row in range(len(correlations)):
         lags, cepstrum = correlations[row], cepstra[row]
         error = lags[0]

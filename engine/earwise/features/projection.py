@@ -1,7 +1,7 @@
 """The trained map from a front end's features to those that the Gaussians model.
 
-A projection is a stack of time-delay layers. LDA is one linear layer; the bottleneck network is
-several rectified ones and then a linear one.
+A projection is a stack of time-delay (TDNN) layers. LDA is one linear layer; the bottleneck network
+is several ReLU layers and then a linear one.
 """
 
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """All layers but the last are rectified and normalised; those between are also residual."""
+    """All layers but the last have ReLU and layer norm; the middle ones are also residual."""
 
     layers: Sequence[Layer]
 
@@ -84,7 +84,7 @@ class Projection:
 
 
 class Splicer:
-    """Sets frames beside their neighbours. Zeros stand for those before the stream's start."""
+    """Splices frames with their neighbours. Zeros stand for those before the stream's start."""
 
     def __init__(self, offsets: Ints, dimension: int) -> None:
         self._shifts = offsets - offsets[0]

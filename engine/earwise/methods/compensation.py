@@ -1,8 +1,9 @@
-"""VTS model compensation (Gales & Young, 6.2): the Gaussians are moved into the stream's noise.
+"""VTS model compensation (Gales & Young, 6.2), which adapts the Gaussians to a stream's noise.
 
 Speech and noise add as powers, so a mel band of the two is log(exp(speech) + exp(noise)). That is
-expanded about each Gaussian's mean (equations 6.24, 6.25 and 6.27). The Gaussians live behind LDA,
-so they are taken to the bands by the regression of LDA's inputs on its outputs, and back by LDA.
+expanded about each Gaussian's mean (equations 6.24, 6.25 and 6.27). The Gaussians model LDA
+features, so they are mapped to the bands by regressing LDA's inputs on its outputs, and back by
+LDA.
 """
 
 from dataclasses import dataclass, replace
@@ -23,16 +24,16 @@ class CompensationConfig:
     every_frames: PositiveInt = 100
     memory_frames: PositiveInt = 300
     quiet_share: Annotated[float, Field(gt=0, le=1)] = 0.15
-    """So much of the remembered frames is taken for noise."""
+    """This share of the recent frames, the quietest, is treated as noise."""
 
 
 class Compensator:
-    """Shared and read-only."""
+    """Maps Gaussians to the log mel bands and back. It is shared and read-only."""
 
     def __init__(
         self, lda: Floats, unprojection: Floats, cosines: Doubles, orders: int, priors: Floats
     ) -> None:
-        """LDA takes some frames, each of `orders` sets of cepstra: themselves and differences."""
+        """LDA's input is spliced frames, each with `orders` sets of cepstra: statics and deltas."""
         cepstra, self._priors = cosines.shape[1], priors
         inputs = unprojection.reshape(len(unprojection), -1, orders, cepstra)
         self._to_bands = (inputs @ np.linalg.pinv(cosines)).astype(np.float32)
@@ -44,20 +45,20 @@ class Compensator:
         return np.asarray(self._to_bands[0] + np.tensordot(frames, self._to_bands[1:], 1))
 
     def compensate(self, mixtures: Mixtures, noise: Floats) -> Mixtures:
-        """`noise` is some frames of it."""
+        """`noise` holds some frames of the noise alone."""
         clean, floor = self.bands(mixtures.means), self.bands(noise)[:, :, 0].mean(axis=(0, 1))
         speech = clean[:, :, 0] + self._channel(mixtures, clean[:, :, 0].mean(axis=1), floor)
-        heard = _log_add(speech, floor)
-        shares = np.exp(speech - heard)
+        corrupted = _log_add(speech, floor)
+        shares = np.exp(speech - corrupted)
         noisy = clean * shares[:, :, None]
-        noisy[:, :, 0] = heard
+        noisy[:, :, 0] = corrupted
         means = mixtures.means + np.tensordot(noisy - clean, self._back, 3)
         if mixtures.precisions:
             return replace(mixtures, means=means)
         slopes = np.tensordot(shares, self._jacobians, 2)
         rest = np.eye(means.shape[1], dtype=np.float32) - slopes
         variances = (mixtures.variances[:, None] @ slopes**2)[:, 0] + noise.var(axis=0) @ rest**2
-        # The expansion cannot know how much the noise varies beyond its quietest frames.
+        # The quietest frames understate the noise's variance, so the variances are floored.
         variances = np.maximum(variances, mixtures.variances.min(axis=0))
         return replace(mixtures, means=means, variances=variances)
 
@@ -70,7 +71,7 @@ class Compensator:
 
 
 class NoiseTracker:
-    """One stream's noise. It is estimated at fixed frames, so results can be repeated."""
+    """Tracks one stream's noise. It is estimated at fixed frames, so results are reproducible."""
 
     def __init__(self, compensator: Compensator, config: CompensationConfig) -> None:
         self._compensator, self._config = compensator, config

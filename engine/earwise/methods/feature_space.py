@@ -1,4 +1,4 @@
-"""Constrained MLLR (Gales & Young, 5.2.1): one affine map that takes frames to the model's voice.
+"""Constrained MLLR, or fMLLR (Gales & Young, 5.2.1): one affine transform of the frames.
 
 The exact estimate needs each Gaussian's full scatter, and a profile has only its diagonal. The
 scatter about a Gaussian's own mean of the speaker's frames is therefore taken as diagonal. That
@@ -16,7 +16,7 @@ _SWEEPS = 8
 
 
 class FeatureSpace:
-    """The prior is `prior_frames` of speech from the model itself, for which no map is best."""
+    """The prior is `prior_frames` of the model's own statistics, which favour the identity."""
 
     def __init__(self, model: AcousticModel, prior_frames: float) -> None:
         mixtures = self._mixtures = model.mixtures
@@ -59,13 +59,15 @@ def _centred(statistics: Statistics) -> tuple[Doubles, Doubles]:
 
 def _moments(mixtures: Mixtures, statistics: Statistics) -> tuple[Doubles, Doubles, Doubles]:
     """The count, and for each axis the linear and the quadratic term of the likelihood."""
-    heard = np.flatnonzero(statistics.counts > 0)
-    counts = statistics.counts[heard]
-    means, scatter = _centred(Statistics(counts, statistics.sums[heard], statistics.squares[heard]))
-    precisions = 1 / mixtures.variances[heard]
+    observed = np.flatnonzero(statistics.counts > 0)
+    counts = statistics.counts[observed]
+    means, scatter = _centred(
+        Statistics(counts, statistics.sums[observed], statistics.squares[observed])
+    )
+    precisions = 1 / mixtures.variances[observed]
     extended = np.column_stack([np.ones(len(means)), means])
     weights = counts[:, None] * precisions
     scatters = np.stack([extended.T * column @ extended for column in weights.T])
     axes = np.arange(1, extended.shape[1])
     scatters[:, axes, axes] += precisions.T @ scatter
-    return counts.sum(), (weights * mixtures.means[heard]).T @ extended, scatters
+    return counts.sum(), (weights * mixtures.means[observed]).T @ extended, scatters

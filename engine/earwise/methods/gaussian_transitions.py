@@ -1,8 +1,8 @@
 """Gaussian transition models (Yu, 4.2): which Gaussian follows which, from frame to frame.
 
-A mixture draws its Gaussian afresh in each frame, so a path may hop from one voice to another. For
-common pairs of states, a table says by what factor the last frame's Gaussian changes the weight of
-each of this frame's. Other pairs keep their mixture weights.
+A mixture chooses its Gaussian independently in each frame, so a path may jump from one voice to
+another. For common pairs of states, a table gives the factor by which the previous frame's Gaussian
+changes the weight of each of this frame's. Other pairs keep their mixture weights.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class GaussianTransitions:
     pairs: Ints
     """Sorted, as `pair_keys` gives them."""
     first: Ints
-    """By pair, into `factors`."""
+    """The offset of each pair's table in `factors`."""
     factors: Floats
     """Each pair's table, with a row for each Gaussian of its first state."""
 
@@ -45,7 +45,7 @@ class GaussianTransitions:
         places = np.searchsorted(self.pairs, keys)
         tables = np.where(np.append(self.pairs, -2)[places] == keys, self.first[places], -1)
         sizes = np.diff(mixtures.first)[states].astype(np.int32)
-        path = (mixtures.shares(frames, states), sizes, tables.astype(np.int32))
+        path = (mixtures.posteriors(frames, states), sizes, tables.astype(np.int32))
         forward, factors = np.zeros(path[0].shape), np.array(self.factors)
         gain = _forward(path, factors, forward)
         if counts is not None:
@@ -54,7 +54,7 @@ class GaussianTransitions:
 
 
 def pair_keys(mixtures: Mixtures, states: Ints) -> Ints:
-    """Of each frame's state and the one before it; -1 where either is missing."""
+    """Encode each frame's state with the one before it, or as -1 where either is missing."""
     before = np.append(-1, states[:-1])
     keys = np.where((before < 0) | (states < 0), -1, before * mixtures.state_count + states)
     return keys.astype(np.int32)
@@ -66,8 +66,8 @@ _Path = tuple[Floats, Ints, Ints]
 
 @kernel
 def _forward(path: _Path, factors: Floats, forward: Doubles) -> float:
-    (shares, sizes, tables), gain = path, 0.0
-    for frame in range(len(shares)):
+    (posteriors, sizes, tables), gain = path, 0.0
+    for frame in range(len(posteriors)):
         size, total = sizes[frame], 0.0
         for target in range(size):
             factor = 1.0
@@ -76,9 +76,9 @@ def _forward(path: _Path, factors: Floats, forward: Doubles) -> float:
                 for source in range(sizes[frame - 1]):
                     entry = tables[frame] + source * size + target
                     factor += forward[frame - 1, source] * factors[entry]
-            forward[frame, target] = factor * shares[frame, target]
+            forward[frame, target] = factor * posteriors[frame, target]
             total += forward[frame, target]
-        if total > 0:  # a frame with no label has no shares
+        if total > 0:  # an unlabelled frame has no posteriors
             gain += np.log(total)
             for target in range(size):
                 forward[frame, target] /= total
@@ -89,14 +89,14 @@ def _forward(path: _Path, factors: Floats, forward: Doubles) -> float:
 def _backward(
     path: _Path, factors: Floats, forward: Doubles, spare: Doubles, counts: Doubles
 ) -> None:
-    (shares, sizes, tables), later, earlier = path, spare[0], spare[1]
-    for frame in range(len(shares) - 1, 0, -1):
+    (posteriors, sizes, tables), later, earlier = path, spare[0], spare[1]
+    for frame in range(len(posteriors) - 1, 0, -1):
         if tables[frame] < 0:
             later[:] = 1.0
             continue
         size, total = sizes[frame], 0.0
         for target in range(size):
-            later[target] *= shares[frame, target]
+            later[target] *= posteriors[frame, target]
         for source in range(sizes[frame - 1]):
             earlier[source] = 0.0
             for target in range(size):

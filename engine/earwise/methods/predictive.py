@@ -2,8 +2,8 @@
 
 The plug-in rule treats an estimated mean as if it were true. The predictive rule averages over the
 mean's posterior, which after `n` frames, real or of the prior, has the Gaussian's covariance over
-`n`. So the Gaussians that have heard least of a speaker are widened most. The average is taken for
-each frame apart, so that the search stays a Viterbi search.
+`n`. So the Gaussians with the least data from a speaker are widened most. The average is taken for
+each frame separately, so that the search stays a Viterbi search.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from earwise.base.units import Doubles
 
 
 def predictive(mixtures: Mixtures, frames: Doubles) -> Mixtures:
-    """`frames` says how many stand behind each mean."""
+    """`frames` is the count behind each mean, the prior's included."""
     factors = (1 + 1 / frames).astype(np.float32)[:, None]
     if precisions := mixtures.precisions:
         logs = precisions.log_determinants - mixtures.means.shape[1] * np.log(factors[:, 0])

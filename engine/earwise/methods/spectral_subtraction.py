@@ -1,7 +1,7 @@
 """Spectral subtraction (Gales & Young, 6.1), on mel bands.
 
-Speech leaves every band now and then, and steady noise does not. So a band's noise is taken from
-the lowest that it has been lately, which needs no decision about where speech is.
+Speech is absent from every band now and then, and steady noise is not. So a band's noise is
+estimated as its recent minimum, which needs no voice activity detection.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ import numpy as np
 from earwise.base.units import Doubles
 
 _BLOCKS = 12
-_FLOOR = 0.15  # of the band's own power: what is left of it where noise is all
+_FLOOR = 0.15  # the share of a band's power that is always kept
 
 
 class Subtractor:

@@ -2,7 +2,7 @@
 
 A fixed window holds more phones of a fast talker than of a slow one. A thumbnail takes, from each
 of five phones, the frame that is as far through its phone as this one is. It depends on where a
-hypothesis puts its phones, so it can only judge sentences that a first search has found.
+hypothesis puts its phones, so it can only rescore the results of a first pass.
 """
 
 from dataclasses import dataclass
@@ -14,16 +14,16 @@ from earwise.acoustics.gaussians import Mixtures
 from earwise.base.cache import Arrays, prefixed, section
 from earwise.base.units import Floats, Ints
 
-_REACH = 2
+_CONTEXT_PHONES = 2
 _PREFIX = "thumbnail_"
 
 
 @dataclass(frozen=True, eq=False)
 class Thumbnails:
     lda: Floats
-    """With the bias as its first row."""
+    """The LDA transform, with the bias as its first row."""
     mixtures: Mixtures
-    """Of the model's own tied states."""
+    """One mixture for each of the model's tied states."""
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self | None:
@@ -34,9 +34,9 @@ class Thumbnails:
         return prefixed(_PREFIX, {"lda": self.lda, **self.mixtures.to_arrays()})
 
     def log_likelihood(self, frames: Floats, states: Ints, starts: Ints) -> float:
-        sketches = thumbnails(frames, starts) @ self.lda[1:] + self.lda[0]
+        features = thumbnails(frames, starts) @ self.lda[1:] + self.lda[0]
         times = np.arange(len(frames), dtype=np.int32)
-        return float(self.mixtures.scores_at(sketches, times, states).sum())
+        return float(self.mixtures.scores_at(features, times, states).sum())
 
 
 def phone_starts(contexts: Ints, states_per_phone: int) -> Ints:
@@ -45,10 +45,12 @@ def phone_starts(contexts: Ints, states_per_phone: int) -> Ints:
 
 
 def thumbnails(frames: Floats, starts: Ints) -> Floats:
-    """Beyond the first and the last phone, those stand in."""
+    """Return each frame's thumbnail. The first and last phones are repeated at the edges."""
     lengths = np.diff(starts, append=len(frames))
     phones = np.repeat(np.arange(len(starts)), lengths)
     progress = (np.arange(len(frames)) - starts[phones] + 0.5) / lengths[phones]
-    around = np.clip(phones[:, None] + np.arange(-_REACH, _REACH + 1), 0, len(starts) - 1)
+    around = np.clip(
+        phones[:, None] + np.arange(-_CONTEXT_PHONES, _CONTEXT_PHONES + 1), 0, len(starts) - 1
+    )
     picks = starts[around] + (progress[:, None] * lengths[around]).astype(int)
     return np.asarray(frames[picks].reshape(len(frames), -1))

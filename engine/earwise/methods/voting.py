@@ -1,7 +1,7 @@
 """ROVER and confusion network combination (Gales & Young, 7.2.1).
 
-Both align the systems' rows of slots to each other and take each slot's likeliest word. ROVER is
-the case in which a system puts only its best word into a slot.
+Both align the systems' confusion networks to each other and take each slot's likeliest word. ROVER
+is the case in which a system puts only its best word into a slot.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 Slot = Mapping[str, float]
 """Each word's score. "" is no word."""
 
-_SILENT_CONFIDENCE = 0.7  # ROVER's, for a system that has no word where another has one
+_SILENT_CONFIDENCE = 0.7  # ROVER's confidence in a system's empty slot
 
 
 def confusion_network_combination(networks: Sequence[Sequence[Slot]]) -> list[str]:
@@ -32,7 +32,7 @@ def rover(networks: Sequence[Sequence[Slot]], vote_weight: float) -> list[str]:
 
 
 def _vote(networks: Sequence[Sequence[Slot]], silence: float) -> list[str]:
-    """`silence` is what a system gives to no word, in a slot that it lacks."""
+    """`silence` is the score that a system gives to "no word" in a slot that it lacks."""
     merged = networks[0]
     for count, network in enumerate(networks[1:], start=1):
         merged = _merge(merged, {"": count * silence}, network, {"": silence})

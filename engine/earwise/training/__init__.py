@@ -1,1 +1,1 @@
-"""From a recipe and recordings to a model."""
+"""Trains a model from a recipe and transcribed speech."""

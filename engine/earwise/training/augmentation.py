@@ -1,4 +1,4 @@
-"""What rooms, microphones and telephones do to speech. Nothing here moves a sound in time."""
+"""Data augmentation: simulated rooms, microphones and telephones. `degrade` keeps the timing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from earwise.base.units import SAMPLE_RATE, Samples
 
 @dataclass(frozen=True)
 class Augmentation:
-    """One copy of the training data. Each share is the chance that a tape gets that treatment."""
+    """One copy of the training data. Each effect's value is the chance that a session gets it."""
 
     share: float = 1.0
     """How much of the data this copy holds."""
     cold_start: bool = False
-    """Leave the encoder unprimed: these tapes begin with as little context as a restart has."""
+    """Leave the encoder unprimed, so that sessions begin with as little context as a restart."""
     speed: float = 0.0
     noise: float = 0.0
     telephone: float = 0.0
@@ -85,7 +85,7 @@ def colour(sound: Samples, rng: np.random.Generator) -> Samples:
 def _background(noises: Sequence[Samples], length: int, rng: np.random.Generator) -> Samples:
     if rng.random() < 0.15:
         return colour(rng.standard_normal(length, np.float32), rng)
-    # Varying a few hundred clips in speed and colour keeps the network from learning them by heart.
+    # Varying a few hundred clips in speed and spectrum keeps the network from memorising them.
     clip = change_speed(noises[int(rng.integers(len(noises)))], rng.uniform(0.7, 1.4))
     return np.resize(np.roll(colour(clip, rng), rng.integers(len(clip))), length)
 

@@ -1,4 +1,4 @@
-"""Trains the bottleneck network to tell tied states apart. The only module that needs PyTorch."""
+"""Trains the bottleneck network, with PyTorch, to classify tied states."""
 
 import logging
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 class Bottleneck(nn.Module):
-    """The trainable twin of `Projection`, with a classifier on top."""
+    """The trainable form of `Projection`, with a classifier on top."""
 
     def __init__(self, config: NetworkConfig, inputs: int, dimension: int, states: int) -> None:
         super().__init__()
@@ -56,8 +56,8 @@ class Bottleneck(nn.Module):
         keep = frames.new_ones(len(frames), 1, frames.shape[2])
         return frames * functional.dropout(keep, self.config.dropout, self.training)
 
-    def take_over(self, saved: Arrays, mean: Floats, deviation: Floats) -> None:
-        """The reverse of `export`."""
+    def load_arrays(self, saved: Arrays, mean: Floats, deviation: Floats) -> None:
+        """Load saved arrays as the parameters. This is the reverse of `export`."""
         layers, classifier = Projection.from_arrays(saved).layers, saved["classifier"]
         arrays = [array for layer in layers for array in (layer.weights.T, layer.bias)]
         arrays[:2] = arrays[0] * deviation, arrays[1] + arrays[0] @ mean
@@ -89,7 +89,7 @@ def train_bottleneck(
     start: Arrays | None = None,
     sequence: SequenceConfig | None = None,
 ) -> Arrays:
-    """Train on (frames, contexts) tapes, going on from `checkpoint` or else from `start`.
+    """Train on sessions of (frames, contexts), resuming from `checkpoint` or else from `start`.
 
     The criterion is cross-entropy, unless there is a `sequence`.
     """
@@ -99,7 +99,7 @@ def train_bottleneck(
     mean, deviation = sample.mean(axis=0), sample.std(axis=0) + 1e-6
     network = Bottleneck(config, len(mean), dimension, int(tying.max()) + 1)
     if start:
-        network.take_over(start, mean, deviation)
+        network.load_arrays(start, mean, deviation)
     criterion, schedule = None, sequence or config
     if sequence:
         contexts = np.concatenate([labels for _, labels in sessions])
@@ -115,7 +115,7 @@ def train_bottleneck(
 
     crops = _plan_crops([len(labels) for _, labels in sessions], schedule.epochs)
     steps = len(crops) // _CROPS_PER_STEP
-    halved = torch.cpu.get_capabilities().get("avx512_bf16", False)
+    use_bfloat16 = torch.cpu.get_capabilities().get("avx512_bf16", False)
     losses = []
     for step in tqdm(range(done, steps), "network", steps, False, initial=done, mininterval=1):
         torch.manual_seed(step)
@@ -123,7 +123,7 @@ def train_bottleneck(
         inputs = (
             torch.from_numpy(frames).float().sub_(torch.tensor(mean)).div_(torch.tensor(deviation))
         )
-        with torch.autocast("cpu", torch.bfloat16, enabled=halved):
+        with torch.autocast("cpu", torch.bfloat16, enabled=use_bfloat16):
             logits = network.classifier(network(inputs))
         optimiser.zero_grad()
         losses.append(_backward(logits.float(), labels, tying, criterion))
@@ -143,17 +143,19 @@ def train_bottleneck(
 def _backward(
     logits: torch.Tensor, contexts: Ints, tying: Tying, criterion: SequenceCriterion | None
 ) -> float:
-    """Leave the gradients, and return the cross-entropy."""
+    """Compute the gradients, and return the cross-entropy."""
     if criterion is None:
         states = torch.from_numpy(tied_states(tying, contexts)).long().flatten()
         loss = functional.cross_entropy(logits.flatten(0, 1), states, ignore_index=UNKNOWN)
         torch.autograd.backward(loss)
         return loss.item()
-    guidance = map(criterion.guide, logits.detach().numpy(), contexts)
-    targets, slopes = (torch.from_numpy(np.stack(part)) for part in zip(*guidance, strict=True))
+    results = map(criterion.differentiate, logits.detach().numpy(), contexts)
+    targets, gradients = (torch.from_numpy(np.stack(part)) for part in zip(*results, strict=True))
     frames = max(int((contexts != UNKNOWN).sum()), 1)
     loss = -(targets * logits.log_softmax(2)).sum() / frames
-    torch.autograd.backward(criterion.config.frame_weight * loss - (slopes * logits).sum() / frames)
+    torch.autograd.backward(
+        criterion.config.frame_weight * loss - (gradients * logits).sum() / frames
+    )
     return loss.item()
 
 
@@ -165,7 +167,7 @@ def _splice(frames: torch.Tensor, offsets: Sequence[int]) -> torch.Tensor:
 
 
 def _plan_crops(lengths: Sequence[int], epochs: int) -> list[tuple[int, int]]:
-    """Return (tape, first frame) pairs. Each epoch cuts the tapes in new places."""
+    """Return (session, first frame) pairs. Each epoch cuts the sessions in new places."""
     rng = np.random.default_rng(0)
     crops = []
     for _ in range(epochs):

@@ -1,4 +1,4 @@
-"""What a cepstral front end can learn: the mean that it starts from, and the judge of its warps."""
+"""Trains a cepstral front end's parameters: its initial mean, and the mixture for VTLN."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,18 +11,18 @@ from earwise.base.units import Floats
 from earwise.base.workers import Workers
 from earwise.features.frontend import extract
 from earwise.features.mfcc import MfccConfig, MfccFrontEnd
-from earwise.features.warping import Fits, loud_shapes
+from earwise.features.warping import WarpLikelihoods, loud_shapes
 from earwise.model.config import CEPSTRAL_MEAN, WARPING
-from earwise.training.material import Material
 from earwise.training.mixtures import grow_mixtures
+from earwise.training.training_set import TrainingSet
 
-_JUDGE_GAUSSIANS, _ROUNDS = 32, 3
+_WARP_GAUSSIANS, _ROUNDS = 32, 3
 
 
-def fit_front_end(config: MfccConfig, material: Material) -> Arrays:
+def fit_front_end(config: MfccConfig, training_set: TrainingSet) -> Arrays:
     def opening(settings: MfccConfig, mean: Floats | None) -> list[Floats]:
         front_end = MfccFrontEnd(settings, mean)
-        features = material.opening(
+        features = training_set.opening(
             lambda recording: extract(front_end, recording.degraded),
             front_end.frame_samples,
             settings,
@@ -31,26 +31,26 @@ def fit_front_end(config: MfccConfig, material: Material) -> Arrays:
 
     statics, arrays = replace(config, differences=False), {}
     if config.seed_frames:
-        sessions = opening(replace(statics, normalisation="none"), None)
-        arrays[CEPSTRAL_MEAN] = np.median([session.mean(axis=0) for session in sessions], axis=0)
+        features = opening(replace(statics, normalisation="none"), None)
+        arrays[CEPSTRAL_MEAN] = np.median([frames.mean(axis=0) for frames in features], axis=0)
     if config.warps:
-        sessions = opening(statics, arrays.get(CEPSTRAL_MEAN))
-        shapes = [loud_shapes(session, len(config.warps), config.cepstra) for session in sessions]
-        arrays |= prefixed(WARPING, train_judge(shapes, config.warps).to_arrays())
+        features = opening(statics, arrays.get(CEPSTRAL_MEAN))
+        shapes = [loud_shapes(frames, len(config.warps), config.cepstra) for frames in features]
+        arrays |= prefixed(WARPING, train_warp_model(shapes, config.warps).to_arrays())
     return arrays
 
 
-def train_judge(sessions: Sequence[Floats], warps: tuple[float, ...]) -> Mixtures:
-    """Fit a mixture and each tape's warp in turn. Tapes are as `loud_shapes` gives them."""
+def train_warp_model(sessions: Sequence[Floats], warps: tuple[float, ...]) -> Mixtures:
+    """Fit a mixture and each session's warp in turn. Sessions come from `loud_shapes`."""
     chosen = [int(np.abs(np.log(warps)).argmin())] * len(sessions)
     for _ in range(_ROUNDS):
         frames = np.concatenate(
             [session[:, warp] for session, warp in zip(sessions, chosen, strict=True)]
         )
         one_state = np.zeros(len(frames), np.int32)
-        scorer = grow_mixtures(frames, one_state, 1, _JUDGE_GAUSSIANS, Workers())
+        scorer = grow_mixtures(frames, one_state, 1, _WARP_GAUSSIANS, Workers())
         for index, session in enumerate(sessions):
-            fits = Fits(warps, scorer.log_likelihoods, session.shape[2])
-            fits.add(session)
-            chosen[index] = fits.best()
+            likelihoods = WarpLikelihoods(warps, scorer.log_likelihoods, session.shape[2])
+            likelihoods.add(session)
+            chosen[index] = likelihoods.best()
     return scorer

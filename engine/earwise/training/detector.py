@@ -1,4 +1,4 @@
-"""Trains the speech detector. Only a clip has a label, and its best window answers for it."""
+"""Trains the speech detector. Labels are per clip, and a clip scores as its best window."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,13 @@ from torch import nn
 
 from earwise.base.cache import Arrays
 from earwise.training.recipe import DetectorConfig
-from earwise.training.short_sounds import Example
+from earwise.training.short_sounds import LabelledClip
 
 _CLIPS_PER_BATCH = 32
 _NO_FRAME = -1e3
 
 
-def fit_detector(config: DetectorConfig, examples: Sequence[Example], window: int) -> Arrays:
+def fit_detector(config: DetectorConfig, examples: Sequence[LabelledClip], window: int) -> Arrays:
     """Return the layers of a `SpeechDetector` whose window has this many frames."""
     torch.manual_seed(0)
     some = np.concatenate([example.frames[::window] for example in examples], dtype=np.float32)

@@ -1,8 +1,9 @@
 """MMI and MPE by extended Baum-Welch, with I-smoothing (Sim & Gales, III; Gales & Young, 4.1).
 
-Each criterion gives every state in every frame a weight, for or against. MMI is for the labelled
-state, and against each state by its posterior. MPE weighs a state by how much more accurate than
-usual the paths through it are. A path's accuracy is its number of frames with the right phone.
+Each criterion gives every state in every frame a weight, for the numerator or the denominator. MMI
+adds the labelled state, and subtracts each state by its posterior. MPE weights a state by how much
+more accurate than average the paths through it are. A path's accuracy is its number of frames with
+the right phone.
 """
 
 import logging
@@ -31,21 +32,21 @@ _LEAST_WEIGHT = 1e-3
 logger = logging.getLogger(__name__)
 
 
-class Stretch(NamedTuple):
+class Chunk(NamedTuple):
     frames: Floats
     states: Ints
-    """The labels. Frames with a negative one teach nothing."""
+    """The labels. Frames with a negative label are ignored."""
     lattice: PhoneLattice
 
 
 @dataclass(frozen=True)
-class Debate:
-    """The numerator's and the denominator's statistics."""
+class DiscriminativeStats:
+    """The statistics that extended Baum-Welch needs."""
 
-    support: Statistics
-    objections: Statistics
+    numerator: Statistics
+    denominator: Statistics
     right_frames: float
-    """How many have the right phone, in expectation."""
+    """The expected number of frames with the right phone."""
 
 
 def train_discriminatively(
@@ -55,48 +56,46 @@ def train_discriminatively(
     config: DiscriminativeConfig,
     workers: Workers,
 ) -> AcousticModel:
-    """The lattices are made once, and scored afresh in each round."""
+    """The lattices are generated once, and rescored in each round."""
     mixtures, states = model.mixtures, tied_states(model.tying, contexts)
     graph = PhoneGraph.of(model.tying, contexts, config.transition_weight * model.transitions)
 
-    def stretch(start: int) -> Stretch:
+    def chunk(start: int) -> Chunk:
         span = slice(start, start + _FRAMES_PER_LATTICE)
         pieces = np.array_split(frames[span], -(-len(states[span]) // _FRAMES_SCORED_AT_ONCE))
         scores = np.concatenate([model.mixtures.log_likelihoods(piece) for piece in pieces])
         lattice = PhoneLattice.search(graph, config.acoustic_scale * scores)
-        return Stretch(frames[span], states[span], lattice)
+        return Chunk(frames[span], states[span], lattice)
 
-    stretches = list(workers.map(stretch, range(0, len(frames), _FRAMES_PER_LATTICE), "lattices"))
-    jobs = [
-        stretches[s : s + _LATTICES_PER_JOB] for s in range(0, len(stretches), _LATTICES_PER_JOB)
-    ]
+    chunks = list(workers.map(chunk, range(0, len(frames), _FRAMES_PER_LATTICE), "lattices"))
+    jobs = [chunks[s : s + _LATTICES_PER_JOB] for s in range(0, len(chunks), _LATTICES_PER_JOB)]
     for number in range(1, config.rounds + 1):
-        support, objections, right = mixtures.no_statistics(), mixtures.no_statistics(), 0.0
-        for debate in workers.spread(
-            partial(weigh, mixtures, graph, config), jobs, config.criterion
+        numerator, denominator, right = mixtures.no_statistics(), mixtures.no_statistics(), 0.0
+        for part in workers.spread(
+            partial(accumulate_lattices, mixtures, graph, config), jobs, config.criterion
         ):
-            support.add(debate.support)
-            objections.add(debate.objections)
-            right += debate.right_frames
+            numerator.add(part.numerator)
+            denominator.add(part.denominator)
+            right += part.right_frames
         logger.info(
             "Round %d begins with %.2f%% right phones", number, 100 * right / (states >= 0).sum()
         )
         labelled, _ = gather(mixtures, frames, states, workers)
-        mixtures = update(mixtures, support, objections, labelled, config)
+        mixtures = update(mixtures, numerator, denominator, labelled, config)
     return replace(model, mixtures=mixtures)
 
 
-def weigh(
+def accumulate_lattices(
     mixtures: Mixtures,
     graph: PhoneGraph,
     config: DiscriminativeConfig,
-    stretches: Sequence[Stretch],
-) -> Debate:
-    support, objections, right = mixtures.no_statistics(), mixtures.no_statistics(), 0.0
+    chunks: Sequence[Chunk],
+) -> DiscriminativeStats:
+    numerator, denominator, right = mixtures.no_statistics(), mixtures.no_statistics(), 0.0
     phones = np.zeros(mixtures.state_count, np.int32)
     phones[graph.states] = graph.phones
-    for frames, labels, lattice in stretches:
-        # Many triphones share a state, which is scored and weighed once for them all.
+    for frames, labels, lattice in chunks:
+        # Many triphones share a state, which is scored and weighted once for them all.
         places = lattice.frames
         keys = places * np.int32(mixtures.state_count) + graph.states[lattice.nodes]
         pairs, pair_of = np.unique(keys, return_inverse=True)
@@ -118,34 +117,36 @@ def weigh(
             is_label = states == labels[times]
             # Where the lattice lacks the label, the label is likelier to be wrong than the model.
             weights = (is_label - posteriors) * np.isin(times, times[is_label])
-        for sign, statistics in ((1, support), (-1, objections)):
+        for sign, statistics in ((1, numerator), (-1, denominator)):
             some = sign * weights > _LEAST_WEIGHT
             shares = (sign * weights[some]).astype(np.float32)
             mixtures.accumulate(frames, states[some], shares, statistics, times[some])
-    return Debate(support, objections, right)
+    return DiscriminativeStats(numerator, denominator, right)
 
 
 def update(
     mixtures: Mixtures,
-    support: Statistics,
-    objections: Statistics,
+    numerator: Statistics,
+    denominator: Statistics,
     labelled: Statistics,
     config: DiscriminativeConfig,
 ) -> Mixtures:
     """Maximum likelihood on the combined statistics (equations 20, 21 and 27 to 30)."""
     own, combined = own_moments(mixtures), mixtures.no_statistics()
-    combined.add(support)
-    combined.add(objections, -1.0)
-    # A Gaussian with next to no frames is smoothed towards itself instead.
+    combined.add(numerator)
+    combined.add(denominator, -1.0)
+    # A Gaussian with almost no frames is smoothed towards its current parameters instead.
     combined.add(labelled, config.smoothing_frames / (labelled.counts + 1))
     combined.add(own, config.smoothing_frames / (labelled.counts + 1))
-    damping = np.maximum(2 * _least_damping(mixtures, combined), config.damping * objections.counts)
+    damping = np.maximum(
+        2 * _least_damping(mixtures, combined), config.damping * denominator.counts
+    )
     combined.add(own, damping + _LEAST_WEIGHT)
     return maximise(mixtures, combined)
 
 
 def _least_damping(mixtures: Mixtures, combined: Statistics) -> Doubles:
-    """The frames of itself that a Gaussian needs for its variance on each axis to stay positive."""
+    """The least smoothing constant D that keeps all of a Gaussian's variances positive."""
     means, variances, counts = mixtures.means, mixtures.variances, combined.counts[:, None]
     sums = combined.sums - counts * means
     squares = combined.squares[:, : means.shape[1]] - 2 * means * sums - counts * means**2

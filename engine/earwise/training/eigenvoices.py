@@ -1,6 +1,7 @@
-"""Finds the eigenvoices by EM. Each tape is a voice, so that rooms and channels are among them."""
+"""Estimates eigenvoices by EM. Each session is a voice, so they cover rooms and channels too."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +12,21 @@ from earwise.adaptation.tree import Tree
 from earwise.base.units import Floats, Ints
 
 _ROUNDS = 10
+_MOST_VOICES = 1000
+
+
+def with_eigenvoices(
+    model: AcousticModel, sessions: Sequence[tuple[Floats, Ints]], count: int
+) -> AcousticModel:
+    """Give the model `count` eigenvoices, estimated on the longest sessions."""
+    longest = sorted(sessions, key=lambda session: -len(session[1]))[:_MOST_VOICES]
+    return replace(model, eigenvoices=estimate_eigenvoices(model, longest, count))
 
 
 def estimate_eigenvoices(
     model: AcousticModel, sessions: Iterable[tuple[Floats, Ints]], count: int
 ) -> Floats:
-    """Take each tape's frames and states. Return (count, phone states times dimension)."""
+    """Take each session's frames and states. Return (count, phone states times dimension)."""
     mixtures, tree, voices = model.mixtures, Tree.of(model), []
     for frames, states in sessions:
         statistics = Statistics.zeros(*mixtures.means.shape)

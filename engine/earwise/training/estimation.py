@@ -1,4 +1,4 @@
-"""The last linear map and the Gaussians behind it, from labelled features."""
+"""Estimates the last linear transform and the Gaussians, from labelled features."""
 
 from dataclasses import replace
 
@@ -9,9 +9,9 @@ from earwise.features.projection import Projection
 from earwise.language.lexicon import Lexicon
 from earwise.training.labels import Labels
 from earwise.training.lda import estimate_hlda, estimate_lda
-from earwise.training.material import Features
 from earwise.training.recipe import Recipe
 from earwise.training.system import System
+from earwise.training.training_set import Features
 
 
 def fit_mixtures(
@@ -27,13 +27,13 @@ def fit_mixtures(
         system = System(Projection([lda]), trainer.fit(tying, contexts, hmm.gaussians))
         return {**system.to_arrays(), "contexts": contexts}
 
-    # A network has learnt the labels by heart, so there is no sense in aligning behind one.
-    # LDA drops nothing here: it turns the bottleneck to suit diagonal covariances.
+    # A network has memorised its training labels, so realigning with it gains nothing. LDA drops no
+    # dimension here: it rotates the bottleneck to suit diagonal covariances.
     bottleneck = Projection.from_arrays(network)
     features = features.projected(bottleneck)
-    turn = estimate_lda(features.labelled(labels.states), (0,), hmm.dimension)
-    weights = network["classifier"][:, 1:] @ np.linalg.inv(turn.weights).T
-    classifier = np.column_stack([network["classifier"][:, 0] - weights @ turn.bias, weights])
-    model = features.projected(turn).trainer(lexicon).fit(tying, contexts, hmm.gaussians)
-    system = System(bottleneck.followed_by(turn), replace(model, classifier=classifier))
+    rotation = estimate_lda(features.labelled(labels.states), (0,), hmm.dimension)
+    weights = network["classifier"][:, 1:] @ np.linalg.inv(rotation.weights).T
+    classifier = np.column_stack([network["classifier"][:, 0] - weights @ rotation.bias, weights])
+    model = features.projected(rotation).trainer(lexicon).fit(tying, contexts, hmm.gaussians)
+    system = System(bottleneck.followed_by(rotation), replace(model, classifier=classifier))
     return {**system.to_arrays(), "contexts": contexts}

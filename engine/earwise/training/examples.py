@@ -1,4 +1,4 @@
-"""Training examples: the features of tapes, extracted once and memory-mapped."""
+"""Training examples: the features of simulated sessions, extracted once and memory-mapped."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from earwise.base.cache import Arrays, arrays_built_once
 from earwise.base.units import Floats, Ints, Samples
 from earwise.base.workers import Workers
-from earwise.training.simulation import Recording, SimulatedSession
+from earwise.training.simulation import RenderedSession, SimulatedSession
 
 _SESSIONS_PER_SHARD = 32
 
 
 @dataclass(frozen=True)
 class Example:
-    """One tape. Utterance `i` says `texts[i]` and ends at frame `ends[i]`."""
+    """One session. Utterance `i` has the transcript `texts[i]` and ends at frame `ends[i]`."""
 
     frames: NDArray[Any]
     texts: tuple[str, ...]
@@ -29,11 +29,11 @@ def extract_examples(
     folder: Path,
     sessions: Sequence[SimulatedSession],
     noises: Sequence[Samples],
-    features: Callable[[Recording], Floats],
+    features: Callable[[RenderedSession], Floats],
     frame_samples: int,
     workers: Workers,
 ) -> list[Example]:
-    """Run `features` over the tapes. Shards that `folder` already holds are not done again."""
+    """Run `features` over the sessions. Shards that `folder` already holds are reused."""
 
     def compute(shard: Sequence[SimulatedSession]) -> Arrays:
         recordings = [session.render(noises) for session in shard]

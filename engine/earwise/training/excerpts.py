@@ -52,7 +52,7 @@ class AlignedFile:
         return [self._cut(place, place + 1) for place in range(len(self._words))]
 
     def replies(self) -> Iterator[Excerpt]:
-        """Up to three words with a pause on either side, as a reply has."""
+        """Yield runs of up to three words with a pause on either side, like short replies."""
         gaps = (start - end for (_, end), (start, _) in pairwise(self._bounds))
         cuts = [place for place, gap in enumerate(gaps, start=1) if gap >= _PAUSE_SAMPLES]
         for first, end in pairwise([0, *cuts, len(self._words)]):
@@ -60,7 +60,7 @@ class AlignedFile:
                 yield self._cut(first, end)
 
     def pauses(self) -> list[Samples]:
-        """With their breaths and knocks, and well clear of the words."""
+        """Return the pauses, with their breaths and knocks, cut well clear of the words."""
         edges = [0, *(edge for bounds in self._bounds for edge in bounds), len(self._samples)]
         spans = [(a + _PAUSE_SAMPLES, b - _PAUSE_SAMPLES) for a, b in list(pairwise(edges))[::2]]
         return [self._samples[a:b] for a, b in spans if b - a >= _PAUSE_SAMPLES]

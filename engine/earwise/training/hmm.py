@@ -35,13 +35,13 @@ class Trainer:
     workers: Workers
 
     def flat_start(self, states_per_phone: int, gaussians: int) -> Ints:
-        """Find monophone labels from nothing but the transcripts, by spreading them evenly."""
+        """Find monophone labels from the transcripts alone, starting from an equal alignment."""
         tying = monophone_tying(states_per_phone)
         contexts = np.concatenate([_spread_evenly(sentence, tying) for sentence in self.sentences])
         if (contexts == UNKNOWN).all():
             raise DataError("no sentence of the training data has all its words in the dictionary")
         for round_ in range(_FLAT_START_ROUNDS):
-            # Single Gaussians first: mixtures would learn the first labels' mistakes too.
+            # Start with single Gaussians, as mixtures would also fit the first labels' mistakes.
             late = round_ >= _FLAT_START_ROUNDS * 2 // 3
             contexts = self.align(self.fit(tying, contexts, gaussians if late else 0))
         return contexts
@@ -53,7 +53,7 @@ class Trainer:
         return AcousticModel(tying, mixtures, *estimate_transitions(tying, contexts))
 
     def align(self, model: AcousticModel, scorer: Scorer | None = None) -> Ints:
-        """By the Gaussians alone, unless there is a `scorer`."""
+        """Force-align every sentence. The Gaussians alone score it, unless there is a `scorer`."""
         score = scorer.score if scorer else model.mixtures.log_likelihoods
 
         def one(sentence: Sentence) -> Ints:

@@ -1,4 +1,4 @@
-"""Which state of which triphone says each training frame: found from nothing, or by a model."""
+"""Labels each training frame with a triphone state, from a flat start or by forced alignment."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from earwise.features.mfcc import MfccConfig, MfccFrontEnd
 from earwise.language.lexicon import Lexicon
 from earwise.training.hmm import Trainer, tied_states
 from earwise.training.lda import estimate_lda
-from earwise.training.material import Features, Material
 from earwise.training.recipe import HmmConfig
-from earwise.training.simulation import Recording
+from earwise.training.simulation import RenderedSession
 from earwise.training.system import System
+from earwise.training.training_set import Features, TrainingSet
 from earwise.training.trees import monophone_tying
 
 _MONOPHONE_GAUSSIANS = 600
@@ -29,26 +29,28 @@ class Labels(NamedTuple):
         return tied_states(self.tying, self.contexts)
 
 
-def flat_start(material: Material, lexicon: Lexicon, hmm: HmmConfig, frame_samples: int) -> Labels:
-    """Label the first tapes on the MFCCs of their clean sound, which pin phones in time."""
+def flat_start(
+    training_set: TrainingSet, lexicon: Lexicon, hmm: HmmConfig, frame_samples: int
+) -> Labels:
+    """Label the first sessions on MFCCs of their clean audio, which place phones precisely."""
     mfcc = MfccFrontEnd(MfccConfig())
     pooled = frame_samples // mfcc.frame_samples
 
-    def features(recording: Recording) -> Floats:
+    def features(recording: RenderedSession) -> Floats:
         frames = extract(mfcc, recording.clean)
         frames = frames[: len(frames) // pooled * pooled]
         return np.asarray(frames.reshape(-1, pooled, mfcc.dimension).mean(axis=1))
 
-    trainer = material.opening(features, frame_samples, "clean").trainer(lexicon)
+    trainer = training_set.opening(features, frame_samples, "clean").trainer(lexicon)
     contexts = trainer.flat_start(hmm.states_per_phone, _MONOPHONE_GAUSSIANS)
     return Labels(monophone_tying(hmm.states_per_phone), contexts)
 
 
 def label_all(
-    features: Features, sessions: int, first: Labels, lexicon: Lexicon, hmm: HmmConfig
+    features: Features, count: int, first: Labels, lexicon: Lexicon, hmm: HmmConfig
 ) -> Labels:
-    """Carry the labels of the first `sessions` over to a model's own features, and to all tapes."""
-    tying, opening = first.tying, features.first(sessions)
+    """Carry the first `count` sessions' labels over to the model's features, and to the rest."""
+    tying, opening = first.tying, features.first(count)
     lda = estimate_lda(opening.labelled(first.states), hmm.lda_offsets, hmm.dimension)
     trainer = opening.projected(lda).trainer(lexicon)
     contexts = trainer.align(trainer.fit(tying, first.contexts, _MONOPHONE_GAUSSIANS))
@@ -78,17 +80,17 @@ def label_by(
 
 
 def realigned(features: Features, labels: Labels, lexicon: Lexicon, hmm: HmmConfig) -> Labels:
-    trainer = _behind_lda(features, labels, lexicon, hmm)
+    trainer = _lda_trainer(features, labels, lexicon, hmm)
     model = trainer.fit(labels.tying, labels.contexts, hmm.gaussians // 2)
     return Labels(labels.tying, trainer.align(model))
 
 
 def retied(features: Features, labels: Labels, lexicon: Lexicon, hmm: HmmConfig) -> Labels:
-    trainer = _behind_lda(features, labels, lexicon, hmm)
+    trainer = _lda_trainer(features, labels, lexicon, hmm)
     tying = trainer.tie(*labels, hmm.tied_states, flexible=hmm.flexible_tying)
     return Labels(tying, labels.contexts)
 
 
-def _behind_lda(features: Features, labels: Labels, lexicon: Lexicon, hmm: HmmConfig) -> Trainer:
+def _lda_trainer(features: Features, labels: Labels, lexicon: Lexicon, hmm: HmmConfig) -> Trainer:
     lda = estimate_lda(features.labelled(labels.states), hmm.lda_offsets, hmm.dimension)
     return features.projected(lda).trainer(lexicon)

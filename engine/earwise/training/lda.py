@@ -1,14 +1,13 @@
 """Linear discriminant analysis, with HMM states as the classes (Gales & Young, 3.3).
 
-Given a window of plain cepstra, it learns the dynamic features that differences only guess at
-(Yu, 6.3.2).
+Given a window of static cepstra, it learns dynamic features in place of fixed deltas (Yu, 6.3.2).
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from earwise.base.units import Doubles, Floats, Ints
+from earwise.base.units import Floats, Ints
 from earwise.features.projection import Layer, Projection, Splicer
 from earwise.training.semitied import class_covariances, estimate_rows
 
@@ -19,7 +18,7 @@ _MOST_CANDIDATES = 2  # HLDA chooses among this many times the directions that i
 def estimate_lda(
     sessions: Sequence[tuple[Floats, Ints]], offsets: Sequence[int], dimension: int
 ) -> Layer:
-    """Find the best `dimension` directions among the frames at `offsets` of labelled tapes."""
+    """Find the best `dimension` directions among the frames at `offsets` of labelled sessions."""
     splice = np.array(offsets, np.int32)
     width = sessions[0][0].shape[1]
     scatter = _Scatter(max(classes.max() for _, classes in sessions) + 1, width * len(splice))
@@ -39,25 +38,15 @@ def estimate_hlda(
         min(sessions[0][0].shape[1] * len(offsets), _MOST_CANDIDATES * dimension),
     )
     frames = np.concatenate(
-        [Projection([lda]).apply(session) for session, _ in sessions], dtype=np.float32
+        [Projection([lda]).apply(matrix) for matrix, _ in sessions], dtype=np.float32
     )
     classes = np.concatenate([labels for _, labels in sessions])
     counts, covariances = class_covariances(frames, classes, int(classes.max()) + 1)
     overall = class_covariances(frames, np.minimum(classes, 0), 1)[1][0]
-    turn = estimate_rows(counts, covariances, dimension, overall)[:dimension].T.astype(np.float32)
-    return Layer(lda.offsets, lda.weights @ turn, lda.bias @ turn)
-
-
-def estimate_unprojection(sessions: Sequence[Floats], lda: Layer) -> Doubles:
-    """The regression of LDA's inputs on its outputs, with the offset as its first row."""
-    size = 1 + len(lda.bias)
-    squares, products = np.zeros((size, size)), np.zeros((size, len(lda.weights)))
-    for frames in sessions:
-        _, inputs = Splicer(lda.offsets, frames.shape[1]).push(frames)
-        outputs = np.column_stack([np.ones(len(inputs)), inputs @ lda.weights + lda.bias])
-        squares += outputs.T @ outputs
-        products += outputs.T @ inputs
-    return np.asarray(np.linalg.solve(squares, products), np.float64)
+    rotation = estimate_rows(counts, covariances, dimension, overall)[:dimension].T.astype(
+        np.float32
+    )
+    return Layer(lda.offsets, lda.weights @ rotation, lda.bias @ rotation)
 
 
 class _Scatter:

@@ -1,8 +1,8 @@
-"""The rival paths that discriminative training learns from (Gales & Young, 4.2.2).
+"""Phone lattices: the competing paths of discriminative training (Gales & Young, 4.2.2).
 
-Rivals should come from a weak language model, so that the acoustics must tell them apart. Here it
-is the phone trigram of the training labels, which knows where words end. Its graph is small enough
-to search whole, and a lattice is just the nodes of it that are worth keeping in each frame.
+Competing paths should come from a weak language model, so that the acoustics must tell them apart.
+Here it is the phone trigram of the training labels, with word boundaries. Its graph is small enough
+to search whole, and a lattice is just the nodes that survive pruning in each frame.
 """
 
 from dataclasses import dataclass
@@ -22,10 +22,10 @@ _RESTART = 1e-30  # lets a path begin anywhere, so that pruning cannot cut a lat
 
 
 class PhoneGraph(NamedTuple):
-    """A node is one state of one triphone. It leaves into a slot, and is entered from one."""
+    """A node is one state of one triphone. Arcs between nodes pass through shared slots."""
 
     contexts: Ints
-    """They ascend."""
+    """Each node's context, in ascending order."""
     states: Ints
     phones: Ints
     sources: Ints
@@ -34,7 +34,7 @@ class PhoneGraph(NamedTuple):
     staying: Doubles
     leaving: Doubles
     first_reader: Ints
-    """By slot, into `readers`."""
+    """Each slot's offset into `readers`, the nodes that are entered from it."""
     readers: Ints
 
     @classmethod
@@ -77,7 +77,7 @@ class PhoneGraph(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """For each entry of a lattice."""
+    """The results of forward-backward, for each entry of a lattice."""
 
     posteriors: Doubles
     advantages: Doubles
@@ -89,7 +89,7 @@ class PhoneLattice:
     """Paths may begin and end in any node, so it can cover any run of frames."""
 
     first: Ints
-    """By frame, into `nodes`."""
+    """Each frame's offset into `nodes`."""
     nodes: Ints
 
     @classmethod
@@ -100,16 +100,18 @@ class PhoneLattice:
             np.zeros(len(scores) + 1, np.int32),
             np.empty(len(scores) * _MOST_ACTIVE, "i4"),
         )
-        heard, masses = np.empty(len(nodes)), np.zeros((2, len(graph.first_reader)))
+        emissions, masses = np.empty(len(nodes)), np.zeros((2, len(graph.first_reader)))
         touched = np.empty((2, len(graph.first_reader)), np.int32)
-        _survivors(graph, likelihoods, np.exp(-_BEAM), (first, nodes, heard), masses, touched)
+        _survivors(graph, likelihoods, np.exp(-_BEAM), (first, nodes, emissions), masses, touched)
         wide = cls(first, nodes[: first[-1]])
-        kept = np.flatnonzero(wide.paths(graph, heard[: first[-1]]).posteriors > _LEAST_POSTERIOR)
+        kept = np.flatnonzero(
+            wide.paths(graph, emissions[: first[-1]]).posteriors > _LEAST_POSTERIOR
+        )
         return cls(np.searchsorted(kept, first).astype(np.int32), nodes[kept])
 
     @property
     def frames(self) -> Ints:
-        """Each entry's."""
+        """The frame of each entry."""
         return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
 
     def paths(self, graph: PhoneGraph, likelihoods: Doubles, gains: Doubles | None = None) -> Paths:
@@ -139,7 +141,7 @@ def _survivors(
     touched: Ints,
 ) -> None:
     """A pruned forward pass. Leaves the nodes of each frame, and their likelihoods, in `found`."""
-    (first, nodes, heard), arriving, passed = found, masses[0], masses[1]
+    (first, nodes, emissions), arriving, passed = found, masses[0], masses[1]
     candidates, slots, most = touched[0], touched[1], len(nodes) // len(likelihoods)
     count = 0
     for frame in range(len(likelihoods)):
@@ -164,7 +166,10 @@ def _survivors(
             node = candidates[index]
             mass, arriving[node] = arriving[node], 0.0
             if mass >= floor:
-                nodes[end + kept], heard[end + kept] = node, likelihoods[frame, graph.states[node]]
+                nodes[end + kept], emissions[end + kept] = (
+                    node,
+                    likelihoods[frame, graph.states[node]],
+                )
                 candidates[kept], arriving[node] = node, mass / best * graph.staying[node]
                 kept, sink = kept + 1, graph.sinks[node]
                 if not passed[sink]:
@@ -194,7 +199,7 @@ def _sweep(
     inflows: Doubles,
     paths: Paths,
 ) -> None:
-    """Take into `paths` what comes before each entry. Columns hold a mass, and it times a gain."""
+    """One direction of forward-backward. The two columns hold a mass, and mass times gain."""
     first, nodes, likelihoods, gains = entries
     start = end = 0
     for turn in range(len(first) - 1):
@@ -214,7 +219,7 @@ def _sweep(
         for entry in range(earlier_start, earlier_end):
             node, sink = nodes[entry], graph.sinks[nodes[entry]]
             held[node, 0] = held[node, 1] = passed[sink, 0] = passed[sink, 1] = 0.0
-        mean = 0.0  # taken out, so that a restart has the gain of a usual path
+        mean = 0.0  # subtracted, so that a restarted path has the average gain
         for index in range(end - start):
             mean += inflows[index, 0] / total * inflows[index, 1]
         for entry in range(start, end):

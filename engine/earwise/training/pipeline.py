@@ -30,7 +30,6 @@ from earwise.training.bigrams import estimate_bigram
 from earwise.training.cepstra import fit_front_end
 from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
-from earwise.training.material import Features, Material, stamp
 from earwise.training.methods.lightly_supervised import agreed_texts
 from earwise.training.pronunciations import usual_pronunciations
 from earwise.training.recipe import (
@@ -45,6 +44,7 @@ from earwise.training.short_sounds import ShortSounds
 from earwise.training.stages import Stages
 from earwise.training.start import Start
 from earwise.training.system import System
+from earwise.training.training_set import Features, TrainingSet, stamp
 
 logger = logging.getLogger(__name__)
 
@@ -90,21 +90,24 @@ class _Pipeline:
         self._recipe, self._hmm, self._start = recipe, recipe.hmm, start
         self._work, self._workers, self._weights = work, workers, weights
         if start:
-            start.check_suits(recipe)
+            start.check_compatible(recipe)
         own = (recipe.data.dictionary, recipe.data.arpa)
         self._language = Sources(*(data / path if path else None for path in own))
         self._lexicon = self._language.lexicon()
         self._vocabulary = self._read_vocabulary()  # now, so that a bad file is found at once
-        exact, rough = (
+        exact, inexact = (
             [utterance for name in names for utterance in read_corpus(data / name)]
             for names in (recipe.data.manifests, recipe.data.rough)
         )
         names = recipe.detector.manifests if recipe.detector else ()
         self._detector_corpora = [read_corpus(data / name) for name in names]
-        self._utterances = exact + self._checked(rough)
-        self._material = Material(recipe.data, self._utterances, data, work, workers)
+        self._utterances = exact + self._lightly_supervised(inexact)
+        self._training_set = TrainingSet(recipe.data, self._utterances, data, work, workers)
         self._stages = Stages(
-            work, self._material.fingerprint, recipe.data.seed, *self._language.dictionary_bytes()
+            work,
+            self._training_set.fingerprint,
+            recipe.data.seed,
+            *self._language.dictionary_bytes(),
         )
 
     def write(self, output: Path) -> str:
@@ -128,7 +131,7 @@ class _Pipeline:
         return model_id
 
     def _detector(self, config: DetectorConfig, output: Path) -> Arrays:
-        """The finished model finds the words that it learns from."""
+        """Train the speech detector, on words that the finished model cuts out by alignment."""
         rng, count = np.random.default_rng(0), config.files_per_manifest
         files = [c[i] for c in self._detector_corpora for i in rng.permutation(len(c))[:count]]
 
@@ -136,7 +139,7 @@ class _Pipeline:
             with _needing_torch("a detector"):
                 from earwise.training.detector import fit_detector
             model = load_model(str(output), self._weights)
-            sounds, seeds = ShortSounds(model, self._material.noises), range(len(files))
+            sounds, seeds = ShortSounds(model, self._training_set.noises), range(len(files))
             cut = self._workers.map(lambda i: sounds.examples(files[i], i), seeds, "short sounds")
             examples = [example for examples in cut for example in examples]
             return fit_detector(config, examples, WINDOW_SAMPLES // model.front_end.frame_samples)
@@ -146,30 +149,30 @@ class _Pipeline:
 
     def _read_vocabulary(self) -> set[str]:
         vocabulary, _ = self._language.ngrams()
-        unsayable = [w for w in vocabulary if w not in self._lexicon and not w.startswith("<")]
-        if unsayable and self._language.arpa:
+        missing = [w for w in vocabulary if w not in self._lexicon and not w.startswith("<")]
+        if missing and self._language.arpa:
             logger.warning(
                 "No dictionary has %d of the language model's words, such as %r",
-                len(unsayable),
-                unsayable[0],
+                len(missing),
+                missing[0],
             )
         return set(vocabulary)
 
     def _bigram(self) -> Bigram:
         return estimate_bigram((split_words(u.text) for u in self._utterances), self._vocabulary)
 
-    def _checked(self, rough: Sequence[Utterance]) -> list[Utterance]:
-        if not rough or not (start := self._start):
+    def _lightly_supervised(self, inexact: Sequence[Utterance]) -> list[Utterance]:
+        if not inexact or not (start := self._start):
             return []
 
-        def listen() -> Arrays:
-            texts = agreed_texts(load_model(start.name, self._weights), rough, self._workers)
+        def recognise() -> Arrays:
+            texts = agreed_texts(load_model(start.name, self._weights), inexact, self._workers)
             return {"texts": pack_lines(texts)}
 
-        origins = [(stamp(utterance.audio), utterance.text) for utterance in rough]
-        arrays = Stages(self._work, origins).run("transcripts", start.description, listen)
+        origins = [(stamp(utterance.audio), utterance.text) for utterance in inexact]
+        arrays = Stages(self._work, origins).run("transcripts", start.description, recognise)
         texts = unpack_lines(arrays["texts"])
-        return [replace(old, text=text) for old, text in zip(rough, texts, strict=True)]
+        return [replace(old, text=text) for old, text in zip(inexact, texts, strict=True)]
 
     def _labels(self) -> Labels:
         hmm, labels = self._hmm, self._first_labels()
@@ -184,15 +187,17 @@ class _Pipeline:
         )
 
     def _first_labels(self) -> Labels:
-        hmm, copies, material = self._hmm, self._recipe.data.copies, self._material
+        hmm, copies, training_set = self._hmm, self._recipe.data.copies, self._training_set
         if start := self._start:
             settings = (start.description.id, start.description.config.scoring, copies)
-            return self._label("alignment", settings, lambda: start.label(material, self._lexicon))
-        frame_samples, sessions = self._recipe.model.frame_samples, material.opening_sessions
+            return self._label(
+                "alignment", settings, lambda: start.label(training_set, self._lexicon)
+            )
+        frame_samples, sessions = self._recipe.model.frame_samples, training_set.opening_sessions
         first = self._label(
             "flat-start",
             (copies[0], sessions, hmm.states_per_phone, frame_samples),
-            lambda: labelling.flat_start(material, self._lexicon, hmm, frame_samples),
+            lambda: labelling.flat_start(training_set, self._lexicon, hmm, frame_samples),
         )
         return self._label(
             "triphones",
@@ -236,26 +241,35 @@ class _Pipeline:
 
     @property
     def _space(self) -> tuple[object, ...]:
-        """All that decides the features behind LDA."""
+        """The settings that determine the features after LDA."""
         return self._recipe.model.front_end, self._hmm.lda_offsets, self._hmm.dimension
 
     @cached_property
     def _continued(self) -> Arrays | None:
-        """The start's arrays, if its network and tying are to be trained further."""
-        return self._start.arrays if self._start and self._start.goes_on_in(self._recipe) else None
+        """The starting model's arrays, if its network and tying are to be trained further."""
+        return (
+            self._start.arrays
+            if self._start and self._start.is_continued_by(self._recipe)
+            else None
+        )
 
     @cached_property
     def _front_end_arrays(self) -> Arrays:
         config, data = self._recipe.model.front_end, self._recipe.data
         if not isinstance(config, MfccConfig) or not config.is_trained:
             return {}
-        origins = (self._material.fingerprint, data.seed, data.copies[0], data.flat_start_sessions)
+        origins = (
+            self._training_set.fingerprint,
+            data.seed,
+            data.copies[0],
+            data.flat_start_sessions,
+        )
         return Stages(self._work, origins).run(
-            "front-end", config, lambda: fit_front_end(config, self._material)
+            "front-end", config, lambda: fit_front_end(config, self._training_set)
         )
 
     @cached_property
     def _features(self) -> Features:
         model, arrays = self._recipe.model, self._front_end_arrays
         front_end = model.open_front_end(arrays, self._weights)
-        return self._material.features(front_end, *model.front_end_identity(arrays))
+        return self._training_set.features(front_end, *model.front_end_identity(arrays))

@@ -40,14 +40,14 @@ class DataConfig(_Section):
 
     manifests: tuple[Path, ...] = ()
     rough: tuple[Path, ...] = ()
-    """Manifests whose texts are trusted only where the recipe's `start` hears them."""
+    """Manifests with inexact transcripts, trusted only where the `start` model agrees."""
     noises: Path | None = None
     """A folder of sounds with no speech."""
     dictionary: Path | None = None
     arpa: Path | None = None
     copies: tuple[Augmentation, ...] = Field((Augmentation(),), min_length=1)
     seed: NonNegativeInt = 0
-    """Of the first copy's chances. Each further copy has the next."""
+    """The random seed of the first copy. Each further copy has the next."""
     flat_start_sessions: Annotated[
         PositiveInt, renamed("flat_start_sessions", was="flat_start_tapes")
     ] = 400
@@ -70,12 +70,12 @@ class HmmConfig(_Section):
     flexible_tying: bool = False
     single_pronunciation: bool = False
     too_short_share: float = Field(default=0.0, ge=0, lt=0.5)
-    """Of the training phones, that the minimum durations may rule out. With 0 there are none."""
+    """The share of training phones that minimum durations may rule out. 0 turns them off."""
     feature_rounds: NonNegativeInt = 0
-    """Of speaker-adaptive training in feature space."""
+    """Rounds of speaker-adaptive training with fMLLR."""
     eigenvoices: NonNegativeInt = 0
     adaptive_rounds: NonNegativeInt = 0
-    """Of speaker-adaptive training with eigenvoices."""
+    """Rounds of speaker-adaptive training with eigenvoices."""
 
     @model_validator(mode="after")
     def _check_transforms(self) -> Self:
@@ -93,15 +93,15 @@ class SequenceConfig(_Section):
     transition_weight: float = Field(0.1, ge=0)
     boost: float = Field(0.0, ge=0)
     slack_frames: NonNegativeInt = 2
-    """How far a label may slip."""
+    """How far a label may shift in the numerator."""
     frame_weight: float = Field(0.1, ge=0)
-    """Of cross-entropy, which keeps the outputs near posteriors."""
+    """The weight of cross-entropy, which keeps the outputs close to posteriors."""
 
 
 class NetworkConfig(_Section):
     width: PositiveInt = 384
     offsets: tuple[Offsets, ...] = ((-1, 0, 1), (-2, 0, 2), (-4, 0), (-8, 0))
-    """The frames that each residual layer sees. Those ahead add to the delay."""
+    """The frames that each residual layer sees. Future frames add to the latency."""
     epochs: PositiveInt = 4
     learning_rate: float = Field(2e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
@@ -111,9 +111,9 @@ class NetworkConfig(_Section):
 class PrecisionConfig(_Section):
     kind: Literal["semi-tied", "emllt", "spam"]
     matrices: PositiveInt = 40
-    """In the basis of EMLLT or SPAM, beside one for each axis."""
+    """The size of the EMLLT or SPAM basis, besides one matrix for each axis."""
     prior_frames: float = Field(30.0, gt=0)
-    """Of its diagonal self, that each Gaussian is given beside its own."""
+    """The weight of each Gaussian's diagonal estimate, as a prior."""
 
 
 class DiscriminativeConfig(_Section):
@@ -124,16 +124,16 @@ class DiscriminativeConfig(_Section):
     smoothing_frames: float = Field(100.0, ge=0)
     """I-smoothing: how many frames of the maximum likelihood estimate each Gaussian is given."""
     damping: float = Field(2.0, gt=0)
-    """The papers' E: the least frames of its old self that a Gaussian keeps for each objection."""
+    """The papers' E: the smoothing constant is at least this times the denominator count."""
     boost: float = Field(0.0, ge=0)
-    """What a path loses for each right frame, which makes wrong paths stronger rivals."""
+    """Boosting: a path's penalty for each right frame, which strengthens the competing paths."""
 
 
 class DetectorConfig(_Section):
     manifests: tuple[Path, ...] = Field(min_length=1)
-    """Their texts need only be good enough to find the words by."""
+    """Their transcripts need only be good enough for forced alignment."""
     files_per_manifest: PositiveInt = 600
-    """The same for each, as a small corpus may be the most unusual."""
+    """The same for each manifest, as a small corpus may be the most unusual."""
     width: PositiveInt = 64
     epochs: PositiveInt = 8
     dropout: float = Field(0.3, ge=0, lt=1)
@@ -141,12 +141,12 @@ class DetectorConfig(_Section):
 
 class Recipe(_Section):
     start: str | None = None
-    """A model, or a recipe that is trained first."""
+    """A model to start from, or a recipe that is trained first to give one."""
     data: DataConfig
     hmm: HmmConfig = HmmConfig()
     network: NetworkConfig | None = None
     sequence: SequenceConfig | None = None
-    """Trains the network further, once cross-entropy has."""
+    """Sequence training of the network, after cross-entropy training."""
     hlda: bool = False
     """Refine the last LDA, of a recipe with no network."""
     precision: PrecisionConfig | None = None
@@ -159,7 +159,7 @@ class Recipe(_Section):
     @model_validator(mode="after")
     def _check_pairings(self) -> Self:
         if self.data.rough and not self.start:
-            raise ValueError("data.rough needs a start, to listen to it")
+            raise ValueError("data.rough needs a start, to check its transcripts")
         if self.detector and not self.data.noises:
             raise ValueError("detector needs data.noises, to learn what is not speech")
         if self.hmm.feature_rounds and not self.model.adaptation.feature_prior_frames:

@@ -14,7 +14,7 @@ _PRIOR_FRAMES = 10.0
 
 
 def class_covariances(frames: Floats, classes: Ints, count: int) -> tuple[Doubles, Doubles]:
-    """Return each class's frames and full covariance. Frames with a negative class are left out."""
+    """Return each class's count and full covariance. Frames with a negative class are skipped."""
     order = np.argsort(classes, kind="stable")
     bounds = np.searchsorted(classes[order], np.arange(count + 1))
     scatters = np.zeros((count, frames.shape[1], frames.shape[1]))

@@ -1,4 +1,4 @@
-"""What the speech detector learns from: lone words, and other short sounds that are cut alike.
+"""The speech detector's training data: isolated words, and other short sounds cut alike.
 
 Both get the same edges, backgrounds and channels, so that only the sound itself tells them apart.
 """
@@ -25,11 +25,11 @@ _CHANNELS = Augmentation(
 )
 _USUAL_RMS = 0.07
 _WORDS_PER_FILE, _NOISES_PER_FILE = 6, 5
-_LONGEST_WORD = to_samples(0.6)  # a longer one leaves no doubt
+_LONGEST_WORD = to_samples(0.6)  # a longer word does not need the detector
 _NOISE_WEIGHTS = (0.3, 5.0)
 
 
-class Example(NamedTuple):
+class LabelledClip(NamedTuple):
     frames: NDArray[np.float16]
     is_speech: bool
 
@@ -41,18 +41,18 @@ class ShortSounds:
         weights = np.clip([_peak_evidence(model, noise) for noise in noises], *_NOISE_WEIGHTS)
         self._chances = weights / weights.sum()
 
-    def examples(self, utterance: Utterance, seed: int) -> list[Example]:
+    def examples(self, utterance: Utterance, seed: int) -> list[LabelledClip]:
         """Some of the file's words, one of its pauses, and about as many other sounds."""
         rng, source = np.random.default_rng(seed), self._model.front_end.source
         return [
-            Example(extract(source, self._staged(sound, rng)).astype(np.float16), is_speech)
+            LabelledClip(extract(source, self._staged(sound, rng)).astype(np.float16), is_speech)
             for sound, is_speech in self._sounds(utterance, rng)
         ]
 
     def _sounds(
         self, utterance: Utterance, rng: np.random.Generator
     ) -> Iterator[tuple[Samples, bool]]:
-        with contextlib.suppress(DataError):  # a text that does not fit costs only its own words
+        with contextlib.suppress(DataError):  # a misaligned file still gives its noises
             aligned = AlignedFile(self._model, utterance)
             words = [word.samples for word in aligned.words()]
             words = [word for word in words if WINDOW_SAMPLES <= len(word) <= _LONGEST_WORD]
@@ -64,7 +64,7 @@ class ShortSounds:
         yield _synthetic(rng), False
 
     def _staged(self, sound: Samples, rng: np.random.Generator) -> Samples:
-        """Tightly cut or with room around it, through a random channel."""
+        """Cut tightly or pad with silence, and pass through a random channel."""
         sound = change_speed(sound, rng.uniform(0.85, 1.2))
         before, after = (to_samples(rng.uniform(0, 0.5)) * (rng.random() < 0.5) for _ in range(2))
         samples = np.pad(sound * np.float32(_USUAL_RMS / rms(sound)), (before, after))
@@ -92,7 +92,7 @@ def _burst(noise: Samples, rng: np.random.Generator) -> Samples:
 
 
 def _synthetic(rng: np.random.Generator) -> Samples:
-    """A beep, a ring, a chord or a knock: what a home and a telephone have beside the noises."""
+    """A beep, a ring, a chord or a knock: household and telephone sounds that the noises lack."""
     times = np.arange(to_samples(rng.uniform(0.15, 1))) / SAMPLE_RATE
     envelope = np.exp(-rng.choice([0, 3, 10, 30]) * (times % rng.uniform(0.08, 1.5)))
     if rng.random() < 0.3:

@@ -1,7 +1,7 @@
-"""Tapes: one speaker's files joined with pauses, as a stream would bring them.
+"""Simulated sessions: one speaker's files joined with pauses, as a stream would bring them.
 
-Front ends run over whole tapes, so training meets cold starts, long silences, sounds that are
-not speech, and encoder restarts in the middle of a word, just as serving does.
+Front ends run over whole sessions, so training sees cold starts, long silences, sounds that are not
+speech, and encoder restarts in the middle of a word, just as serving does.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from earwise.training.augmentation import Augmentation, change_speed, degrade, r
 _FILES_PER_SESSION = (1, 1, 1, 2, 2, 3, 4, 6, 8)
 
 
-class Recording(NamedTuple):
+class RenderedSession(NamedTuple):
     clean: Samples
     degraded: Samples
     ends: list[int]
@@ -31,7 +31,7 @@ class SimulatedSession:
     augmentation: Augmentation
     seed: int
 
-    def render(self, noises: Sequence[Samples]) -> Recording:
+    def render(self, noises: Sequence[Samples]) -> RenderedSession:
         rng = np.random.default_rng(self.seed)
         pieces = [read_file(utterance.audio) for utterance in self.utterances]
         if rng.random() < self.augmentation.speed:
@@ -44,13 +44,13 @@ class SimulatedSession:
         tail = (0, to_samples(0.1))
         ends = np.cumsum([len(piece) for piece in pieces])
         ends[-1] += tail[1]
-        return Recording(np.pad(clean, tail), np.pad(degraded, tail), ends.tolist())
+        return RenderedSession(np.pad(clean, tail), np.pad(degraded, tail), ends.tolist())
 
 
 def plan_sessions(
     utterances: Sequence[Utterance], augmentation: Augmentation, seed: int
 ) -> list[SimulatedSession]:
-    """Deal every speaker's files onto tapes of random lengths, in a random order."""
+    """Group every speaker's files into sessions of random lengths, in a random order."""
     rng = np.random.default_rng(seed)
     sessions = []
     for files in by_speaker(utterances).values():

@@ -1,4 +1,4 @@
-"""Results that are kept under a fingerprint of all that led to them.
+"""Caches each training stage's result under a fingerprint of all its inputs.
 
 A run that was stopped, or whose recipe has changed, repeats only what it must.
 """

@@ -1,4 +1,4 @@
-"""A trained model that a recipe starts from. It labels the speech, and may lend its network."""
+"""A trained model that a recipe starts from. It aligns the speech, and may supply the network."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,9 +10,9 @@ from earwise.features.encoder import EncoderConfig
 from earwise.language.lexicon import Lexicon
 from earwise.model.folder import Description, find_model, read_arrays, read_description
 from earwise.training.labels import Labels, label_by
-from earwise.training.material import Material
 from earwise.training.recipe import Recipe
 from earwise.training.system import System
+from earwise.training.training_set import TrainingSet
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Start:
     def system(self) -> System:
         return System.from_arrays(self.arrays)
 
-    def check_suits(self, recipe: Recipe) -> None:
+    def check_compatible(self, recipe: Recipe) -> None:
         """Labels carry over only between models that count frames and states alike."""
         theirs, length = self.description.config, self.system.model.tying.shape[-1]
         if theirs.frame_samples != recipe.model.frame_samples:
@@ -46,7 +46,7 @@ class Start:
                 f"{recipe.hmm.states_per_phone}; set hmm.states_per_phone"
             )
 
-    def goes_on_in(self, recipe: Recipe) -> bool:
+    def is_continued_by(self, recipe: Recipe) -> bool:
         """Whether the recipe's network has the shape and the inputs of this one's."""
         network, layers = recipe.network, self.system.projection.layers
         theirs, own = self.description.config.front_end, recipe.model.front_end
@@ -59,8 +59,8 @@ class Start:
         shapes = [(tuple(layer.offsets), len(layer.bias)) for layer in layers]
         return shapes == [*wanted, ((0,), recipe.hmm.dimension)]
 
-    def label(self, material: Material, lexicon: Lexicon) -> Labels:
+    def label(self, training_set: TrainingSet, lexicon: Lexicon) -> Labels:
         config = self.description.config
         front_end = config.open_front_end(self.arrays, self.weights)
-        features = material.features(front_end, *config.front_end_identity(self.arrays))
+        features = training_set.features(front_end, *config.front_end_identity(self.arrays))
         return label_by(self.system, config.scoring, features, lexicon)

@@ -85,7 +85,7 @@ def maximise(mixtures: Mixtures, statistics: Statistics) -> Mixtures:
 
 
 def _fit(whole: Doubles, start: Doubles, spreads: Doubles) -> tuple[Doubles, Doubles, Doubles]:
-    """Maximise log|P| - Σ λ spread. Newton's steps, so damped, keep every P positive definite."""
+    """Maximise log|P| - Σ λ spread. Damped Newton steps keep every P positive definite."""
     coefficients, going = start.copy(), np.arange(len(start))
     count, dimension, _ = whole.shape
     for _ in range(_MOST_STEPS):

@@ -1,4 +1,4 @@
-"""A projection with the acoustic model behind it, and the stages that refine the two together."""
+"""A projection together with its acoustic model, and the stages that refine both."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -33,12 +33,12 @@ class System:
     def with_precisions(
         self, config: PrecisionConfig, frames: Floats, states: Ints, workers: Workers
     ) -> Self:
-        """Every kind begins as semi-tied."""
+        """Estimate the precision model. Every kind starts from semi-tied covariances."""
         system = self
         for _ in range(_SEMI_TIED_ROUNDS):
             counts, covariances = gaussian_covariances(system.model.mixtures, frames, states)
             rows = estimate_rows(counts, covariances)
-            system, frames = system._turned(rows, covariances), frames @ rows.T.astype(np.float32)
+            system, frames = system._rotated(rows, covariances), frames @ rows.T.astype(np.float32)
             mixtures = system.model.mixtures
             for _ in range(_STEPS_PER_ROUND):
                 mixtures = reestimate(mixtures, gather(mixtures, frames, states, workers)[0])
@@ -59,8 +59,8 @@ class System:
             mixtures = maximise(mixtures, statistics)
         return replace(system, model=replace(system.model, mixtures=mixtures))
 
-    def _turned(self, rows: Doubles, covariances: Doubles) -> Self:
-        """The map is folded into the projection, so it costs nothing in serving."""
+    def _rotated(self, rows: Doubles, covariances: Doubles) -> Self:
+        """The transform is folded into the projection, so it costs nothing in serving."""
         model, weights = self.model, rows.T.astype(np.float32)
         variances = ((rows @ covariances) * rows).sum(axis=2).astype(np.float32)
         mixtures = replace(
@@ -70,6 +70,6 @@ class System:
             classifier = np.column_stack(
                 [classifier[:, 0], classifier[:, 1:] @ np.linalg.inv(weights.T)]
             )
-        turn = Layer(np.zeros(1, np.int32), weights, np.zeros(len(rows), np.float32))
-        turned = replace(model, mixtures=mixtures, classifier=classifier)
-        return replace(self, projection=self.projection.followed_by(turn), model=turned)
+        rotation = Layer(np.zeros(1, np.int32), weights, np.zeros(len(rows), np.float32))
+        rotated = replace(model, mixtures=mixtures, classifier=classifier)
+        return replace(self, projection=self.projection.followed_by(rotation), model=rotated)

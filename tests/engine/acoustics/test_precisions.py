@@ -55,7 +55,7 @@ def test_semi_tied_covariances_recover_a_planted_mixing(rng):
     assert np.sort(unmixed / unmixed.max(axis=1, keepdims=True))[:, :-1].max() < 0.01
 
 
-def test_hlda_turns_to_the_direction_in_which_the_variances_differ(rng):
+def test_hlda_finds_the_direction_in_which_the_variances_differ(rng):
     states = rng.integers(6, size=60_000).astype(np.int32)
     frames = rng.normal(size=(len(states), 2))
     frames[:, 0] *= np.geomspace(0.1, 3, 6)[states]
@@ -90,7 +90,7 @@ def test_a_complete_basis_gives_the_full_covariance_gaussians(correlated):
 
 
 @pytest.mark.parametrize("kind", ["emllt", "spam"])
-def test_each_richer_model_is_likelier_and_still_learns_a_speaker(rng, correlated, kind):
+def test_each_richer_model_is_likelier_and_can_still_be_adapted(rng, correlated, kind):
     frames, states = correlated
     start = system_of(rng, diagonal_fit(frames, states), rng.standard_normal((STATES, 5), "f4"))
     configs = [
@@ -105,12 +105,12 @@ def test_each_richer_model_is_likelier_and_still_learns_a_speaker(rng, correlate
 
     assert (np.diff([likelihood(system) for system in systems]) > 0.005).all()
     stored = System.from_arrays(systems[-1].to_arrays())
-    model, turned = stored.model, stored.projection.apply(frames)
-    logits = turned[:9] @ model.classifier[:, 1:].T
+    model, rotated = stored.model, stored.projection.apply(frames)
+    logits = rotated[:9] @ model.classifier[:, 1:].T
     assert logits == pytest.approx(frames[:9] @ start.model.classifier[:, 1:].T, abs=1e-3)
 
-    heard, shifted = Statistics.zeros(STATES, DIMENSION), turned + 1
-    model.mixtures.accumulate(shifted, states, np.ones(len(states), "f4"), heard)
-    adapted = Estimator(replace(model, classifier=None), AdaptationConfig()).adapt(heard)
-    before = gather(model.mixtures, turned, states, Workers())[1]
+    statistics, shifted = Statistics.zeros(STATES, DIMENSION), rotated + 1
+    model.mixtures.accumulate(shifted, states, np.ones(len(states), "f4"), statistics)
+    adapted = Estimator(replace(model, classifier=None), AdaptationConfig()).adapt(statistics)
+    before = gather(model.mixtures, rotated, states, Workers())[1]
     assert gather(adapted, shifted, states, Workers())[1] == pytest.approx(before, abs=0.01)

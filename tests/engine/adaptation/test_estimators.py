@@ -1,4 +1,4 @@
-"""Gaussians, LDA and decision trees, on data whose truth is planted."""
+"""Gaussians, LDA and decision trees, on synthetic data with known parameters."""
 
 import numpy as np
 import pytest
@@ -51,7 +51,7 @@ def test_statistics_are_posterior_weighted_moments(rng):
     assert statistics.squares == pytest.approx(shares.T @ frames**2, abs=0.3)
 
 
-def test_splitting_and_em_climb_to_the_planted_mixture(rng):
+def test_splitting_and_em_converge_to_the_planted_mixture(rng):
     truth = toys.random_mixtures(rng, [2, 2], 6)
     frames, states = toys.sample(rng, truth, 20_000)
     mixtures = unit_mixtures(2, 6)
@@ -103,13 +103,13 @@ def test_trees_find_the_planted_context_and_place_unseen_triphones(rng):
 
 def test_a_flat_start_finds_the_planted_phone_boundaries(rng):
     centres = rng.normal(0, 3, (len(PHONES), 6))
-    said, sentences = [], []
+    truth, sentences = [], []
     for _ in range(60):
         phones = rng.permutation(np.arange(1, 9))[:6].tolist()
         frames = np.repeat([0, *phones, 0], rng.integers(3, 12, 8)).tolist()
         words = [[tuple(phones[:3])], [tuple(phones[3:])]]
-        sentences.append(Sentence(slice(len(said), len(said) + len(frames)), words))
-        said += frames
-    trainer = Trainer(rng.normal(centres[said]).astype(np.float32), sentences, Workers(2))
+        sentences.append(Sentence(slice(len(truth), len(truth) + len(frames)), words))
+        truth += frames
+    trainer = Trainer(rng.normal(centres[truth]).astype(np.float32), sentences, Workers(2))
     found = tied_states(monophone_tying(1), trainer.flat_start(1, gaussians=0))
-    assert np.mean(found == said) > 0.98
+    assert np.mean(found == truth) > 0.98

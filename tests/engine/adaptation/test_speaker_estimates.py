@@ -1,4 +1,4 @@
-"""From a speaker's statistics to their Gaussians, on models whose every number is known."""
+"""Adaptation of the Gaussians to a speaker's statistics, on models with known parameters."""
 
 from dataclasses import replace
 
@@ -12,8 +12,8 @@ from earwise.adaptation.estimation import AdaptationConfig, Estimator
 from earwise.adaptation.tree import Tree
 from earwise.language.phones import PHONE_IDS
 from earwise.profile.voice import NO_STATS, Delta, SpeakerStats
-from earwise.training.eigenvoices import estimate_eigenvoices
-from earwise.training.methods.adaptive import with_eigenvoices
+from earwise.training.eigenvoices import estimate_eigenvoices, with_eigenvoices
+from earwise.training.methods.adaptive import train_adaptively
 
 STATES, DIMENSION = 40, 4
 METHODS = ("transform", "class", "offset", "mean", "spread", "variance", "weight")
@@ -34,11 +34,11 @@ def only(acoustics, offset_share=0, **prior_frames):
     return Estimator(acoustics, AdaptationConfig(offset_share=offset_share, **priors))
 
 
-def hear(rng, acoustics, true_means, count, heard=range(STATES), **changes):
+def sample_statistics(rng, acoustics, true_means, count, observed=range(STATES), **changes):
     speaker = replace(acoustics.mixtures, means=true_means, **changes)
     frames, states = toys.sample(rng, speaker, count)
     statistics = Statistics.zeros(*true_means.shape)
-    speaker.accumulate(frames, states, np.isin(states, heard).astype("f4"), statistics)
+    speaker.accumulate(frames, states, np.isin(states, observed).astype("f4"), statistics)
     return statistics
 
 
@@ -50,14 +50,14 @@ def random_map(rng, means):
     return means @ (np.eye(DIMENSION) + rng.normal(0, 0.2, (DIMENSION, DIMENSION))) + 1
 
 
-def test_mllr_recovers_a_planted_transform_even_for_gaussians_never_heard(rng, acoustics):
+def test_mllr_recovers_a_planted_transform_even_for_unobserved_gaussians(rng, acoustics):
     moved = random_map(rng, acoustics.mixtures.means)
-    statistics = hear(rng, acoustics, moved, 100_000, heard=range(25))
+    statistics = sample_statistics(rng, acoustics, moved, 100_000, observed=range(25))
     adapted = only(acoustics, transform=1).adapt(statistics)
     assert adapted.means[1:] == pytest.approx(moved[1:], abs=0.1)
 
 
-def test_a_class_gets_its_own_transform_and_one_never_heard_keeps_the_roots(rng, acoustics):
+def test_a_class_gets_its_own_transform_and_an_unobserved_one_keeps_the_global_one(rng, acoustics):
     means, manners = acoustics.mixtures.means, Tree.of(acoustics).manners
     vowels, nasals = (manners == manners[PHONE_IDS[name]] for name in ("AA", "M"))
     moved = np.where(vowels[:, None], random_map(rng, means), random_map(rng, means))
@@ -69,15 +69,15 @@ def test_a_class_gets_its_own_transform_and_one_never_heard_keeps_the_roots(rng,
     assert branched[nasals] == pytest.approx(rooted[nasals])
 
 
-def test_the_transforms_prior_is_worth_the_frames_that_it_claims(acoustics):
+def test_the_transform_prior_counts_as_its_stated_number_of_frames(acoustics):
     means = acoustics.mixtures.means
     statistics = exactly(means + 2, np.full(STATES, 1000 / (STATES - 1)))
     shift = only(acoustics, transform=1000).adapt(statistics).means - means
     assert shift[1:] == pytest.approx(1, abs=1e-3)
-    assert not shift[0].any(), "silence is not the speaker's"
+    assert not shift[0].any(), "MLLR leaves silence alone"
 
 
-def test_structural_map_halves_the_way_at_each_level_that_a_phone_shares(acoustics):
+def test_structural_map_moves_halfway_at_each_level_that_a_phone_shares(acoustics):
     means, counts = acoustics.mixtures.means, np.zeros(STATES)
     counts[PHONE_IDS["AA"]] = 50
     adapted = only(acoustics, offset_share=1, offset=50).adapt(exactly(means + 1, counts))
@@ -86,8 +86,8 @@ def test_structural_map_halves_the_way_at_each_level_that_a_phone_shares(acousti
     assert {name: shifts[name] for name in expected} == pytest.approx(expected, abs=1e-5)
 
 
-def test_pooling_weighs_the_two_streams_posteriors(rng, acoustics):
-    statistics = hear(rng, acoustics, random_map(rng, acoustics.mixtures.means), 300)
+def test_pooling_interpolates_the_mllr_and_structural_map_estimates(rng, acoustics):
+    statistics = sample_statistics(rng, acoustics, random_map(rng, acoustics.mixtures.means), 300)
     maps, offsets, pooled = (
         only(acoustics, share, transform=100, offset=50, mean=10).adapt(statistics).means
         for share in (0, 1, 0.3)
@@ -99,7 +99,9 @@ def test_pooling_weighs_the_two_streams_posteriors(rng, acoustics):
 @pytest.mark.parametrize("method", ["spread", "variance"])
 def test_planted_variances_are_recovered(rng, acoustics, method):
     wider = acoustics.mixtures.variances * np.float32([0.5, 1, 2, 3])
-    statistics = hear(rng, acoustics, acoustics.mixtures.means + 1, 200_000, variances=wider)
+    statistics = sample_statistics(
+        rng, acoustics, acoustics.mixtures.means + 1, 200_000, variances=wider
+    )
     adapted = only(acoustics, mean=1, **{method: 10}).adapt(statistics)
     assert adapted.variances == pytest.approx(wider, rel=0.1)
 
@@ -113,7 +115,7 @@ def test_weights_are_the_dirichlet_posteriors_mean(rng):
     assert after[4:] == pytest.approx(before[4:])
 
 
-def test_eigenvoices_learn_how_voices_differ_and_move_phones_never_heard(rng, acoustics):
+def test_eigenvoices_span_how_voices_differ_and_move_unobserved_phones(rng, acoustics):
     means, directions = acoustics.mixtures.means, rng.normal(size=(2, STATES, DIMENSION))
     voices = [means + np.tensordot(rng.normal(size=2), directions, 1) for _ in range(60)]
     sessions = (
@@ -121,23 +123,28 @@ def test_eigenvoices_learn_how_voices_differ_and_move_phones_never_heard(rng, ac
     )
     trained = replace(acoustics, eigenvoices=estimate_eigenvoices(acoustics, sessions, 2))
     new = means + directions[0] - directions[1]
-    adapted = only(trained).adapt(hear(rng, acoustics, new, 4000, heard=range(10)))
+    adapted = only(trained).adapt(sample_statistics(rng, acoustics, new, 4000, observed=range(10)))
     assert np.abs(adapted.means - new)[10:].mean() < 0.1 * np.abs(means - new).mean()
 
 
 def test_adaptive_training_recovers_the_variances_within_one_voice(rng, acoustics):
-    neutral, directions = acoustics.mixtures, rng.normal(size=(2, STATES, DIMENSION))
-    voices = [neutral.means + np.tensordot(rng.normal(size=2), directions, 1) for _ in range(60)]
-    sessions = [toys.sample(rng, replace(neutral, means=voice), 2000) for voice in voices]
-    pooled = replace(neutral, variances=(neutral.variances + np.var(voices, axis=0)).astype("f4"))
-    trained = with_eigenvoices(replace(acoustics, mixtures=pooled), sessions, 2, rounds=3).mixtures
-    assert (pooled.variances / neutral.variances)[1:].mean() > 2
-    assert (trained.variances / neutral.variances)[1:].mean() == pytest.approx(1, abs=0.1)
+    canonical, directions = acoustics.mixtures, rng.normal(size=(2, STATES, DIMENSION))
+    voices = [canonical.means + np.tensordot(rng.normal(size=2), directions, 1) for _ in range(60)]
+    sessions = [toys.sample(rng, replace(canonical, means=voice), 2000) for voice in voices]
+    pooled = replace(
+        canonical, variances=(canonical.variances + np.var(voices, axis=0)).astype("f4")
+    )
+    start = with_eigenvoices(replace(acoustics, mixtures=pooled), sessions, 2)
+    trained = train_adaptively(start, sessions, rounds=3).mixtures
+    assert (pooled.variances / canonical.variances)[1:].mean() > 2
+    assert (trained.variances / canonical.variances)[1:].mean() == pytest.approx(1, abs=0.1)
 
 
 def test_speech_that_fits_the_model_hardly_moves_it(rng, acoustics):
     means = acoustics.mixtures.means
-    adapted = Estimator(acoustics, AdaptationConfig()).adapt(hear(rng, acoustics, means, 40_000))
+    adapted = Estimator(acoustics, AdaptationConfig()).adapt(
+        sample_statistics(rng, acoustics, means, 40_000)
+    )
     assert np.abs(adapted.means - means).max() < 0.15
 
 
@@ -146,9 +153,9 @@ def test_stored_statistics_give_the_quasi_bayes_recursion(rng, acoustics, rho):
     tau_0, mean_0 = 15.0, acoustics.mixtures.means.astype(float)
     tau, mean, stats = np.full((STATES, 1), tau_0), mean_0, NO_STATS
     for step in range(8):
-        segment = hear(rng, acoustics, mean_0 + rng.normal(size=mean_0.shape), 60)
+        segment = sample_statistics(rng, acoustics, mean_0 + rng.normal(size=mean_0.shape), 60)
         stats = stats.then(Delta(str(step), 1.0, rho, SpeakerStats.of(segment)))
-        # The normal prior's hyperparameters, with what is forgotten handed back to the first prior.
+        # The normal prior's hyperparameters. What is forgotten is replaced by the initial prior.
         weighted = rho * tau * mean + (1 - rho) * tau_0 * mean_0 + segment.sums
         tau = rho * tau + (1 - rho) * tau_0 + segment.counts[:, None]
         mean = weighted / tau
@@ -159,7 +166,8 @@ def test_stored_statistics_give_the_quasi_bayes_recursion(rng, acoustics, rho):
 def test_forgetting_follows_a_voice_that_changes(rng, acoustics):
     means = acoustics.mixtures.means
     segments = [
-        SpeakerStats.of(hear(rng, acoustics, means + shift, 2000)) for shift in [2] * 10 + [-2] * 10
+        SpeakerStats.of(sample_statistics(rng, acoustics, means + shift, 2000))
+        for shift in [2] * 10 + [-2] * 10
     ]
 
     def learnt_shift(config):

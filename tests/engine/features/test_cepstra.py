@@ -12,7 +12,7 @@ from earwise.features.warping import loud_shapes
 from earwise.methods.spectral_subtraction import Subtractor
 from earwise.model.config import WARPING, ModelConfig
 from earwise.training.augmentation import change_speed
-from earwise.training.cepstra import train_judge
+from earwise.training.cepstra import train_warp_model
 from support import clip, silence
 
 VARIANTS = [
@@ -45,7 +45,7 @@ def test_normalised_frames_are_standard_and_if_asked_gaussian(rng, kind, skew):
     assert (settled**3).mean() == pytest.approx(skew, abs=0.35)
 
 
-def test_a_seed_counts_as_so_many_frames(rng):
+def test_a_seed_counts_as_its_stated_number_of_frames(rng):
     frames = rng.normal(size=(16, 2))
     normalised = Normaliser("mean", np.array([5.0, -5.0]), 48, 600).push(frames, frames)
     assert normalised == pytest.approx(frames - (48 * np.array([5, -5]) + frames.sum(axis=0)) / 64)
@@ -58,11 +58,11 @@ def test_each_warp_gives_what_it_would_alone_and_a_warp_of_one_changes_nothing()
     assert features(0.9, 1.0) == pytest.approx(np.hstack([features(0.9), features()]), abs=1e-3)
 
 
-def test_warping_finds_the_planted_vocal_tract_as_the_speech_goes_on():
+def test_vtln_finds_the_planted_warp_as_the_speech_goes_on():
     config = MfccConfig(warps=(0.8, 0.9, 1.0, 1.1, 1.2))
     wide, speech = MfccFrontEnd(config), clip("kitchen")
     sessions = [loud_shapes(extract(wide, change_speed(speech, f)), 5, 13) for f in (0.99, 1, 1.01)]
-    arrays = prefixed(WARPING, train_judge(sessions, config.warps).to_arrays())
+    arrays = prefixed(WARPING, train_warp_model(sessions, config.warps).to_arrays())
     front_end = ModelConfig(front_end=config).open_front_end(arrays)
     for index in (1, 2, 3):
         voice = change_speed(speech, config.warps[index])
@@ -80,7 +80,7 @@ def test_subtraction_recovers_bursts_from_under_a_steady_noise(rng):
 
 
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
-def test_each_variant_is_causal_finite_and_deaf_to_the_level(variant):
+def test_each_variant_is_causal_finite_and_independent_of_the_level(variant):
     front_end, speech = MfccFrontEnd(MfccConfig(**variant)), clip("kitchen")
     frames = extract(front_end, speech)
     assert np.array_equal(extract(front_end, speech[:16_000])[:80], frames[:80])

@@ -7,7 +7,7 @@ from earwise.features.detector import SpeechDetector
 from earwise.features.frontend import extract
 from earwise.training.detector import fit_detector
 from earwise.training.recipe import DetectorConfig
-from earwise.training.short_sounds import Example
+from earwise.training.short_sounds import LabelledClip
 from support import clip, recognise, silence
 
 
@@ -20,7 +20,7 @@ def test_training_finds_what_only_a_few_frames_of_each_clip_show(classic):
         samples[start : start + 4000] += has_tone * 0.1 * np.sin(0.3 * np.arange(4000))
         return samples.astype("f4")
 
-    examples = [Example(extract(source, sound(n % 2)).astype("f2"), n % 2) for n in range(128)]
+    examples = [LabelledClip(extract(source, sound(n % 2)).astype("f2"), n % 2) for n in range(128)]
     config = DetectorConfig(manifests=["any"], width=8, epochs=60)
     detector = SpeechDetector(source, **fit_detector(config, examples, window=20))
     odds = [finish(detector.log_odds(sound(n % 2))) for n in range(20)]
@@ -35,7 +35,7 @@ def test_the_shipped_detector_tells_a_syllable_from_a_bark(default, speech):
 
 
 @pytest.mark.parametrize("samples", [1, 400])
-def test_a_click_is_no_word(default, samples):
+def test_a_click_is_not_recognised_as_a_word(default, samples):
     click = np.ones(samples, "f4")
     assert (
         recognise(default, [click]) == recognise(default, [silence(0.5), click, silence(2)]) == []

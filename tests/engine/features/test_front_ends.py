@@ -111,7 +111,7 @@ def test_the_int8_graph_follows_a_plain_encoder_through_a_full_cache_and_a_resta
     assert origin > 0
 
 
-def test_a_primed_stream_is_one_that_has_heard_the_primer():
+def test_a_primed_stream_equals_one_that_began_with_the_primer():
     front_end = EncoderFrontEnd(EncoderConfig(), encoder_graph())
     primer = read_file(PRIMER)[-(8 * 36 + 12) * 320 :]  # whole chunks, and a look-ahead
     expected = extract(front_end.unprimed(), np.concatenate([primer, SPEECH]))[len(primer) // 320 :]

@@ -1,4 +1,4 @@
-"""Voting between systems, and between a rough text and what was heard."""
+"""System combination by voting, and the selection of words for lightly supervised training."""
 
 import json
 import shutil
@@ -25,7 +25,7 @@ def sure(text, confidence=1.0):
 
 
 @pytest.mark.parametrize("combine", [confusion_network_combination, lambda n: rover(n, 0.5)])
-def test_two_of_three_mend_a_substitution_a_deletion_and_an_insertion(combine):
+def test_two_of_three_correct_a_substitution_a_deletion_and_an_insertion(combine):
     systems = ("the hat sat on the mat", "the cat sat the mat", "the cat sat on the the mat")
     for turn in range(3):
         networks = [sure(text) for text in systems[turn:] + systems[:turn]]
@@ -39,13 +39,13 @@ def test_rover_weighs_votes_against_confidence():
     assert (rover(networks, 1), rover(networks, 0)) == (["hat"], ["cat"])
 
 
-def test_networks_can_elect_everyones_second_choice_and_rover_cannot():
+def test_confusion_networks_can_pick_a_shared_second_choice_and_rover_cannot():
     networks = [[{own: 0.6, "cat": 0.4}] for own in ("hat", "bat", "mat")]
     assert confusion_network_combination(networks) == ["cat"]
     assert rover(networks, 0.3) == ["hat"]
 
 
-def with_partners(tmp_path, **combination):
+def combined_with(tmp_path, **combination):
     folder = shutil.copytree(find_model("classic"), tmp_path / "voting", dirs_exist_ok=True)
     description = json.loads((folder / "model.json").read_text())
     description["config"]["final"]["combination"] = combination
@@ -54,21 +54,21 @@ def with_partners(tmp_path, **combination):
 
 
 @pytest.mark.parametrize("rule", ["networks", "rover"])
-def test_better_partners_mend_a_models_finals(rule, classic, reading, tmp_path):
+def test_combination_with_better_models_lowers_the_errors(rule, classic, reading, tmp_path):
     def errors(model):
         finals = recognise(model, reading.samples, StreamOptions(adapt=False))
         return count_errors(reading.text, " ".join(f.segment.text for f in finals)).errors
 
-    assert errors(with_partners(tmp_path, models=["default"] * 2, rule=rule)) < errors(classic)
+    assert errors(combined_with(tmp_path, models=["default"] * 2, rule=rule)) < errors(classic)
 
 
-def test_a_missing_partner_is_named(tmp_path):
+def test_a_missing_model_in_a_combination_is_named(tmp_path):
     with pytest.raises(ModelError, match="there is no model 'nobody'"):
-        with_partners(tmp_path, models=["nobody"])
+        combined_with(tmp_path, models=["nobody"])
 
 
 @pytest.mark.parametrize(
-    ("heard", "written", "agreed"),
+    ("recognised", "written", "agreed"),
     [
         ("a b c", "a b c", "a b c"),
         ("a x y c", "a b c", "a _ c"),
@@ -78,15 +78,15 @@ def test_a_missing_partner_is_named(tmp_path):
         ("", "", ""),
     ],
 )
-def test_only_words_that_were_both_heard_and_written_are_trusted(heard, written, agreed):
-    assert " ".join(agreement(heard.split(), written.split())) == agreed
+def test_only_words_both_recognised_and_in_the_transcript_are_trusted(recognised, written, agreed):
+    assert " ".join(agreement(recognised.split(), written.split())) == agreed
 
 
-def test_a_rough_text_loses_its_false_words_and_keeps_its_true_ones(classic, speech):
+def test_an_inexact_transcript_loses_its_false_words_and_keeps_its_true_ones(classic, speech):
     utterance = read_manifest(speech / "dev-clean.jsonl")[100]
     words = split_words(utterance.text)
-    rough = " ".join([*words[:3], "purple elephant", *words[6:]])
-    (text,) = agreed_texts(classic, [type(utterance)(utterance.audio, "a", rough)], Workers())
+    inexact = " ".join([*words[:3], "purple elephant", *words[6:]])
+    (text,) = agreed_texts(classic, [type(utterance)(utterance.audio, "a", inexact)], Workers())
     assert GAP in text.split()
     assert set(text.split()) <= {*words, GAP}
     assert len(text.split()) >= len(words) - 5

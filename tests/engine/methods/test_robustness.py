@@ -1,4 +1,4 @@
-"""Maps of the features, predictive densities and VTS, against their mathematics."""
+"""Feature-space MLLR, predictive densities and VTS, against their mathematics."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from earwise.features.projection import Layer
 from earwise.methods.compensation import CompensationConfig, Compensator, NoiseTracker
 from earwise.methods.feature_space import FeatureSpace, transformed
 from earwise.methods.predictive import predictive
-from earwise.training.lda import estimate_unprojection
+from earwise.training.methods.compensation import estimate_unprojection
 from earwise.training.methods.feature_space import train_in_feature_space
 from earwise.training.superposition import with_basis
 
@@ -25,7 +25,7 @@ def rng():
     return np.random.default_rng(0)
 
 
-def heard(mixtures, frames, states):
+def accumulated(mixtures, frames, states):
     statistics = Statistics.zeros(*mixtures.means.shape)
     score = mixtures.accumulate(frames, states, np.ones(len(frames), "f4"), statistics)
     return statistics, score / len(frames)
@@ -36,16 +36,16 @@ def distorted(rng, frames, size=0.15):
     return ((frames - offset) @ np.linalg.inv(matrix)).astype("f4"), np.vstack([offset, matrix])
 
 
-def test_a_planted_map_of_the_features_is_recovered_and_no_speech_gives_none(rng):
+def test_fmllr_recovers_a_planted_transform_and_is_the_identity_without_speech(rng):
     model = toys.acoustic_model(rng)
     clean, states = toys.sample(rng, model.mixtures, 20_000)
     frames, planted = distorted(rng, clean)
-    statistics, before = heard(model.mixtures, frames, states)
+    statistics, before = accumulated(model.mixtures, frames, states)
     transform = FeatureSpace(model, 1).estimate(statistics)
     assert transform == pytest.approx(planted, abs=0.12)  # the diagonal scatter biases it a little
 
-    again, after = heard(replace(model.mixtures, transform=transform), frames, states)
-    true_density = heard(model.mixtures, clean, states)[1] + np.linalg.slogdet(planted[1:])[1]
+    again, after = accumulated(replace(model.mixtures, transform=transform), frames, states)
+    true_density = accumulated(model.mixtures, clean, states)[1] + np.linalg.slogdet(planted[1:])[1]
     assert (after - before) / (true_density - before) == pytest.approx(1, abs=0.01)
     assert again.sums == pytest.approx(statistics.sums, rel=1e-4)
     nothing = Statistics.zeros(40, 4)
@@ -61,10 +61,10 @@ def test_statistics_of_single_frames_are_mapped_exactly(rng):
     assert (moved.sums, moved.squares) == (pytest.approx(mapped), pytest.approx(mapped**2))
 
 
-def test_the_means_learn_only_what_the_map_has_left(rng):
+def test_the_means_adapt_only_to_what_fmllr_leaves(rng):
     model = toys.acoustic_model(rng)
     clean, states = toys.sample(rng, model.mixtures, 40_000)
-    statistics, _ = heard(model.mixtures, distorted(rng, clean)[0], states)
+    statistics, _ = accumulated(model.mixtures, distorted(rng, clean)[0], states)
     adapted = Estimator(model, AdaptationConfig(feature_prior_frames=1)).adapt(statistics)
     assert np.abs(adapted.means - model.mixtures.means).mean() < 0.1
 
@@ -79,13 +79,13 @@ def test_training_in_feature_space_takes_the_speakers_out_of_the_variances(rng):
         truth.mixtures.weights,
         *(np.array([f(frames[states == s], axis=0) for s in range(40)]) for f in (np.mean, np.var)),
     )
-    neutral = train_in_feature_space(replace(truth, mixtures=pooled), sessions, 10, 2, Workers())
+    canonical = train_in_feature_space(replace(truth, mixtures=pooled), sessions, 10, 2, Workers())
 
     def blur(mixtures):
         return mixtures.variances.mean() / mixtures.means.var(axis=0).mean()
 
     assert blur(pooled) > 2 * blur(truth.mixtures)
-    assert blur(neutral.mixtures) == pytest.approx(blur(truth.mixtures), rel=0.15)
+    assert blur(canonical.mixtures) == pytest.approx(blur(truth.mixtures), rel=0.15)
 
 
 @pytest.mark.parametrize("superposed", [False, True])
@@ -102,7 +102,7 @@ def test_the_predictive_density_is_the_average_over_the_means_posterior(rng, sup
     assert scores == pytest.approx(np.log(densities.mean(axis=1)), abs=0.02)
 
 
-def test_predictive_adaptation_widens_what_it_has_not_heard(rng):
+def test_predictive_adaptation_widens_unobserved_gaussians(rng):
     model = toys.acoustic_model(rng)
     counts = np.where(np.arange(40) < 20, 990.0, 0)
     sums = counts[:, None] * model.mixtures.means
@@ -113,7 +113,7 @@ def test_predictive_adaptation_widens_what_it_has_not_heard(rng):
 
 
 class Bands:
-    """Two bands and their slopes, behind a square map so that nothing is lost."""
+    """Two bands and their deltas, with a square LDA so that nothing is lost."""
 
     def __init__(self, rng):
         self.lda = np.diag(rng.uniform(0.5, 2, 4))[rng.permutation(4)].astype("f4")

@@ -1,4 +1,4 @@
-"""Yu's methods, on data whose truth is planted."""
+"""The methods of Yu's thesis on sloppy speech, on synthetic data with known parameters."""
 
 from dataclasses import replace
 from itertools import pairwise, product
@@ -58,24 +58,24 @@ def test_a_shared_state_adapts_with_the_phone_that_uses_it_most(rng):
     assert Tree.of(model).phones.tolist() == list(range(40))
 
 
-def test_a_word_keeps_its_usual_pronunciations_and_an_unheard_one_its_first():
+def test_a_word_keeps_its_usual_pronunciations_and_an_unseen_one_its_first():
     lexicon = {
         "a": [(1,), (2,), (3,)],
         "be": [(4, 5), (4, 6)],
         "sea": [(7, 5), (7, 6)],
         "d": [(8,)],
     }
-    said = [("a", (1,))] * 6 + [("a", (3,))] * 3 + [("a", (2,))] + [("be", (4, 6))] * 2
+    spoken = [("a", (1,))] * 6 + [("a", (3,))] * 3 + [("a", (2,))] + [("be", (4, 6))] * 2
     tying = monophone_tying(2)
     contexts = np.concatenate(
         [
             contexts_of(tying, [phone] * 4, position=Position.of(phones, at), place=[0, 0, 1, 1])
-            for _, phones in said
+            for _, phones in spoken
             for at, phone in enumerate(phones)
         ]
     )
     contexts = np.append(contexts, [-1] * 5)
-    text = " ".join(word for word, _ in said) + " unlisted"
+    text = " ".join(word for word, _ in spoken) + " unlisted"
     example = Example(np.zeros((len(contexts), 1)), (text,), np.array([len(contexts)]))
     usual = usual_pronunciations([example], tying, contexts, lexicon)
     assert usual == {"a": [(1,), (3,)], "be": [(4, 6)], "sea": [(7, 5)]}
@@ -84,8 +84,8 @@ def test_a_word_keeps_its_usual_pronunciations_and_an_unheard_one_its_first():
 def test_minimum_durations_divide_a_phones_shortest_among_its_states(rng):
     tying, pieces = monophone_tying(2), []
     for turn in range(100):
-        hurried = turn < 4
-        for phone, lengths in ((0, (9, 9)), (1, (1, 1) if hurried else (4, 2)), (2, (1, 1))):
+        is_fast = turn < 4
+        for phone, lengths in ((0, (9, 9)), (1, (1, 1) if is_fast else (4, 2)), (2, (1, 1))):
             places = np.repeat([0, 1], np.array(lengths) * (1 + turn % 2))
             pieces.append(contexts_of(tying, [phone] * len(places), place=places))
     contexts = np.concatenate(pieces)
@@ -108,9 +108,9 @@ def test_gaussian_transitions_sum_over_all_paths_and_reduce_to_plain_mixtures(rn
     model = GaussianTransitions(np.array([0, 1], np.int32), np.array([0, 4, 10], np.int32), factors)
     tables = {(0, 0): factors[:4].reshape(2, 2), (0, 1): factors[4:].reshape(2, 3)}
 
-    shares, total, expected = mixtures.shares(frames, states), 0, np.zeros(10)
+    posteriors, total, expected = mixtures.posteriors(frames, states), 0, np.zeros(10)
     for path in product(*(range(2 + state) for state in states)):
-        weight = shares[np.arange(5), path].prod()
+        weight = posteriors[np.arange(5), path].prod()
         for pair, step in zip(pairwise(states), pairwise(path), strict=True):
             weight *= tables[pair][step] if pair in tables else 1
         total += weight
@@ -122,7 +122,7 @@ def test_gaussian_transitions_sum_over_all_paths_and_reduce_to_plain_mixtures(rn
     assert plain.gain(mixtures, frames, states) == pytest.approx(0, abs=1e-3)
 
 
-def test_gaussian_transitions_climb_to_a_planted_chain(rng):
+def test_gaussian_transitions_converge_to_a_planted_chain(rng):
     mixtures = replace(toys.random_mixtures(rng, [2], 2, spread=1.5), weights=np.full(2, 0.5, "f4"))
     gaussians = np.cumsum(rng.random(20_000) < 0.1) % 2
     frames = rng.normal(mixtures.means[gaussians], mixtures.variances[gaussians] ** 0.5).astype(
@@ -146,7 +146,7 @@ def test_a_thumbnail_is_the_same_at_any_speed(rng):
     assert np.array_equal(thumbnails(frames, even)[7], frames[3:12:2].ravel())
 
 
-def test_thumbnails_tell_phones_apart_that_only_their_neighbours_betray(rng):
+def test_thumbnails_separate_phones_that_differ_only_in_their_neighbours(rng):
     model = toys.acoustic_model(rng)
     phones = np.array([[1, 3], [2, 4]])[rng.integers(2, size=1500)].ravel()
     states = np.repeat(phones, rng.integers(3, 9, len(phones))).astype(np.int32)

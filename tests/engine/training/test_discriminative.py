@@ -9,7 +9,12 @@ import pytest
 from earwise.acoustics.model import AcousticModel
 from earwise.base.workers import Workers
 from earwise.language.phones import Position
-from earwise.training.discriminative import Stretch, train_discriminatively, update, weigh
+from earwise.training.discriminative import (
+    Chunk,
+    accumulate_lattices,
+    train_discriminatively,
+    update,
+)
 from earwise.training.hmm import tied_states
 from earwise.training.mixtures import gather, reestimate, unit_mixtures
 from earwise.training.phone_lattices import PhoneGraph, PhoneLattice
@@ -88,27 +93,27 @@ def test_a_lattice_keeps_nearly_all_of_the_posterior(corpus):
     assert len(lattice.nodes) < len(whole.nodes) / 2
 
 
-def debate(mixtures, corpus, config):
+def part(mixtures, corpus, config):
     model, frames, contexts = corpus
     graph = PhoneGraph.of(TYING, contexts, config.transition_weight * TRANSITIONS)
     scores = config.acoustic_scale * model.mixtures.log_likelihoods(frames)
-    stretch = Stretch(frames, tied_states(TYING, contexts), PhoneLattice.search(graph, scores))
-    return weigh(mixtures, graph, config, [stretch])
+    chunk = Chunk(frames, tied_states(TYING, contexts), PhoneLattice.search(graph, scores))
+    return accumulate_lattices(mixtures, graph, config, [chunk])
 
 
-def test_the_mpe_statistics_are_the_slope_of_the_expected_accuracy(corpus):
+def test_the_mpe_statistics_are_the_gradient_of_the_expected_accuracy(corpus):
     mixtures, config = corpus[0].mixtures, DiscriminativeConfig(criterion="mpe", acoustic_scale=0.5)
-    found, nudge = debate(mixtures, corpus, config), np.zeros_like(mixtures.means)
-    found.support.add(found.objections, -1.0)
-    slopes = (
-        found.support.sums - found.support.counts[:, None] * mixtures.means
+    found, nudge = part(mixtures, corpus, config), np.zeros_like(mixtures.means)
+    found.numerator.add(found.denominator, -1.0)
+    gradients = (
+        found.numerator.sums - found.numerator.counts[:, None] * mixtures.means
     ) / mixtures.variances
     nudge[4, 1] = 0.01
     up, down = (
-        debate(replace(mixtures, means=mixtures.means + n), corpus, config) for n in (nudge, -nudge)
+        part(replace(mixtures, means=mixtures.means + n), corpus, config) for n in (nudge, -nudge)
     )
     assert (up.right_frames - down.right_frames) / 0.02 == pytest.approx(
-        0.5 * slopes[4, 1], rel=0.03
+        0.5 * gradients[4, 1], rel=0.03
     )
 
 
@@ -120,19 +125,19 @@ def test_training_gets_more_phones_right(corpus, criterion, further):
         model = replace(model, mixtures=with_basis(model.mixtures, 1 - np.eye(3, dtype="f4")[None]))
     config = DiscriminativeConfig(criterion=criterion, acoustic_scale=0.5, smoothing_frames=10)
     trained = train_discriminatively(model, frames, contexts, config, Workers())
-    before, after = (debate(m.mixtures, corpus, config).right_frames for m in (model, trained))
+    before, after = (part(m.mixtures, corpus, config).right_frames for m in (model, trained))
     assert after > 1.03 * before
     assert np.isfinite(trained.mixtures.log_likelihoods(frames)).all()
 
 
-def test_endless_i_smoothing_gives_the_maximum_likelihood_model(corpus):
+def test_infinite_i_smoothing_gives_the_maximum_likelihood_model(corpus):
     model, frames, contexts = corpus
     config = DiscriminativeConfig(criterion="mmi", smoothing_frames=1e9)
     moved, states = (
         replace(model.mixtures, means=model.mixtures.means + 1),
         tied_states(TYING, contexts),
     )
-    found, (labelled, _) = debate(moved, corpus, config), gather(moved, frames, states, Workers())
-    updated = update(moved, found.support, found.objections, labelled, config)
+    found, (labelled, _) = part(moved, corpus, config), gather(moved, frames, states, Workers())
+    updated = update(moved, found.numerator, found.denominator, labelled, config)
     assert updated.means[5] == pytest.approx(frames[states == 5].mean(axis=0), abs=0.01)
     assert updated.variances[5] == pytest.approx(frames[states == 5].var(axis=0), rel=0.01)

@@ -33,14 +33,17 @@ def path_weight(graph, nodes):
 
 
 @pytest.mark.parametrize("criterion", ["mmi", "mpe"])
-def test_the_slopes_are_those_of_the_criterion(criterion, monkeypatch):
+def test_the_gradients_are_those_of_the_criterion(criterion, monkeypatch):
     monkeypatch.setattr(phone_lattices, "_LEAST_POSTERIOR", 0)
     monkeypatch.setattr(phone_lattices, "_BEAM", 100)
     config = SequenceConfig(criterion=criterion, acoustic_scale=1, prior_weight=0, slack_frames=1)
     corpus = np.concatenate([labels([1, 2], 3), labels([1, 3], 2), labels([1, 2], 2)])
     sequence, contexts = SequenceCriterion.of(config, TYING, corpus), labels([1, 2], [2, 3])
     logits = torch.randn(5, 40, generator=torch.manual_seed(0), dtype=float, requires_grad=True)
-    guidance, graph = sequence.guide(logits.detach().float().numpy(), contexts), sequence.graph
+    results, graph = (
+        sequence.differentiate(logits.detach().float().numpy(), contexts),
+        sequence.graph,
+    )
 
     paths = np.array(list(product(range(len(graph.states)), repeat=5)))
     paths = paths[[path_weight(graph, path) > 0 for path in paths]]
@@ -54,22 +57,22 @@ def test_the_slopes_are_those_of_the_criterion(criterion, monkeypatch):
         objective = weights[fits].sum().log() - weights.sum().log()
     else:
         objective = weights @ targets[np.arange(5), states].sum(1) / weights.sum()
-    assert guidance.targets == pytest.approx(targets.numpy(), abs=1e-4)
-    assert guidance.slopes == pytest.approx(torch.autograd.grad(objective, logits)[0], abs=1e-4)
+    assert results.targets == pytest.approx(targets.numpy(), abs=1e-4)
+    assert results.gradients == pytest.approx(torch.autograd.grad(objective, logits)[0], abs=1e-4)
 
 
-def test_without_slack_the_targets_are_the_labels_and_unlabelled_frames_teach_nothing():
+def test_without_slack_the_targets_are_the_labels_and_unlabelled_frames_are_ignored():
     contexts = np.concatenate([labels([1, 2], 3), [-1, -1], labels([3], 2)]).astype(np.int32)
     sequence = SequenceCriterion.of(
         SequenceConfig(criterion="mmi", slack_frames=0), TYING, contexts
     )
-    guidance = sequence.guide(np.zeros((10, 40), np.float32), contexts)
-    assert guidance.targets.argmax(axis=1).tolist() == [1, 1, 1, 2, 2, 2, 0, 0, 3, 3]
-    assert not guidance.targets[6:8].any()
-    assert not guidance.slopes[6:8].any()
+    results = sequence.differentiate(np.zeros((10, 40), np.float32), contexts)
+    assert results.targets.argmax(axis=1).tolist() == [1, 1, 1, 2, 2, 2, 0, 0, 3, 3]
+    assert not results.targets[6:8].any()
+    assert not results.gradients[6:8].any()
 
 
-def test_a_network_goes_on_from_its_start_and_the_criterion_teaches_it(tmp_path):
+def test_a_network_continues_from_its_start_and_sequence_training_improves_it(tmp_path):
     rng = np.random.default_rng(0)
     sessions = []
     for _ in range(12):

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import torch
+from numerator import CLIPS, clip
 
 import earwise_models
 import toys
@@ -21,7 +22,6 @@ from earwise.training.recipe import NetworkConfig, Recipe, read_recipe
 from earwise.training.simulation import plan_sessions
 from earwise.training.start import Start
 from earwise_service.cli.app import app
-from support import CLIPS, clip
 
 RECIPE = """
 [data]
@@ -64,7 +64,7 @@ files_per_manifest = 10
 """
 
 
-# It starts from RECIPE's model, on speech in a Kaldi folder and on texts that it may not trust.
+# It starts from RECIPE's model, and trains on a Kaldi folder and on inexact transcripts.
 OPTIONS = """
 start = "first.toml"
 hlda = true
@@ -99,8 +99,8 @@ final = { rescored_sentences = 5 }
 """
 
 
-class Workshop:
-    """A few minutes of spelling, with a language of its own."""
+class TrainingFolder:
+    """A few minutes of spelt words, with their own dictionary and language model."""
 
     def __init__(self, folder, speech):
         self.folder = folder
@@ -114,8 +114,8 @@ class Workshop:
             (folder / "noises" / noise.name).symlink_to(noise)
 
         # The model's whole language is these words, and one of them is in no other dictionary.
-        said = {word for entry in self.entries for word in entry["text"].lower().split()}
-        self.words = sorted(said | {"earwyze", "<s>", "</s>"})
+        spoken = {word for entry in self.entries for word in entry["text"].lower().split()}
+        self.words = sorted(spoken | {"earwyze", "<s>", "</s>"})
         unigrams = "".join(f"-2 {word} 0\n" for word in self.words)
         counts = f"\\data\\\nngram 1={len(self.words)}\nngram 2=1\n"
         arpa = f"{counts}\\1-grams:\n{unigrams}\\2-grams:\n-2 <s> a\n\\end\\\n"
@@ -139,47 +139,47 @@ class Workshop:
 
 
 @pytest.fixture(scope="module")
-def workshop(tmp_path_factory, speech):
-    return Workshop(tmp_path_factory.mktemp("workshop"), speech)
+def training(tmp_path_factory, speech):
+    return TrainingFolder(tmp_path_factory.mktemp("training"), speech)
 
 
-def test_a_recipe_runs_from_audio_to_words_and_resumes(workshop, caplog):
-    gaussian, started = workshop.train(RECIPE + REFINEMENTS, caplog)
+def test_a_recipe_runs_from_audio_to_words_and_resumes(training, caplog):
+    gaussian, started = training.train(RECIPE + REFINEMENTS, caplog)
     assert started == "flat-start triphones tying mixtures precision eigenvoices discriminative"
     assert gaussian.acoustics.mixtures.precisions.basis.shape == (4, 24, 24)
-    assert workshop.percent_wrong(gaussian) < 60
-    assert list(gaussian.vocabulary) == workshop.words
+    assert training.percent_wrong(gaussian) < 60
+    assert list(gaussian.vocabulary) == training.words
     assert gaussian.pronouncer.listed("earwyze")
     assert gaussian.acoustics.eigenvoices.shape == (3, 40 * 3 * 24)
 
-    again, started = workshop.train(RECIPE + REFINEMENTS + DETECTOR, caplog)
+    again, started = training.train(RECIPE + REFINEMENTS + DETECTOR, caplog)
     assert (again.id, started) == (gaussian.id, "detector")
     assert again.detector.hidden.shape == (1 + again.front_end.source.dimension, 64)
 
-    hybrid, started = workshop.train(RECIPE + NETWORK, caplog)
+    hybrid, started = training.train(RECIPE + NETWORK, caplog)
     assert started == "network mixtures eigenvoices"
-    assert workshop.percent_wrong(hybrid) < 60
+    assert training.percent_wrong(hybrid) < 60
     assert hybrid.detector is None
 
-    shutil.copytree(workshop.folder / "model", workshop.folder / "hybrid")
+    shutil.copytree(training.folder / "model", training.folder / "hybrid")
     further = NETWORK.replace("epochs = 6", "epochs = 1") + '[sequence]\ncriterion = "mpe"'
-    further, started = workshop.train(f'start = "hybrid"\n{RECIPE}{further}', caplog)
+    further, started = training.train(f'start = "hybrid"\n{RECIPE}{further}', caplog)
     assert started == "alignment network sequence mixtures eigenvoices"
     assert np.array_equal(further.acoustics.tying, hybrid.acoustics.tying)
-    assert workshop.percent_wrong(further) < 60
+    assert training.percent_wrong(further) < 60
 
 
-def test_the_other_options_work_together(workshop, caplog):
-    folder, kaldi = workshop.folder, workshop.folder / "kaldi"
+def test_the_other_options_work_together(training, caplog):
+    folder, kaldi = training.folder, training.folder / "kaldi"
     (folder / "first.toml").write_text(RECIPE.replace("[data]", '[data]\narpa = "own.arpa"'))
     kaldi.mkdir()
     for name, key in (("wav.scp", "audio"), ("text", "text"), ("utt2spk", "speaker")):
-        values = [folder / e[key] if key == "audio" else e[key] for e in workshop.entries[:280]]
+        values = [folder / e[key] if key == "audio" else e[key] for e in training.entries[:280]]
         (kaldi / name).write_text("".join(f"u{n} {value}\n" for n, value in enumerate(values)))
-    rough = [{**entry, "text": f"{entry['text']} earwyze"} for entry in workshop.entries[280:300]]
-    (folder / "rough.jsonl").write_text("\n".join(map(json.dumps, rough)))
+    inexact = [{**entry, "text": f"{entry['text']} earwyze"} for entry in training.entries[280:300]]
+    (folder / "rough.jsonl").write_text("\n".join(map(json.dumps, inexact)))
 
-    model, started = workshop.train(OPTIONS, caplog)
+    model, started = training.train(OPTIONS, caplog)
     assert started.endswith(
         "transcripts alignment front-end pronunciations tying mixtures feature-space eigenvoices "
         "durations gaussian-transitions thumbnails unprojection"
@@ -187,7 +187,7 @@ def test_the_other_options_work_together(workshop, caplog):
     assert all((model.compensator, model.gaussian_transitions, model.thumbnails))
     assert model.acoustics.least_frames.max() > 1
     assert [len(model.pronouncer.listed(word)) for word in ("earwyze", "tomato")] == [1, 1]
-    assert workshop.percent_wrong(model, Adaptation.UNSUPERVISED) < 60
+    assert training.percent_wrong(model, Adaptation.UNSUPERVISED) < 60
 
 
 @pytest.mark.parametrize(
@@ -201,15 +201,15 @@ def test_a_start_must_count_frames_and_states_as_the_recipe_does(start, complain
 
 
 @pytest.mark.parametrize(
-    ("setting", "goes_on"), [("chunk_frames", True), ("look_ahead_frames", False)]
+    ("setting", "continues"), [("chunk_frames", True), ("look_ahead_frames", False)]
 )
-def test_a_network_goes_on_with_another_chunk_but_not_with_other_features(setting, goes_on):
+def test_a_network_is_continued_with_another_chunk_but_not_with_other_features(setting, continues):
     model = {"front_end": {"kind": "encoder", setting: 48}}
     recipe = Recipe(data={"manifests": ["a"]}, hmm={"dimension": 64}, network={}, model=model)
-    assert Start.open("default", None).goes_on_in(recipe) is goes_on
+    assert Start.open("default", None).is_continued_by(recipe) is continues
 
 
-def test_network_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+def test_network_training_resumes_from_its_checkpoint(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     labels = rng.integers(4, size=(12, 2000)).astype(np.int32)
     sessions = [(rng.normal(np.eye(4)[row], 0.2).astype(np.float32), row) for row in labels]
@@ -247,7 +247,7 @@ def test_each_augmentation_does_what_it_says():
     ] * 2
 
 
-def test_tapes_hold_every_file_once_and_render_repeatably():
+def test_simulated_sessions_hold_every_file_once_and_render_repeatably():
     utterances = read_manifest(CLIPS / "clips.jsonl") * 4
     sessions = plan_sessions(
         utterances, augmentation.Augmentation(speed=1, noise=1, telephone=1), seed=0
@@ -269,7 +269,7 @@ def test_a_shipped_model_matches_its_recipe_and_is_found_by_its_id(name):
     assert description.id in (folder / "README.md").read_text()
 
 
-def test_accurate_differs_from_default_in_its_final_pass_alone():
+def test_accurate_differs_from_default_in_its_second_pass_alone():
     accurate, default = (read_description(find_model(name)) for name in ("accurate", "default"))
     assert (accurate.id, accurate.arrays_of) == (default.id, "default")
     assert accurate.config.model_copy(update={"final": default.config.final}) == default.config

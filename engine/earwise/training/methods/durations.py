@@ -1,7 +1,7 @@
-"""Minimum durations (Yu, 6.2), which keep the search from hurrying through a phone.
+"""Minimum durations (Yu, 6.2), which keep the search from passing through a phone too fast.
 
 The thesis grows a tree for the durations of triphones. Here the acoustic tree serves: each tied
-state finds how short its phones hardly ever are, and insists on its usual share of that.
+state takes a low quantile of its phones' durations, and must last for its usual share of that.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _MOST_FRAMES = 4
 
 
 def least_frames(tying: Tying, contexts: Ints, share: float) -> Ints:
-    """For each state, the frames that it must last. `share` of the phones may be too short."""
+    """Return each state's minimum duration. `share` of the training phones may be shorter."""
     length = tying.shape[-1]
     starts = np.flatnonzero(np.diff(contexts, prepend=UNKNOWN - 1))
     visits, frames = contexts[starts], np.diff(starts, append=len(contexts))

@@ -1,7 +1,7 @@
 """Feature-space speaker-adaptive training (Yu, 7.3.2).
 
-Each tape is mapped to the model's voice, as a profile would map it, and the Gaussians are fitted
-to what is left. A short tape stays much as it is, so strangers are still trained for.
+Each session gets an fMLLR transform, as a profile would, and the Gaussians are fitted to the
+transformed frames. A short session changes little, so the model still suits unknown speakers.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from earwise.training.mixtures import gather
 from earwise.training.superposition import maximise, own_moments
 
 _SILENCE_WEIGHT = 0.1
-_OWN_FRAMES = 10.0  # of its old self, that each Gaussian keeps
+_OWN_FRAMES = 10.0  # the weight of each Gaussian's previous parameters
 
 
 def train_in_feature_space(

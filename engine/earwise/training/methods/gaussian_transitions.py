@@ -9,7 +9,7 @@ from earwise.base.units import Floats, Ints
 from earwise.methods.gaussian_transitions import GaussianTransitions, pair_keys
 
 _LEAST_COUNT = 50
-_PRIOR_FRAMES = 10.0  # of the mixture weights, for each row of a table
+_PRIOR_FRAMES = 10.0  # the weight of the mixture weights in each row of a table
 _FRAMES_AT_ONCE = 100_000
 
 

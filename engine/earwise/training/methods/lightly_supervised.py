@@ -1,7 +1,8 @@
 """Lightly supervised training (Gales & Young, 4.3), from texts such as subtitles or minutes.
 
-A model recognises each file with a language model that leans heavily on the file's rough text.
-Where the two agree, the words are trusted. The rest becomes a gap, which teaches nothing.
+A model recognises each file with a language model that is strongly biased to the file's inexact
+transcript. Words on which the two agree are trusted. The rest becomes a gap, which is not trained
+on.
 """
 
 import logging
@@ -33,27 +34,31 @@ def agreed_texts(model: Model, utterances: Sequence[Utterance], workers: Workers
     texts = list(workers.map(partial(_agreed_text, model), utterances, "checking"))
     kept = sum(word != GAP for text in texts for word in text.split())
     logger.info(
-        "%d of %d rough words were heard", kept, sum(len(u.text.split()) for u in utterances)
+        "%d of %d words of the inexact transcripts were recognised",
+        kept,
+        sum(len(u.text.split()) for u in utterances),
     )
     return texts
 
 
-def agreement(heard: Sequence[str], written: Sequence[str]) -> list[str]:
-    """The words that both have, with a gap wherever other words were heard."""
+def agreement(recognised: Sequence[str], transcript: Sequence[str]) -> list[str]:
+    """Return the words that both have, with a gap wherever other words were recognised."""
     words: list[str] = []
-    for kind, first, end, _, _ in SequenceMatcher(None, heard, written, False).get_opcodes():
-        words += heard[first:end] if kind == "equal" else [GAP] * (first < end)
-    # Where nothing of a text was heard, the sound need not be silence.
-    return words or [GAP] * bool(written)
+    for kind, first, end, _, _ in SequenceMatcher(
+        None, recognised, transcript, False
+    ).get_opcodes():
+        words += recognised[first:end] if kind == "equal" else [GAP] * (first < end)
+    # If none of a transcript was recognised, the audio need not be silence.
+    return words or [GAP] * bool(transcript)
 
 
 def _agreed_text(model: Model, utterance: Utterance) -> str:
-    written, biased_graph = split_words(utterance.text), open_biased_graph(model)
-    numbers = [ANY_WORD if (n := biased_graph.number(word)) is None else n for word in written]
+    transcript, biased_graph = split_words(utterance.text), open_biased_graph(model)
+    numbers = [ANY_WORD if (n := biased_graph.number(word)) is None else n for word in transcript]
     opening = int(model.network.sentence_marks[0])
     decoder = biased_graph.open_decoder()
     decoder.use_cache(CacheModel.of([[opening, *numbers]], _BIAS), biased_graph.leaf_words)
     frames = extract(model.front_end, read_file(utterance.audio))
     finish(decoder.advancing(frames, model.scorer.score))
-    heard = [biased_graph.spelling(word.word) for word in decoder.final()[0]]
-    return " ".join(agreement(heard, written))
+    recognised = [biased_graph.spelling(word.word) for word in decoder.final()[0]]
+    return " ".join(agreement(recognised, transcript))

@@ -1,8 +1,8 @@
-"""MMI and MPE for the network (Gales & Young, 4.1), as the slopes of each at its outputs.
+"""MMI and MPE for the network (Gales & Young, 4.1), as gradients at its outputs.
 
-The network changes too fast for lattices to keep, so the phone graph is searched afresh for each
-crop. The numerator lets every label slip by a few frames: encoder frames are vague about time, and
-a network that need not guess the exact frame of a boundary has more to spare for telling phones
+The network changes too fast for lattices to be reused, so the phone graph is searched afresh for
+each crop. The numerator lets every label shift by a few frames: encoder frames are imprecise in
+time, and a network that need not predict exact boundaries has more capacity for telling phones
 apart.
 """
 
@@ -21,13 +21,13 @@ from earwise.training.recipe import SequenceConfig
 _LEAST_SCORE = -30.0
 
 
-class Guidance(NamedTuple):
+class Gradients(NamedTuple):
     """Both are (frames, states), and zero in frames that have no label."""
 
     targets: Floats
     """The numerator's posteriors."""
-    slopes: Floats
-    """Of the criterion, by each scaled score."""
+    gradients: Floats
+    """The criterion's gradient with respect to each scaled score."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class SequenceCriterion:
     graph: PhoneGraph
     log_priors: Floats
     phones: Ints
-    """By state."""
+    """Each state's phone."""
 
     @classmethod
     def of(cls, config: SequenceConfig, tying: Tying, contexts: Ints) -> Self:
@@ -46,7 +46,7 @@ class SequenceCriterion:
         phones[graph.states] = graph.phones
         return cls(config, graph, np.log(priors), phones)
 
-    def guide(self, logits: Floats, contexts: Ints) -> Guidance:
+    def differentiate(self, logits: Floats, contexts: Ints) -> Gradients:
         """Take the network's outputs for a run of frames, and their labels."""
         config, graph = self.config, self.graph
         scores = np.float32(config.acoustic_scale) * (
@@ -56,20 +56,20 @@ class SequenceCriterion:
         targets = np.zeros_like(scores)
         for run in _labelled_runs(contexts):
             numerator = self._numerator(contexts[run])
-            paths = numerator.paths(graph, self._heard(numerator, scores[run]))
+            paths = numerator.paths(graph, self._likelihoods(numerator, scores[run]))
             targets[run] = self._by_state(numerator, paths.posteriors)
 
-        # How right each state is: the numerator's posterior of its phone.
+        # Each state's accuracy is the numerator's posterior of its phone.
         right = (targets @ np.eye(len(PHONES), dtype=np.float32)[self.phones])[:, self.phones]
         scores -= np.float32(config.boost) * right
         lattice = PhoneLattice.search(graph, scores)
         gains = right[lattice.frames, graph.states[lattice.nodes]].astype(np.float64)
-        paths = lattice.paths(graph, self._heard(lattice, scores), gains)
+        paths = lattice.paths(graph, self._likelihoods(lattice, scores), gains)
         if config.criterion == "mmi":
-            slopes = targets - self._by_state(lattice, paths.posteriors)
+            gradients = targets - self._by_state(lattice, paths.posteriors)
         else:
-            slopes = self._by_state(lattice, paths.posteriors * paths.advantages)
-        return Guidance(targets, slopes * (contexts != UNKNOWN)[:, None])
+            gradients = self._by_state(lattice, paths.posteriors * paths.advantages)
+        return Gradients(targets, gradients * (contexts != UNKNOWN)[:, None])
 
     def _numerator(self, contexts: Ints) -> PhoneLattice:
         """Each frame may have the label of any frame near it."""
@@ -80,7 +80,7 @@ class SequenceCriterion:
         first = np.append(0, is_new.sum(axis=1).cumsum())
         return PhoneLattice(first.astype(np.int32), nearby[is_new].astype(np.int32))
 
-    def _heard(self, lattice: PhoneLattice, scores: Floats) -> Doubles:
+    def _likelihoods(self, lattice: PhoneLattice, scores: Floats) -> Doubles:
         own = scores[lattice.frames, self.graph.states[lattice.nodes]]
         return np.asarray(np.exp(np.maximum(own, _LEAST_SCORE), dtype=np.float64))
 

@@ -15,17 +15,17 @@ from earwise.training.lda import estimate_lda
 def estimate_thumbnails(
     model: AcousticModel, sessions: Sequence[tuple[Floats, Ints]], workers: Workers
 ) -> Thumbnails:
-    """Take each tape's frames and contexts. The result has the size of `model`."""
+    """Take each session's frames and contexts. The result has the size of `model`."""
     tying, (gaussians, dimension) = model.tying, model.mixtures.means.shape
-    sketched = [
+    labelled = [
         (
             thumbnails(frames.astype(np.float16), phone_starts(contexts, tying.shape[-1])),
             tied_states(tying, contexts),
         )
         for frames, contexts in sessions
     ]
-    lda = estimate_lda(sketched, (0,), dimension)
-    frames = np.concatenate([sketches @ lda.weights + lda.bias for sketches, _ in sketched])
+    lda = estimate_lda(labelled, (0,), dimension)
+    frames = np.concatenate([features @ lda.weights + lda.bias for features, _ in labelled])
     contexts = np.concatenate([labels for _, labels in sessions])
     fitted = Trainer(frames, [], workers).fit(tying, contexts, gaussians)
     return Thumbnails(np.vstack([lda.bias, lda.weights]), fitted.mixtures)

@@ -1,4 +1,4 @@
-"""What a recipe trains on: its speech as tapes, and their features under any front end."""
+"""A recipe's training set: its speech as simulated sessions, and their features."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,34 +20,34 @@ from earwise.language.lexicon import Lexicon, pronounce
 from earwise.training.examples import Example, extract_examples
 from earwise.training.hmm import Sentence, Trainer
 from earwise.training.recipe import DataConfig
-from earwise.training.simulation import Recording, plan_sessions
+from earwise.training.simulation import RenderedSession, plan_sessions
 
 Labelled = list[tuple[Floats, Ints]]
-"""Each tape's frames and labels."""
+"""Each session's frames and labels."""
 
 
 @dataclass(frozen=True)
 class Features:
-    """Of some tapes. Labels for them run on from one tape to the next."""
+    """The features of some sessions. Their labels are one array, in the sessions' order."""
 
     examples: Sequence[Example]
     workers: Workers
 
-    def first(self, sessions: int) -> Self:
-        return replace(self, examples=self.examples[:sessions])
+    def first(self, count: int) -> Self:
+        return replace(self, examples=self.examples[:count])
 
     def labelled(self, labels: Ints) -> Labelled:
-        sessions = [example.frames for example in self.examples]
-        ends = np.cumsum([len(session) for session in sessions])
-        return list(zip(sessions, np.split(labels, ends[:-1]), strict=True))
+        matrices = [example.frames for example in self.examples]
+        ends = np.cumsum([len(frames) for frames in matrices])
+        return list(zip(matrices, np.split(labels, ends[:-1]), strict=True))
 
     def projected(self, projection: Projection | Layer) -> Self:
         whole = Projection([projection]) if isinstance(projection, Layer) else projection
-        sessions = [example.frames for example in self.examples]
-        return self.with_frames(list(self.workers.map(whole.apply, sessions, "projecting")))
+        matrices = [example.frames for example in self.examples]
+        return self.with_frames(list(self.workers.map(whole.apply, matrices, "projecting")))
 
-    def with_frames(self, sessions: Sequence[Floats]) -> Self:
-        pairs = zip(self.examples, sessions, strict=True)
+    def with_frames(self, matrices: Sequence[Floats]) -> Self:
+        pairs = zip(self.examples, matrices, strict=True)
         return replace(self, examples=[replace(old, frames=new) for old, new in pairs])
 
     def joined(self) -> Floats:
@@ -64,7 +64,7 @@ class Features:
         return Trainer(self.joined(), sentences, self.workers)
 
 
-class Material:
+class TrainingSet:
     def __init__(
         self,
         config: DataConfig,
@@ -87,15 +87,15 @@ class Material:
         self.opening_sessions = min(config.flat_start_sessions, len(self._copies[0]))
 
     def features(self, front_end: FrontEnd, *settings: object) -> Features:
-        """Of all tapes. `settings` are all that makes the front end what it is."""
+        """The features of all sessions. `settings` must identify the front end, for the cache."""
         copies = range(len(self._copies))
         examples = [one for index in copies for one in self._extract(index, front_end, settings)]
         return Features(examples, self._workers)
 
     def opening(
-        self, features: Callable[[Recording], Floats], frame_samples: int, *settings: object
+        self, features: Callable[[RenderedSession], Floats], frame_samples: int, *settings: object
     ) -> Features:
-        """Of the first tapes, under any function of their sound."""
+        """The features of the first sessions, under any function of their audio."""
         config, sessions = self._config, self._copies[0][: self.opening_sessions]
         key = fingerprint(self.fingerprint, config.seed, config.copies[0], frame_samples, *settings)
         folder = self._work / f"opening-{key}"
