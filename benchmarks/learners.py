@@ -119,7 +119,9 @@ def _score(folder: Path, variant: Variant, files: Sequence[Utterance]) -> list[l
         model, rows, minutes = variant.model(), [], 0.0
         with threadpool_limits(1):
             for file in evaluate_speaker(model, files, variant.adaptation, wording=variant.wording):
-                rows.append([minutes, file.tally.words, file.live_tally.errors, file.tally.errors])
+                rows.append(
+                    [minutes, file.tally.words, file.first_pass_tally.errors, file.tally.errors]
+                )
                 minutes += file.seconds / 60
         folder.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(rows))

@@ -82,7 +82,9 @@ class Bench:
 
             def tally(files: Sequence[Utterance]) -> list[tuple[int, int, int]]:
                 outcomes = evaluate_speaker(model, files, adaptation, wording=False)
-                return [(o.tally.words, o.live_tally.errors, o.tally.errors) for o in outcomes]
+                return [
+                    (o.tally.words, o.first_pass_tally.errors, o.tally.errors) for o in outcomes
+                ]
 
             tallies = self._workers.map(tally, list(by_speaker(files).values()), row.name)
             path.write_text(json.dumps([file for speaker in tallies for file in speaker]))

@@ -29,7 +29,7 @@ from earwise_common.results import Segment
 class Outcome:
     utterance: Utterance
     segments: list[Segment]
-    live_text: str
+    first_pass_text: str
     seconds: Seconds
 
     @property
@@ -37,8 +37,8 @@ class Outcome:
         return " ".join(segment.text for segment in self.segments)
 
     @property
-    def live_tally(self) -> Tally:
-        return count_errors(self.utterance.text, self.live_text)
+    def first_pass_tally(self) -> Tally:
+        return count_errors(self.utterance.text, self.first_pass_text)
 
     @property
     def tally(self) -> Tally:
@@ -60,9 +60,9 @@ def evaluate_speaker(
         samples = read_file(utterance.audio)
         hypotheses: list[FinalHypothesis] = []
         finals = recognise(model, samples, options, stats, hypotheses.append, words.terms())
-        live_text = " ".join(hypothesis.first_pass.text for hypothesis in hypotheses)
+        first_pass_text = " ".join(hypothesis.first_pass.text for hypothesis in hypotheses)
         segments = [final.segment for final in finals]
-        yield (outcome := Outcome(utterance, segments, live_text, to_seconds(len(samples))))
+        yield (outcome := Outcome(utterance, segments, first_pass_text, to_seconds(len(samples))))
         stats = stats.after(final.delta for final in finals)
         if adaptation is Adaptation.CORRECTED:
             learner = Learner(model, stats, words.terms())

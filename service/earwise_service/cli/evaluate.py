@@ -41,7 +41,7 @@ def _score(
     model: tuple[str, Path | None], adaptation: Adaptation, wording: bool, files: list[Utterance]
 ) -> _Row:
     outcomes = list(evaluate_speaker(shared_model(*model), files, adaptation, wording=wording))
-    return _Row(total(o.live_tally for o in outcomes), total(o.tally for o in outcomes))
+    return _Row(total(o.first_pass_tally for o in outcomes), total(o.tally for o in outcomes))
 
 
 def _json(rows: dict[str, _Row], whole: _Row) -> str:

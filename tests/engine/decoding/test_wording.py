@@ -102,7 +102,7 @@ def test_a_real_speakers_wording_helps_beyond_their_voice(default, speech):
 
     def errors(adaptation, wording):
         outcomes = evaluate_speaker(live, files, adaptation, wording=wording)
-        return total(outcome.live_tally for outcome in outcomes).errors
+        return total(outcome.first_pass_tally for outcome in outcomes).errors
 
     both, voice = (errors(Adaptation.CORRECTED, wording) for wording in (True, False))
     assert both < voice < errors(Adaptation.NONE, False)

@@ -147,7 +147,7 @@ def test_calibration_recovers_planted_weights():
 def test_on_real_speech_finals_beat_the_live_pass_and_know_their_errors(default, speech):
     utterances = read_manifest(speech / "dev-other.jsonl")[::37]
     outcomes = list(evaluate_speaker(default, utterances, Adaptation.NONE))
-    final, live = total(o.tally for o in outcomes), total(o.live_tally for o in outcomes)
+    final, live = total(o.tally for o in outcomes), total(o.first_pass_tally for o in outcomes)
     assert final.errors < 0.75 * live.errors
 
     scores, right = [], []
