@@ -5,7 +5,6 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from numerator import CLIPS, clip
 
 import earwise_models
 import toys
@@ -22,6 +21,7 @@ from earwise.training.recipe import NetworkConfig, Recipe, read_recipe
 from earwise.training.simulation import plan_sessions
 from earwise.training.start import Start
 from earwise_service.cli.app import app
+from support import CLIPS, clip
 
 RECIPE = """
 [data]
