@@ -21,7 +21,7 @@ threadpool_limits(1)
 
 def pytest_collection_modifyitems(items):
     """The slowest files start first, so that no process is left working alone at the end."""
-    slowest = ("test_installation.py", "test_training.py", "test_stream.py")
+    slowest = ("test_installation.py", "test_training.py", "test_decoder.py")
     items.sort(key=lambda item: item.path.name not in slowest)
 
 
@@ -92,5 +92,5 @@ class Reading(NamedTuple):
     samples: object
     text: str
 
-    def is_in(self, heard):
-        return count_errors(self.text, heard).percent <= 15
+    def is_in(self, recognised):
+        return count_errors(self.text, recognised).percent <= 15

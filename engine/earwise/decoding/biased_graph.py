@@ -1,4 +1,4 @@
-"""A model's words together with one caller's terms: what a stream searches."""
+"""The decoding graph of a stream: a model's own, biased towards one caller's terms."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -17,7 +17,7 @@ class BiasedGraph:
     """Read-only, so streams with the same terms share one."""
 
     def __init__(self, model: Model, terms: Sequence[Term], unlisted: Sequence[Term]) -> None:
-        """`unlisted` terms are only for the live search: nobody has vouched for their spelling."""
+        """`unlisted` terms are only for the first pass, as their spelling is unconfirmed."""
         self._model, self.terms, self._grafted = model, terms, (*terms, *unlisted)
         self._network, self.language = model.network, model.language
         if self._grafted:
@@ -28,9 +28,9 @@ class BiasedGraph:
         self._by_spoken = {term.spoken: term for term in terms}
         numbered = enumerate(self._grafted, start=len(model.vocabulary))
         self._numbers = {term.spoken: number for number, term in numbered}
-        self.sounds = [bytes(unmarked(way)) for term in terms for way in term.pronunciations]
-        self.owners = [term for term in terms for _ in term.pronunciations]
-        """Of each of `sounds`."""
+        self.term_phones = [bytes(unmarked(way)) for term in terms for way in term.pronunciations]
+        self.phone_owners = [term for term in terms for _ in term.pronunciations]
+        """The term that each item of `term_phones` belongs to."""
 
     @cached_property
     def leaf_words(self) -> Ints:
@@ -52,7 +52,7 @@ class BiasedGraph:
         number = word - len(self._model.vocabulary)
         return self._grafted[number] if number >= 0 else None
 
-    def meaning(self, word: int, leaf: int) -> WordHypothesis:
+    def lookup(self, word: int, leaf: int) -> WordHypothesis:
         term = self.term(word)
         is_listed = word < len(self._model.vocabulary) + len(self.terms)
         source = Written(word, term.entry.text, is_term=True) if term and is_listed else None

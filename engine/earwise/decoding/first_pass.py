@@ -1,4 +1,4 @@
-"""A segment as the live pass leaves it."""
+"""The result of the first pass over one segment, which is all that the second pass starts from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,14 +15,14 @@ class FirstPassResult:
     samples: Samples
     frames: Floats
     best_scores: Floats
-    """Of any state, in each frame."""
+    """The best score of any state, in each frame."""
     evidence: Floats
-    """Of speech, in each frame. See `search/presence.py`."""
-    heard: Sentence
-    """The best path of `live`."""
-    live: WordLattice
+    """The evidence of speech in each frame. See `search/speech_evidence.py`."""
+    words: Sentence
+    """The best path of `lattice`."""
+    lattice: WordLattice
     context: str
-    """The text before it."""
+    """The text of the finals before this segment."""
     closes_sentence: bool
     biased_graph: BiasedGraph
     cache: CacheModel = NO_CACHE
@@ -31,18 +31,18 @@ class FirstPassResult:
 
     @property
     def text(self) -> str:
-        return " ".join(said.spoken for said in self.heard)
+        return " ".join(word.spoken for word in self.words)
 
     def part(self, words: slice, frames: slice, frame_samples: int) -> "FirstPassResult":
-        """Some words of the live lattice's best path, as a segment that stands by itself."""
-        live = self.live.part(words.start, words.stop).delayed(-frames.start)
+        """Return some words of the best path as a segment that stands by itself."""
+        lattice = self.lattice.part(words.start, words.stop).shifted(-frames.start)
         return replace(
             self,
             samples=self.samples[frames.start * frame_samples : frames.stop * frame_samples],
             frames=self.frames[frames],
             best_scores=self.best_scores[frames],
             evidence=self.evidence[frames],
-            heard=live.best_paths(1)[0],
-            live=live,
+            words=lattice.best_paths(1)[0],
+            lattice=lattice,
             context="",
         )

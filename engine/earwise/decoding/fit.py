@@ -1,8 +1,7 @@
-"""Whether a given text is what was said.
+"""Forced alignment of a text, and a test of whether that text is what was said.
 
-A forced path always exists, so its score alone says nothing. It is compared with the path of the
-words that the live search was free to choose: noise or an accent costs both alike, and a wrong word
-only the forced one.
+A forced path always exists, so its score alone says nothing. It is compared with the path of an
+unconstrained search: noise or an accent lowers both alike, and a wrong word only the forced one.
 """
 
 import numpy as np
@@ -28,20 +27,20 @@ def align(
     return alignment, scores[np.arange(len(frames)), np.searchsorted(states, alignment.states)]
 
 
-def deficits(
-    model: Model, frames: Floats, on_path: Floats, heard: Sentence, scorer: Scorer
+def frame_misfits(
+    model: Model, frames: Floats, on_path: Floats, free_words: Sentence, scorer: Scorer
 ) -> Floats:
-    """By how much the path of the `heard` words beats a forced one, in each frame."""
+    """By how much the path of the unconstrained search's words beats a forced one, per frame."""
     # A last word that was guessed from its first phones may be too long to align.
-    for words in (heard, heard[:-1]):
+    for words in (free_words, free_words[:-1]):
         if free := align(model, frames, words, scorer):
             return free[1] - on_path
     pause: Floats = scorer.score(frames, model.acoustics.silence_states).max(axis=1)
     return pause - on_path
 
 
-def worst_stretch(model: Model, losses: Floats, length: Seconds) -> tuple[int, float]:
-    """Return the middle frame and the total of the stretch that loses most."""
-    size = min(to_samples(length) // model.front_end.frame_samples, len(losses))
-    totals = np.convolve(losses, np.ones(size), "valid")
+def worst_window(model: Model, misfits: Floats, length: Seconds) -> tuple[int, float]:
+    """Return the middle frame and the total of the window that fits worst."""
+    size = min(to_samples(length) // model.front_end.frame_samples, len(misfits))
+    totals = np.convolve(misfits, np.ones(size), "valid")
     return int(totals.argmax()) + size // 2, float(totals.max())

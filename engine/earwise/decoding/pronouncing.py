@@ -12,10 +12,10 @@ from earwise.text.spoken import read_aloud, split_written, unaccented, usual_wor
 from earwise.text.tidying import tidy
 from earwise_common.entries import Entry
 
-_MOST_WAYS = 4
+_MOST_PRONUNCIATIONS = 4
 _MOST_PHONES = 60
 _LONGEST_SPELT = 5
-# Of one list. The search network has room for this, and for learnt and boosted words as well.
+# For one list. The search network has room for this, and for learnt and boosted words as well.
 _PHONE_BUDGET = 150_000
 _ENTRIES_PER_STEP = 25
 
@@ -61,11 +61,11 @@ def _term(pronouncer: Pronouncer, entry: Entry) -> Term:
         raise _UnusableError(f"it has more than {MOST_SOUNDS_LIKE} sounds_like")
     sounds = []
     for hint in entry.sounds_like:
-        if not (ways := _ways(pronouncer, hint)):
+        if not (ways := _pronunciations(pronouncer, hint)):
             raise _UnusableError(f"its sounds_like {hint!r} cannot be read as English")
         # Its pieces may be words, or only the syllables of one.
         sounds += [*ways, unmarked(ways[0])]
-    spelt = _ways(pronouncer, entry.text)
+    spelt = _pronunciations(pronouncer, entry.text)
     if not sounds + spelt:
         raise _UnusableError("it cannot be read as English; say how it sounds with sounds_like")
     pronunciations = [way for way in dict.fromkeys(sounds + spelt) if len(way) <= _MOST_PHONES]
@@ -75,16 +75,18 @@ def _term(pronouncer: Pronouncer, entry: Entry) -> Term:
     return Term(entry, spoken, tuple(pronunciations))
 
 
-def _ways(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
-    """The usual way to say a text, then those that differ from it in one place."""
+def _pronunciations(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
+    """The usual pronunciation of a text, then those that differ from it in one place."""
     if any(letter.isalpha() and not letter.isascii() for letter in unaccented(text)):
         return []
 
     def sounds(ways: Sequence[Sequence[str]]) -> Iterator[Pronunciation]:
         # Nobody spells out a long entry just because its list is in capitals.
         ways = [ways[0], *(w for w in ways[1:] if _letters(w) <= _LONGEST_SPELT)]
-        by_way = (islice(product(*map(pronouncer.pronounce, way)), _MOST_WAYS) for way in ways)
-        # The first sound of every way comes before the second of any.
+        by_way = (
+            islice(product(*map(pronouncer.pronounce, way)), _MOST_PRONUNCIATIONS) for way in ways
+        )
+        # The first pronunciation of every reading comes before the second of any.
         ranked = sorted(chain(*map(enumerate, by_way)), key=lambda entry: entry[0])
         return (joined(words) for _, words in ranked)
 
@@ -94,12 +96,12 @@ def _ways(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
     usual = [part[0] for part in parts]
     others = (
         [*usual[:place], part[rank], *usual[place + 1 :]]
-        for rank in range(1, _MOST_WAYS)
+        for rank in range(1, _MOST_PRONUNCIATIONS)
         for place, part in enumerate(parts)
         if rank < len(part)
     )
     found = dict.fromkeys(joined(way) for way in (usual, *others))
-    return list(filter(None, found))[:_MOST_WAYS]
+    return list(filter(None, found))[:_MOST_PRONUNCIATIONS]
 
 
 def _letters(way: Sequence[str]) -> int:

@@ -1,4 +1,4 @@
-"""A lattice together with what its arcs mean. It gives the final sentence and its rivals."""
+"""A lattice with its arcs resolved to words. It gives N-best lists, posteriors and MBR decoding."""
 
 from collections.abc import Callable, Sequence
 from itertools import islice
@@ -13,34 +13,35 @@ from earwise.text.formatting import Written
 
 # Sentences come in the order of their scores, and are ranked by their risk.
 _TRIED_PER_ALTERNATIVE = 3
-_SURELY = 0.99
+_EMPTY_SLOT_POSTERIOR = 0.99
 UNPROPOSED = -2.0
-"""Stands in for the log probability of a word that the proposer was not asked about."""
+"""Stands in for the log probability of a word that the proposer did not score."""
 
 
 class WordHypothesis(NamedTuple):
     spoken: str
     phones: Pronunciation
     source: Written | None = None
+    """The written word that this spoken word is part of, if there is one."""
     logprob: float = UNPROPOSED
-    """The proposer's, for the source."""
+    """The proposer's log probability of `source`."""
     frames: tuple[int, int] = (0, 0)
-    """Where the search had it."""
+    """Its first frame and its end, as the search found them."""
 
 
 Sentence = Sequence[WordHypothesis]
-Meaning = Callable[[int, int], WordHypothesis]
-"""Takes an arc's word and leaf."""
+WordLookup = Callable[[int, int], WordHypothesis]
+"""Resolves an arc's word number and leaf to a word hypothesis."""
 
 
 class WordLattice:
     """Arcs with the same spoken word pool their probability, whatever their source."""
 
-    def __init__(self, lattice: Lattice, meaning: Meaning, scale: float) -> None:
-        self._lattice, self._meaning, self._scale = lattice, meaning, scale
+    def __init__(self, lattice: Lattice, lookup: WordLookup, scale: float) -> None:
+        self._lattice, self._lookup, self._scale = lattice, lookup, scale
         self._arcs = lattice.arcs[["word", "leaf", "start", "end"]].tolist()
         leaves = {word: leaf for word, leaf, _, _ in self._arcs if word != NO_WORD}
-        spellings = {word: meaning(word, leaf).spoken for word, leaf in leaves.items()}
+        spellings = {word: lookup(word, leaf).spoken for word, leaf in leaves.items()}
         self.spellings = sorted(set(spellings.values()))
         self._numbers = {spelling: label for label, spelling in enumerate(self.spellings)}
         labels = {word: self._numbers[spelling] for word, spelling in spellings.items()}
@@ -48,22 +49,22 @@ class WordLattice:
         self._confusions = Confusions(lattice, self._labels, scale)
 
     def part(self, first: int, end: int) -> "WordLattice":
-        """The best path's words from `first` up to `end`, with the rivals that lie within them."""
+        """The best path's words from `first` up to `end`, with the alternatives within them."""
         path, _ = next(self._lattice.sentences(self._labels))
         arcs = self._lattice.arcs[path[first:end]]
         start = arcs["source"][0] if first else 0
         stop = arcs["target"][-1] if end < len(path) else self._lattice.nodes - 1
-        return WordLattice(self._lattice.between(start, stop), self._meaning, self._scale)
+        return WordLattice(self._lattice.between(start, stop), self._lookup, self._scale)
 
-    def delayed(self, frames: int) -> "WordLattice":
+    def shifted(self, frames: int) -> "WordLattice":
         arcs = self._lattice.arcs.copy()
         arcs["start"] += frames
         arcs["end"] += frames
-        return WordLattice(Lattice(arcs), self._meaning, self._scale)
+        return WordLattice(Lattice(arcs), self._lookup, self._scale)
 
     @classmethod
     def joined(cls, parts: Sequence["WordLattice"], scale: float) -> "WordLattice":
-        """One after another. Words and sources are numbered afresh, to keep the parts' apart."""
+        """Concatenate lattices. Words and sources are renumbered, to keep the parts distinct."""
         lattices = []
         for index, part in enumerate(parts):
             arcs = part._lattice.arcs.copy()
@@ -73,39 +74,40 @@ class WordLattice:
             arcs["score"] *= part._scale / scale
             lattices.append(Lattice(arcs))
 
-        def meaning(word: int, leaf: int) -> WordHypothesis:
+        def lookup(word: int, leaf: int) -> WordHypothesis:
             own, index = divmod(word, len(parts))
-            said = parts[index]._meaning(own, leaf)
-            if source := said.source:
+            hyp = parts[index]._lookup(own, leaf)
+            if source := hyp.source:
                 source = source._replace(number=source.number * len(parts) + index)
-            return said._replace(source=source)
+            return hyp._replace(source=source)
 
-        return cls(Lattice.joined(lattices), meaning, scale)
+        return cls(Lattice.joined(lattices), lookup, scale)
 
     def best_paths(self, most: int) -> list[Sentence]:
         return [sentence for sentence, _ in self.scored_paths(most)]
 
     def scored_paths(self, most: int) -> list[tuple[Sentence, float]]:
         paths = islice(self._lattice.sentences(self._labels), most)
-        return [([self._said(arc) for arc in path], score) for path, score in paths]
+        return [([self._hypothesis(arc) for arc in path], score) for path, score in paths]
 
-    def network(self) -> list[dict[str, float]]:
+    def confusion_network(self) -> list[dict[str, float]]:
         """The confusion network, without the slots that surely hold no word."""
-        slots = self.opinions([said.spoken for said in self.least_risk()])
-        return [slot for slot in slots if slot.get("", 0) < _SURELY]
+        slots = self.slot_posteriors([hyp.spoken for hyp in self.minimum_risk()])
+        return [slot for slot in slots if slot.get("", 0) < _EMPTY_SLOT_POSTERIOR]
 
-    def ways(self) -> dict[str, WordHypothesis]:
-        """For each word of the lattice, one way in which it may have been said."""
+    def word_hypotheses(self) -> dict[str, WordHypothesis]:
+        """One hypothesis for each distinct word, taken from the best path where possible."""
         arcs = {label: arc for arc, label in enumerate(self._labels.tolist()) if label != NO_WORD}
-        saids = [*map(self._said, arcs.values()), *self.best_paths(1)[0]]
-        return {said.spoken: said for said in saids}
+        hyps = [*map(self._hypothesis, arcs.values()), *self.best_paths(1)[0]]
+        return {hyp.spoken: hyp for hyp in hyps}
 
-    def least_risk(self) -> Sentence:
-        start = self._label([said.spoken for said in self.best_paths(1)[0]])
-        winners = (slot[0] for slot in self._confusions.least_risk(start))
-        return [self._said(w.arc) for w in winners if w.label != NO_WORD]
+    def minimum_risk(self) -> Sentence:
+        """The sentence of minimum Bayes risk (MBR): the one with the fewest expected errors."""
+        start = self._label([hyp.spoken for hyp in self.best_paths(1)[0]])
+        winners = (slot[0] for slot in self._confusions.minimum_risk(start))
+        return [self._hypothesis(w.arc) for w in winners if w.label != NO_WORD]
 
-    def opinions(self, spoken: Sequence[str]) -> list[dict[str, float]]:
+    def slot_posteriors(self, spoken: Sequence[str]) -> list[dict[str, float]]:
         """The posteriors around any sentence: slot 2i + 1 is its word i, and "" is no word."""
         return [
             {"" if e.label == NO_WORD else self.spellings[e.label]: e.posterior for e in slot}
@@ -113,26 +115,26 @@ class WordLattice:
         ]
 
     def posteriors(self, spoken: Sequence[str]) -> list[float]:
-        slots = self.opinions(spoken)[1::2]
+        slots = self.slot_posteriors(spoken)[1::2]
         return [slot.get(word, 0.0) for word, slot in zip(spoken, slots, strict=True)]
 
     def alternatives(self, winner: Sentence, most: int) -> list[tuple[Sentence, float]]:
         """Return other sentences, best first, each with how many more errors to expect in it."""
 
         def risk(sentence: Sentence) -> float:
-            return self._confusions.risk(self._label([said.spoken for said in sentence]))
+            return self._confusions.risk(self._label([hyp.spoken for hyp in sentence]))
 
-        own, least = [said.spoken for said in winner], risk(winner)
+        own, least = [hyp.spoken for hyp in winner], risk(winner)
         others = [
             (sentence, max(risk(sentence) - least, 0))
             for sentence in self.best_paths(_TRIED_PER_ALTERNATIVE * most + 1)
-            if sentence and [said.spoken for said in sentence] != own
+            if sentence and [hyp.spoken for hyp in sentence] != own
         ]
         return sorted(others, key=lambda other: other[1])[:most]
 
-    def _said(self, arc: int) -> WordHypothesis:
+    def _hypothesis(self, arc: int) -> WordHypothesis:
         word, leaf, start, end = self._arcs[arc]
-        return self._meaning(word, leaf)._replace(frames=(start, end))
+        return self._lookup(word, leaf)._replace(frames=(start, end))
 
     def _label(self, spoken: Sequence[str]) -> list[int]:
         return [self._numbers.get(word, len(self._numbers)) for word in spoken]

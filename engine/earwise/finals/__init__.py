@@ -1,1 +1,1 @@
-"""The final pass: what a segment said, how sure that is, and how it reads."""
+"""The second pass, which settles a segment's words, their confidences and their written form."""

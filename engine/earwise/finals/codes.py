@@ -1,8 +1,8 @@
-"""Codes and telephone numbers in a proposal, whose digits the acoustics count.
+"""Codes and telephone numbers in a proposal, whose digits are decided by the acoustic scores.
 
-Whisper's decoder loses its place among tokens that look alike, and is sure of itself all the same.
-The trigram knows nothing of digit strings, and would sooner have "do it" than "two eight". So
-neither prices a change here: any digit can be added, dropped or exchanged at a fixed cost.
+Whisper's decoder loses its place among repeated tokens, yet gives them high probabilities. The
+trigram has no digit strings, and prefers "do it" to "two eight". So neither scores an edit here:
+any digit can be inserted, deleted or substituted at a fixed cost.
 """
 
 import re
@@ -28,7 +28,7 @@ _FIGURES = re.compile(r"\d+(-\d+)*|\d+(\.\d+){2,}|\d(,\d){2,}")
 _AMOUNT_WORD = re.compile(
     r"ten|eleven|twelve|\w+teen|(twen|thir|for|fif|six|seven|eigh|nine)ty|hundred|thousand|\w+illion"
 )
-_MISHEARD = {
+_DIGIT_HOMOPHONES = {
     word: digit
     for digit, words in {
         "zero": "o oh",
@@ -59,12 +59,12 @@ def find_codes(written: Sequence[str]) -> Iterator[Code]:
             yield Code(places[0], places[-1] + 1, run)
 
 
-def with_plain_codes(proposal: Proposal, heard: Sequence[str]) -> Proposal:
+def with_plain_codes(proposal: Proposal, first_pass_words: Sequence[str]) -> Proposal:
     """Drop the edits inside codes. In a text that has only digits, "to" and "for" are digits too.
 
-    If the live pass has `heard` an amount, a short code may be that or a year, and keeps its edits.
+    If the first pass found an amount, a short code may be that or a year, and keeps its edits.
     """
-    has_amount = any(map(_AMOUNT_WORD.fullmatch, heard))
+    has_amount = any(map(_AMOUNT_WORD.fullmatch, first_pass_words))
     written, respelt = proposal.written, [_respelt(text) for text in proposal.written]
     enough = sum(len(_digits(text)) for text in written) >= _SHORTEST
     if enough and not has_amount and all(map(_digits, respelt)):
@@ -79,7 +79,7 @@ def with_plain_codes(proposal: Proposal, heard: Sequence[str]) -> Proposal:
 
 
 def loudness(samples: Samples, frames: int, frame_samples: int) -> Floats:
-    """For each frame, 1 near the level of the segment's speech and 0 up to halfway there.
+    """For each frame, 1 near the segment's speech level, and 0 from halfway down to its floor.
 
     The acoustic model can take an accented digit for a noise, but between digits a noise is rare.
     """
@@ -89,27 +89,28 @@ def loudness(samples: Samples, frames: int, frame_samples: int) -> Floats:
     return np.asarray(np.interp((speech - levels_db) / span, [1 / 6, 1 / 2], [1, 0]), np.float32)
 
 
-def best_sentence(word_lattice: WordLattice, short_digit_cost: float) -> Sentence:
-    """The best path, unless that has made a digit of the vowel that some voices put after one.
+def best_sentence(lattice: WordLattice, short_digit_cost: float) -> Sentence:
+    """Return the best path, with a penalty for digits that are much shorter than the others.
 
-    The search knows nothing of durations, so its best sentences are rescored with them.
+    Some speakers add a vowel after a digit, which the search can take for another digit. It has no
+    model of digit durations, so its N-best list is rescored with one.
     """
 
     def shortness(sentence: Sentence) -> float:
-        lengths = np.diff([said.frames for said in sentence if said.spoken in (*DIGITS, "oh")])
+        lengths = np.diff([word.frames for word in sentence if word.spoken in (*DIGITS, "oh")])
         if len(lengths) < _SHORTEST:
             return 0.0
         return float(np.log(_SHORT_SHARE * np.median(lengths) / lengths).clip(min=0).sum())
 
-    (best,) = word_lattice.best_paths(1)
-    if not shortness(best) or not any(find_codes([said.spoken for said in best])):
+    (best,) = lattice.best_paths(1)
+    if not shortness(best) or not any(find_codes([word.spoken for word in best])):
         return best
-    paths = word_lattice.scored_paths(_RESCORED)
+    paths = lattice.scored_paths(_RESCORED)
     return max(paths, key=lambda path: path[1] - short_digit_cost * shortness(path[0]))[0]
 
 
 def cut_to_length(looped: Proposal, words: int) -> Proposal | None:
-    """A text that runs on in digits has still told that there is a code, and how it begins."""
+    """Salvage a proposal that loops in digits, which still shows how the code begins."""
     last = [code for code in find_codes(looped.written) if code.end == len(looped.written)]
     if not last:
         return None
@@ -119,7 +120,7 @@ def cut_to_length(looped: Proposal, words: int) -> Proposal | None:
 
 def _respelt(text: str) -> str:
     opening, core, closing = split_marks(text)
-    return opening + _MISHEARD.get(core.lower(), core) + closing
+    return opening + _DIGIT_HOMOPHONES.get(core.lower(), core) + closing
 
 
 def _digits(text: str) -> list[int]:

@@ -1,7 +1,7 @@
-"""What each edit of a proposal must gain in the acoustics to be taken.
+"""The score of each edit to a proposal, which the guided search adds to the acoustic scores.
 
-The proposer has heard the audio too, and on the whole hears better. So its opinion weighs several
-times the HMM's, and less in a segment that it doubts as a whole.
+The proposer is conditioned on the audio too, and is on the whole more accurate than the HMM. So its
+log probabilities have several times the weight, and less where the whole proposal is unlikely.
 """
 
 import math
@@ -28,11 +28,11 @@ def score_edits(
     model: Model,
     config: ProposerConfig,
     proposal: Proposal,
-    biased_graph: BiasedGraph,
+    graph: BiasedGraph,
     cache: CacheModel,
 ) -> Iterator[tuple[Edit, float]]:
     """Yield each edit that the search could reach, with what it adds to a path's score."""
-    follow, written = cache.follower(biased_graph.language), proposal.written
+    follow, written = cache.follower(graph.language), proposal.written
     weight = config.weight * math.exp(fmean(proposal.logprobs or [0]))
 
     opening, closing = map(int, model.network.sentence_marks)
@@ -44,7 +44,7 @@ def score_edits(
         for word in (words := [word for text in texts for word in _words(text)]):
             if isinstance(word, Term):
                 logprob, state = word.logprob, EMPTY_HISTORY
-            elif (number := biased_graph.number(word)) is not None:
+            elif (number := graph.number(word)) is not None:
                 logprob, state = follow(state, number)
             else:
                 logprob, state = _UNKNOWN_WORD_LOGPROB, EMPTY_HISTORY
@@ -55,30 +55,32 @@ def score_edits(
         return total
 
     for edit in proposal.edits:
-        score = weight * edit.lead
+        score = weight * edit.logprob_diff
         if edit.term:
             replaced = (w for text in written[edit.first : edit.end] for w in _spoken(text))
             respells = not all(map(model.pronouncer.listed, replaced))
-            score = config.term_weight * edit.lead + config.heard_term_bonus * edit.heard
+            score = (
+                config.term_weight * edit.logprob_diff + config.heard_term_bonus * edit.in_lattice
+            )
             score += config.respelling_bonus * respells
             score -= short_name_penalty(model, edit, written[edit.first : edit.end])
         elif _is_another_reading(written, edit):
             continue
         elif repeated := _words_repeated(written, edit):
-            # The proposer and the trigram were both taught on text with its stutters left out.
+            # The proposer and the trigram were both trained on text without disfluencies.
             yield edit, -config.repeat_cost * max(repeated, 0)
             continue
         if score > -config.search.beam:
             before, after = written[: edit.first][-_CONTEXT:], written[edit.end :][:_CONTEXT]
-            put: Sequence[str | Term] = [edit.term] if edit.term else edit.written
-            score += language_score([*before, *put, *after])
+            inserted: Sequence[str | Term] = [edit.term] if edit.term else edit.written
+            score += language_score([*before, *inserted, *after])
             score -= language_score([*before, *written[edit.first : edit.end], *after])
-            # Leaving out many words pleases the trigram at once, and the acoustics object too late.
+            # Capped: a long deletion gains at once, and would prune the path that keeps the words.
             yield edit, min(score, config.search.beam / 2)
 
 
 def _is_another_reading(written: Sequence[str], edit: Edit) -> bool:
-    """As 1250 is of $12.50. The graph has that already, and the trigram likes its fewer words."""
+    """As 1250 is of $12.50. The graph has that path, and the trigram would favour fewer words."""
     reading = tuple(ways for text in written[edit.first : edit.end] for ways in read_aloud(text))
     return says(reading, [word for text in edit.written for word in _spoken(text)])
 

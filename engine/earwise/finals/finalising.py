@@ -12,7 +12,7 @@ from earwise.decoding.first_pass import FirstPassResult
 from earwise.decoding.fit import align
 from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.finals.codes import best_sentence
-from earwise.finals.confidence import WordFeatures, confidences, gather_clues
+from earwise.finals.confidence import WordFeatures, confidences, word_features
 from earwise.finals.methods.combination import consensus
 from earwise.finals.methods.rescoring import rescore
 from earwise.finals.phrases import find_phrase
@@ -30,13 +30,15 @@ from earwise_common.results import Alternative, Segment, Word
 
 @dataclass(frozen=True)
 class FinalHypothesis:
-    """What a segment said, and how that was reached. Only a phrase that is missed has no words."""
+    """A segment's final words, and how they were found. It is empty only if no phrase matched."""
 
     first_pass: FirstPassResult
     sentence: Sentence
-    word_lattice: WordLattice
+    lattice: WordLattice
     proposed: str | None
+    """The proposer's own text, if the second pass was used."""
     degraded: bool
+    """Whether the second pass failed or was overdue, so that the first pass's words stand."""
     alignment: Alignment | None
     features: WordFeatures
     confidences: Doubles
@@ -44,13 +46,13 @@ class FinalHypothesis:
 
     @property
     def is_command(self) -> bool:
-        return bool(self.phrase) or " ".join(said.spoken for said in self.sentence) in COMMANDS
+        return bool(self.phrase) or " ".join(word.spoken for word in self.sentence) in COMMANDS
 
     def written(self, style: Style, sentence: Sentence | None = None) -> list[Span]:
         sentence = self.sentence if sentence is None else sentence
         return write(
-            [said.spoken for said in sentence],
-            [said.source for said in sentence],
+            [word.spoken for word in sentence],
+            [word.source for word in sentence],
             style,
             opens_sentence=not self.first_pass.context or ends_sentence(self.first_pass.context),
             closes_sentence=self.first_pass.closes_sentence,
@@ -67,66 +69,71 @@ def finalise(
     scorer: Scorer,
     is_overdue: Callable[[], bool] = lambda: False,
 ) -> Steps[FinalHypothesis]:
-    """The sentence is never empty: that this is speech has been decided before."""
+    """Choose a segment's words. There is at least one, as it has already been classed as speech."""
     guided, degraded = None, False
     if passes > 1 and model.proposer:
         yield
         guided = yield from second_pass(model, model.proposer, first_pass, scorer, is_overdue)
         degraded = guided is None
         guided = guided if guided and guided.has_words else None
-    word_lattice = guided.word_lattice if guided else first_pass.live
+    lattice = guided.lattice if guided else first_pass.lattice
     if guided and model.proposer:
-        # Least risk gains nothing here, and can make "list" of "black list" and "blacklist".
-        sentence = best_sentence(word_lattice, model.proposer.config.digit_costs.short_digit)
+        # MBR decoding gains nothing here, and can make "list" of "black list" and "blacklist".
+        sentence = best_sentence(lattice, model.proposer.config.digit_costs.short_digit)
     elif passes == 1 or model.proposer:
-        sentence = first_pass.heard
+        sentence = first_pass.words
     else:
-        sentence = (yield from _reconsider(model, first_pass, scorer)) or first_pass.heard
+        sentence = (
+            yield from _rescore_without_proposer(model, first_pass, scorer)
+        ) or first_pass.words
     aligned = align(model, first_pass.frames, sentence, scorer)
-    if not aligned and not guided and sentence is not first_pass.heard:
-        # The words of least risk need not lie on one path, and so may not fit.
-        sentence = word_lattice.best_paths(1)[0] or first_pass.heard
+    if not aligned and not guided and sentence is not first_pass.words:
+        # The minimum-risk words need not lie on one path, and so may not fit.
+        sentence = lattice.best_paths(1)[0] or first_pass.words
         aligned = align(model, first_pass.frames, sentence, scorer)
 
     # Only a last word that was guessed from its first phones can still be too long to align.
-    alignment, clues, trust = None, WordFeatures(), np.zeros(len(sentence))
+    alignment, features, word_confidences = None, WordFeatures(), np.zeros(len(sentence))
     if aligned:
         alignment, on_path = aligned
-        clues = gather_clues(
-            sentence, alignment, first_pass.best_scores - on_path, first_pass.live, word_lattice
-        )
+        shortfalls = first_pass.best_scores - on_path
+        features = word_features(sentence, alignment, shortfalls, first_pass.lattice, lattice)
         final = model.config.final
-        trust = confidences(clues, final.guided_calibration if guided else final.live_calibration)
+        word_confidences = confidences(
+            features, final.guided_calibration if guided else final.live_calibration
+        )
     proposed = guided.proposed if guided else None
     return FinalHypothesis(
-        first_pass, sentence, word_lattice, proposed, degraded, alignment, clues, trust
+        first_pass, sentence, lattice, proposed, degraded, alignment, features, word_confidences
     )
 
 
-def _reconsider(model: Model, first_pass: FirstPassResult, scorer: Scorer) -> Steps[Sentence]:
+def _rescore_without_proposer(
+    model: Model, first_pass: FirstPassResult, scorer: Scorer
+) -> Steps[Sentence]:
     """The second pass of a model that has no proposer."""
     if combination := model.config.final.combination:
         return (yield from consensus(model, combination, first_pass))
     if model.gaussian_transitions or model.thumbnails:
-        return (yield from rescore(model, first_pass.frames, first_pass.live, scorer))
-    return first_pass.live.least_risk()
+        return (yield from rescore(model, first_pass.frames, first_pass.lattice, scorer))
+    return first_pass.lattice.minimum_risk()
 
 
 def match_phrase(
     model: Model, first_pass: FirstPassResult, options: StreamOptions, scorer: Scorer
 ) -> Steps[FinalHypothesis]:
     """The sentence is empty if none of the phrases was said."""
+    first_lattice = first_pass.lattice
     if not (match := (yield from find_phrase(model, first_pass, options, scorer))):
         return FinalHypothesis(
-            first_pass, [], first_pass.live, None, False, None, WordFeatures(), np.zeros(0)
+            first_pass, [], first_lattice, None, False, None, WordFeatures(), np.zeros(0)
         )
-    phrase, sentence, word_lattice, alignment, on_path, _ = match
-    clues = gather_clues(
-        sentence, alignment, first_pass.best_scores - on_path, first_pass.live, first_pass.live
-    )
-    trust = confidences(clues, model.config.final.live_calibration)
+    phrase, sentence, lattice, alignment, on_path, _ = match
+    shortfalls = first_pass.best_scores - on_path
+    features = word_features(sentence, alignment, shortfalls, first_lattice, first_lattice)
+    word_confidences = confidences(features, model.config.final.live_calibration)
     return FinalHypothesis(
-        first_pass, sentence, word_lattice, None, False, alignment, clues, trust, phrase
+        first_pass, sentence, lattice, None, False, alignment, features, word_confidences, phrase
     )
 
 
@@ -136,12 +143,12 @@ def describe(
     options: StreamOptions,
     clock: Callable[[int], Seconds],
 ) -> Segment:
-    """`clock` gives the time of a frame."""
+    """Build the segment that the caller gets. `clock` gives the time of a frame."""
     if not hypothesis.sentence:
-        heard = hypothesis.first_pass.heard
-        start, end = clock(heard[0].frames[0]), clock(heard[-1].frames[1])
+        first_words = hypothesis.first_pass.words
+        start, end = clock(first_words[0].frames[0]), clock(first_words[-1].frames[1])
         return Segment(segment_id, "", "", start, end, 0.0, ())
-    starts, ends = _bounds(hypothesis)
+    starts, ends = _word_frames(hypothesis)
     words = tuple(
         Word(
             text,
@@ -154,14 +161,14 @@ def describe(
     confidence = float(hypothesis.confidences.mean())
 
     def alternative(sentence: Sentence, more_errors: float) -> Alternative:
-        spoken = " ".join(said.spoken for said in sentence)
+        spoken = " ".join(word.spoken for word in sentence)
         share = max(1 - more_errors / len(hypothesis.sentence), 0) * confidence
         return Alternative(hypothesis.text(options.style, sentence), spoken, round(share, 3))
 
     own = alternative(hypothesis.sentence, 0)
     alternatives = [own] if options.alternatives else []
     if options.alternatives > 1:
-        others = hypothesis.word_lattice.alternatives(hypothesis.sentence, options.alternatives - 1)
+        others = hypothesis.lattice.alternatives(hypothesis.sentence, options.alternatives - 1)
         alternatives += [alternative(*other) for other in others]
     return Segment(
         segment_id,
@@ -177,10 +184,10 @@ def describe(
     )
 
 
-def _bounds(hypothesis: FinalHypothesis) -> tuple[Ints, Ints]:
+def _word_frames(hypothesis: FinalHypothesis) -> tuple[Ints, Ints]:
     """Each spoken word's first frame and end: as aligned, or failing that as they were searched."""
     if hypothesis.alignment is None:
-        starts, ends = np.array([said.frames for said in hypothesis.sentence]).T
+        starts, ends = np.array([word.frames for word in hypothesis.sentence]).T
         return starts, ends
     frames = np.flatnonzero(hypothesis.alignment.words != NO_WORD).astype(np.int32)
     firsts = np.searchsorted(

@@ -4,7 +4,7 @@ from earwise.acoustics.model import Scorer
 from earwise.base.steps import Steps
 from earwise.base.units import Floats
 from earwise.decoding.biased_graph import BiasedGraph
-from earwise.decoding.readings import Readings
+from earwise.decoding.text_graph import TextGraph
 from earwise.decoding.word_lattice import UNPROPOSED, WordLattice
 from earwise.finals.codes import Code, find_codes
 from earwise.finals.edit_scores import score_edits
@@ -37,14 +37,17 @@ def decode_guided(
     for code in find_codes(proposal.written):
         guide.add_code(code, config.digit_costs)
     if found := (yield from guide.search(model, frames, scorer, config.search, pause_costs)):
-        decoder, meaning = found
+        decoder, lookup = found
         if lattice := decoder.lattice():
-            return WordLattice(lattice, meaning, config.posterior_scale)
+            return WordLattice(lattice, lookup, config.posterior_scale)
     return None
 
 
-class _GuideGraph(Readings):
-    """Node i of the graph stands before the proposal's word i. Each edit is a way round."""
+class _GuideGraph(TextGraph):
+    """The proposal's words in a row, with a parallel branch for each edit.
+
+    Nodes 2i and 2i + 1 stand before word i.
+    """
 
     def __init__(self, proposal: Proposal, biased_graph: BiasedGraph) -> None:
         # An insertion must not lead back to where it began, so each place has a way in and out.
@@ -57,28 +60,28 @@ class _GuideGraph(Readings):
             self.add_written(2 * place + 1, 2 * place + 2, text, proposal.logprobs[place])
 
     def add(self, edit: Edit, score: float) -> None:
-        """The score is paid word by word, so that a long edit lasts until its sound is heard."""
+        """The score is spread over the words, so that a long edit is not pruned at its start."""
         inserts = edit.first == edit.end
         node, last = 2 * edit.first + (not inserts), 2 * edit.end + inserts
         replaced = sum(self._proposal.logprobs[edit.first : edit.end])
         for text in edit.written:
             start, end = self.graph.add_node(), self.graph.add_node()
             self.graph.add_jump(node, start, score / len(edit.written))
-            if edit.term:  # the proposer heard its sound, and could not know its spelling
+            if edit.term:  # keeps the replaced words' probability: only the spelling differs
                 self.add_term(start, end, edit.term, text, replaced)
             else:
-                logprob = (replaced + edit.lead) / len(edit.written)
+                logprob = (replaced + edit.logprob_diff) / len(edit.written)
                 self.add_written(start, end, text, min(logprob, 0))
             node = end
         self.graph.add_jump(node, last, 0 if edit.written else score)
 
     def add_code(self, code: Code, costs: DigitCosts) -> None:
-        """A way round the code that reads it digit by digit, and may make changes as it goes."""
+        """Add a branch that reads the code digit by digit, with insertions and deletions."""
         graph, digits, length = self.graph, code.digits, len(code.digits)
         source = self.new_source(" ".join(self._proposal.written[code.first : code.end]))
         proposed = sum(self._proposal.logprobs[code.first : code.end]) / length
 
-        def say(words: list[str], start: int, end: int, cost: float) -> None:
+        def add_words(words: list[str], start: int, end: int, cost: float) -> None:
             graph.add_jump(start, node := graph.add_node(), -cost)
             for word in words:
                 self.add_spoken(node, end, word, source, UNPROPOSED if cost else proposed)
@@ -90,13 +93,13 @@ class _GuideGraph(Readings):
         for place, (arrival, departure) in enumerate(zip(arrivals, departures, strict=True)):
             for later in range(place, min(place + _MOST_DELETIONS, length) + 1):
                 graph.add_jump(arrival, departures[later], (place - later) * costs.deletion)
-            # All the rest may be a loop of the proposer's.
+            # The proposer may have looped, so all the remaining digits can go as one deletion.
             graph.add_jump(arrival, 2 * code.end, -min(length - place, 1) * costs.deletion)
             for digit, names in enumerate(_DIGIT_NAMES):
                 is_repeat = place > 0 and digit == digits[place - 1]
-                say(names, departure, arrival, costs.repeat if is_repeat else costs.insertion)
+                add_words(names, departure, arrival, costs.repeat if is_repeat else costs.insertion)
             if place < length:
                 names, before = _DIGIT_NAMES[digits[place]], graph.add_node()
-                say(["double", "triple"], departure, before, costs.repeat)
+                add_words(["double", "triple"], departure, before, costs.repeat)
                 graph.add_jump(departure, before)
-                say(names, before, arrivals[place + 1], 0)
+                add_words(names, before, arrivals[place + 1], 0)

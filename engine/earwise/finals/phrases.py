@@ -1,4 +1,4 @@
-"""A final that is one of the caller's phrases, or nothing."""
+"""Phrase matching: the final is one of the caller's phrases, or empty."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,8 +8,8 @@ from earwise.acoustics.model import Scorer
 from earwise.base.steps import Steps
 from earwise.base.units import Floats
 from earwise.decoding.first_pass import FirstPassResult
-from earwise.decoding.fit import align, deficits, worst_stretch
-from earwise.decoding.readings import WIDE_SEARCH, Script
+from earwise.decoding.fit import align, frame_misfits, worst_window
+from earwise.decoding.text_graph import WIDE_SEARCH, TextGrammar
 from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.interface.options import StreamOptions
 from earwise.model.parts import Model
@@ -19,7 +19,7 @@ from earwise.search.alignment import Alignment
 from earwise.text.formatting import capitalised, split_marks
 from earwise.text.numbers import DIGITS
 
-_STRETCH_SECONDS = 0.5
+_WINDOW_SECONDS = 0.5
 _CANDIDATES = 3
 _SEARCH = replace(WIDE_SEARCH, lattice_beam=15.0)
 
@@ -27,7 +27,7 @@ _SEARCH = replace(WIDE_SEARCH, lattice_beam=15.0)
 class Match(NamedTuple):
     phrase: str
     sentence: Sentence
-    word_lattice: WordLattice
+    lattice: WordLattice
     alignment: Alignment
     on_path: Floats
     """Each frame's score in that alignment."""
@@ -35,7 +35,7 @@ class Match(NamedTuple):
 
     @property
     def phones(self) -> int:
-        return sum(len(said.phones) for said in self.sentence)
+        return sum(len(word.phones) for word in self.sentence)
 
 
 def find_phrase(
@@ -48,13 +48,13 @@ def find_phrase(
         return None
     best = matches[0]
     if best.phones <= short.most_phones:
-        # Any short word fits any other fairly well, so the proposer is asked as well.
+        # Any short word fits any other fairly well, so the proposer scores the phrases too.
         costs = [match.misfit - short.misfit_per_phone * match.phones for match in matches]
         if model.proposer and options.passes > 1:
             network, shares = model.proposer.network, model.proposer.config.merged_shares
             audio = yield from network.encode(first_pass.samples, shares)
             for index, match in enumerate(matches):
-                costs[index] -= short.proposer_weight * _proposed(network, audio, match)
+                costs[index] -= short.proposer_weight * _proposer_logprob(network, audio, match)
                 yield
         if min(costs) > short.most_cost:
             return None
@@ -65,27 +65,27 @@ def find_phrase(
 def _nearest_phrases(
     model: Model, first_pass: FirstPassResult, options: StreamOptions, scorer: Scorer
 ) -> Steps[Sequence[Match]]:
-    script = Script(first_pass.biased_graph, options.phrases)
+    grammar = TextGrammar(first_pass.biased_graph, options.phrases)
     if options.any_order:
-        script.repeat()
-    found = yield from script.search(
+        grammar.repeat()
+    found = yield from grammar.search(
         model, first_pass.frames, scorer, _SEARCH, first_pass.evidence.clip(min=0)
     )
-    if not found or not (lattice := found[0].lattice()):
+    if not found or not (arcs := found[0].lattice()):
         return []
-    word_lattice, matches = WordLattice(lattice, found[1], model.config.final.posterior_scale), []
-    for sentence in word_lattice.best_paths(_CANDIDATES):
+    lattice, matches = WordLattice(arcs, found[1], model.config.final.posterior_scale), []
+    for sentence in lattice.best_paths(_CANDIDATES):
         if aligned := align(model, first_pass.frames, sentence, scorer):
             # One wrong word can make another command, however well the rest fits.
-            losses = deficits(model, first_pass.frames, aligned[1], first_pass.heard, scorer)
-            _, misfit = worst_stretch(model, losses, _STRETCH_SECONDS)
-            phrase = " ".join(map(script.text_of, sentence if options.any_order else sentence[:1]))
-            matches.append(Match(phrase, sentence, word_lattice, *aligned, misfit))
+            misfits = frame_misfits(model, first_pass.frames, aligned[1], first_pass.words, scorer)
+            _, misfit = worst_window(model, misfits, _WINDOW_SECONDS)
+            phrase = " ".join(map(grammar.text_of, sentence if options.any_order else sentence[:1]))
+            matches.append(Match(phrase, sentence, lattice, *aligned, misfit))
     return matches
 
 
-def _proposed(network: Whisper, audio: Mapping[str, Floats], match: Match) -> float:
-    """Prompted with the phrase, the proposer judges its sound, and not how rare a word it is."""
+def _proposer_logprob(network: Whisper, audio: Mapping[str, Floats], match: Match) -> float:
+    """The phrase is also the prompt, so the score reflects its sound and not its rarity."""
     written, spoken = split_marks(match.phrase)[1], " ".join(s.spoken for s in match.sentence)
     forms = [form for text in (written, spoken) for form in (text, capitalised(text))]
     forms += [str(DIGITS.index(spoken))] if spoken in DIGITS else []

@@ -1,4 +1,4 @@
-"""What the proposer offers the HMM: a text, and edits to it that each have a price."""
+"""A proposal: the proposer's text for a segment, and the edits that the guided search may make."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,12 +16,12 @@ class Edit(NamedTuple):
     first: int
     end: int
     written: tuple[str, ...]
-    lead: float
-    """What it adds to the proposer's log probability."""
+    logprob_diff: float
+    """The proposer's log probability of the edited text, minus that of the proposal."""
     term: Term | None = None
     """The speaker's term, if that is what is written."""
-    heard: bool = False
-    """Whether the live lattice has that term."""
+    in_lattice: bool = False
+    """Whether the first-pass lattice has that term."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Proposal:
         """Take the pieces of a text, each with its log probability."""
         pieces = [piece for piece, _ in tokens]
         ends = list(accumulate(map(len, pieces)))
-        words = [match for match in split_written("".join(pieces)) if _sound(match[0])]
+        words = [match for match in split_written("".join(pieces)) if _spoken_form(match[0])]
         logprobs = [
             sum(
                 logprob
@@ -51,23 +51,23 @@ class Proposal:
         return " ".join([*self.written[: edit.first], *edit.written, *self.written[edit.end :]])
 
     def with_alternatives(self, alternatives: Iterable[tuple[str, float]]) -> "Proposal":
-        """Make an edit of each rival text that sounds different, and is the best to sound so."""
-        edits, own = list(self.edits), [_sound(word) for word in self.written]
-        heard = {tuple(own)}
-        for text, lead in sorted(alternatives, key=lambda alternative: -alternative[1]):
-            written = [match[0] for match in split_written(text) if _sound(match[0])]
-            sounds = [_sound(word) for word in written]
-            if tuple(sounds) not in heard:
-                heard.add(tuple(sounds))
-                before = shared_length(own, sounds)
-                after = shared_length(own[before:][::-1], sounds[before:][::-1])
+        """Add an edit for each alternative text. Of those that sound alike, only the best."""
+        edits, own = list(self.edits), [_spoken_form(word) for word in self.written]
+        seen = {tuple(own)}
+        for text, logprob_diff in sorted(alternatives, key=lambda alternative: -alternative[1]):
+            written = [match[0] for match in split_written(text) if _spoken_form(match[0])]
+            forms = [_spoken_form(word) for word in written]
+            if tuple(forms) not in seen:
+                seen.add(tuple(forms))
+                before = shared_length(own, forms)
+                after = shared_length(own[before:][::-1], forms[before:][::-1])
                 # A neighbour whose capital or comma goes with the change is part of it.
                 before -= before > 0 and written[before - 1] != self.written[before - 1]
                 after -= after > 0 and written[-after] != self.written[-after]
                 changed = tuple(written[before : len(written) - after])
-                edits.append(Edit(before, len(own) - after, changed, lead))
+                edits.append(Edit(before, len(own) - after, changed, logprob_diff))
         return Proposal(self.written, self.logprobs, edits)
 
 
-def _sound(written: str) -> str:
+def _spoken_form(written: str) -> str:
     return " ".join(usual_words(read_aloud(written)))

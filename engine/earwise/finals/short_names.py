@@ -1,7 +1,7 @@
-"""What a learnt short name must pay to take the place of ordinary words.
+"""The penalty on a learnt short name that would replace ordinary words.
 
-Such a name is one phone from many of them, as Niamh is from "me" and "leave". The proposer has been
-reminded of its spelling, so here its objection is to the name itself, and counts.
+Such a name is one phone from many of them, as Niamh is from "me" and "leave". Its spelling is in
+the proposer's prompt, so a low probability from the proposer is evidence against the name itself.
 """
 
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from earwise.profile.terms import NAME_LOGPROB
 from earwise.text.formatting import split_marks
 from earwise.text.spoken import read_aloud, usual_words
 
-_TOLERATED_LEAD = -5.0
-_OBJECTION_WEIGHT = 5.0
+_FREE_LOGPROB_DIFF = -5.0
+_PROPOSER_WEIGHT = 5.0
 # The trigram gains this much or so by losing a word, and a short name can hide its few frames.
 _LOST_WORD_PENALTY = 15.0
-# The live search has the name too, whichever was meant, and the acoustics cannot tell.
+# The first pass finds the name whichever was meant, and the acoustic scores cannot tell them apart.
 _HOMOPHONE_PENALTY = 10.0
 
 
@@ -26,11 +26,11 @@ def short_name_penalty(model: Model, edit: Edit, replaced: Sequence[str]) -> flo
     ordinary = [word for text in replaced for word in _ordinary_words(model, text)]
     if not ordinary:
         return 0.0
-    sounds = {way for word in ordinary for way in model.pronouncer.listed(word)}
+    pronunciations = {way for word in ordinary for way in model.pronouncer.listed(word)}
     return (
-        _OBJECTION_WEIGHT * max(_TOLERATED_LEAD - edit.lead, 0)
+        _PROPOSER_WEIGHT * max(_FREE_LOGPROB_DIFF - edit.logprob_diff, 0)
         + _LOST_WORD_PENALTY * (len(replaced) - 1)
-        + _HOMOPHONE_PENALTY * (not sounds.isdisjoint(edit.term.pronunciations))
+        + _HOMOPHONE_PENALTY * (not pronunciations.isdisjoint(edit.term.pronunciations))
     )
 
 

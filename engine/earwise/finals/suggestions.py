@@ -1,4 +1,4 @@
-"""The live pass's objections to a proposal, as texts for the proposer to put a price on."""
+"""Texts for the proposer to score, made where the first-pass lattice differs from its proposal."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,17 +17,17 @@ _Change = tuple[int, int, list[str]]
 
 
 def suggest(
-    written: Sequence[str], heard: Sequence[str], live: WordLattice, most: int
+    written: Sequence[str], best_path: Sequence[str], lattice: WordLattice, most: int
 ) -> list[str]:
-    """Return texts that each differ from `written` in one place, the best founded first.
+    """Return texts that each differ from `written` in one place, the best supported first.
 
-    `heard` is the best path of the `live` lattice.
+    `best_path` has the words of the first pass's best path through `lattice`.
     """
-    readings = [_nearest_reading(word, " ".join(heard)) for word in written]
+    readings = [_nearest_reading(word, " ".join(best_path)) for word in written]
     spoken = [word for reading in readings for word in reading]
     bounds = list(accumulate(map(len, readings), initial=0))
     texts = []
-    for first, end, words in _changes(spoken, list(heard), live):
+    for first, end, words in _changes(spoken, list(best_path), lattice):
         # A written word is replaced whole.
         start = max(i for i, bound in enumerate(bounds) if bound <= first)
         stop = min(i for i, bound in enumerate(bounds) if bound >= end)
@@ -36,23 +36,23 @@ def suggest(
     return list(dict.fromkeys(texts))[:most]
 
 
-def _changes(spoken: list[str], heard: list[str], live: WordLattice) -> Iterator[_Change]:
-    differences = SequenceMatcher(None, spoken, heard, autojunk=False).get_opcodes()
-    yield from ((a, b, heard[c:d]) for kind, a, b, c, d in differences if kind != "equal")
+def _changes(spoken: list[str], best_path: list[str], lattice: WordLattice) -> Iterator[_Change]:
+    differences = SequenceMatcher(None, spoken, best_path, autojunk=False).get_opcodes()
+    yield from ((a, b, best_path[c:d]) for kind, a, b, c, d in differences if kind != "equal")
     alternatives = [
         (posterior, (place // 2, (place + 1) // 2, word.split()))
-        for place, slot in enumerate(live.opinions(spoken))
+        for place, slot in enumerate(lattice.slot_posteriors(spoken))
         for word, posterior in slot.items()
         if posterior >= _LEAST_POSTERIOR and word != (spoken[place // 2] if place % 2 else "")
     ]
     yield from (change for _, change in sorted(alternatives, reverse=True))
 
 
-def _nearest_reading(written: str, heard: str) -> list[str]:
+def _nearest_reading(written: str, best_path: str) -> list[str]:
     reading = read_aloud(written)
     for ways in islice(product(*reading), _MOST_READINGS):
         words = [word for way in ways for word in way]
-        if words and f" {' '.join(words)} " in f" {heard} ":
+        if words and f" {' '.join(words)} " in f" {best_path} ":
             return words
     return usual_words(reading)
 

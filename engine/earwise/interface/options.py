@@ -19,16 +19,16 @@ class StreamOptions:
     any_order: bool = False
     """Whether a final may string any number of the phrases together."""
     prompt: str = ""
-    """Text for the proposer to read before it listens."""
+    """Text that is added to the proposer's prompt."""
     one_voice: bool = True
-    """Whether to refuse to learn a voice that is clearly not the one learnt so far."""
+    """Whether to run the speaker check, and not adapt on a segment from another speaker."""
     unhurried: bool = False
     """Whether nobody waits for partials, so that the front end may take longer, cheaper steps."""
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """How far a stream has settled. Given the audio from `sample` on, another can take over."""
+    """How much of a stream is final. Another decoder can resume with the audio from `sample`."""
 
     stream_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     finals: int = 0

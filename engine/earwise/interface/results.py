@@ -11,7 +11,7 @@ from earwise_common.results import Partial, Segment
 class Final:
     segment: Segment
     delta: Delta | None
-    """What was learnt from the segment, for the caller to store."""
+    """The segment's statistics, for the caller to store."""
     frames: Floats | None = None
     """Its features, from which a correction can be learnt."""
     goes_on: bool = False

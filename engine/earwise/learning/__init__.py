@@ -1,1 +1,1 @@
-"""What a final or a correction teaches about its speaker."""
+"""Updates a speaker's statistics and terms from a final or a correction."""

@@ -1,4 +1,4 @@
-"""A speaker as the engine meets them: how to listen to them, and what each segment teaches."""
+"""One speaker's adapted scorer, graph and language model, and the statistics that update them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from earwise.profile.voice import Delta, SpeakerStats
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
 
-_AUDIBILITY_SLOPE = 1.5
+_SPEECH_WEIGHT_SLOPE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,37 +54,37 @@ class Learner:
         )
         return own - general < needed * float(is_speech.sum())
 
-    def study(
+    def accumulate(
         self,
-        history_entry: HistoryEntry,
+        entry: HistoryEntry,
         frames: Floats,
         alignment: Alignment,
-        trust: Floats,
+        confidences: Floats,
         pitch: float | None = None,
     ) -> Delta:
-        """Return what a segment teaches, with each word's frames weighted by its `trust`."""
+        """Return a segment's statistics, with each word's frames weighted by its confidence."""
         config, mixtures = self.model.config.adaptation, self.scorer.mixtures
         is_speech = alignment.words != NO_WORD
-        weights = trust[alignment.words] * self._audibility(frames, alignment)
+        weights = confidences[alignment.words] * self._speech_weights(frames, alignment)
         weights = np.where(is_speech, weights, config.silence_weight)
         statistics = self._no_statistics()
         mixtures.accumulate(frames, alignment.states, weights.astype(np.float32), statistics)
         speech = to_seconds(int(is_speech.sum()) * self.model.front_end.frame_samples)
         stats = replace(
-            SpeakerStats.of(statistics), history=(history_entry,), pitches=(pitch,) if pitch else ()
+            SpeakerStats.of(statistics), history=(entry,), pitches=(pitch,) if pitch else ()
         )
-        return Delta(history_entry.id, speech, config.retention(speech), stats)
+        return Delta(entry.id, speech, config.retention(speech), stats)
 
     def after(self, delta: Delta) -> "Learner":
         return replace(self, stats=self.stats.then(delta))
 
-    def _audibility(self, frames: Floats, alignment: Alignment) -> Floats:
-        """How surely each frame is its state and no pause. Drowned speech would teach the noise."""
+    def _speech_weights(self, frames: Floats, alignment: Alignment) -> Floats:
+        """Weight frames by their margin over silence, or masked speech would adapt to the noise."""
         states, columns = np.unique(alignment.states, return_inverse=True)
         scorer = self.model.scorer
         on_path = scorer.score(frames, states)[np.arange(len(frames)), columns]
-        leads = on_path - scorer.score(frames, self.model.acoustics.silence_states).max(axis=1)
-        return np.asarray(0.5 + 0.5 * np.tanh(_AUDIBILITY_SLOPE * leads))
+        margins = on_path - scorer.score(frames, self.model.acoustics.silence_states).max(axis=1)
+        return np.asarray(0.5 + 0.5 * np.tanh(_SPEECH_WEIGHT_SLOPE * margins))
 
     def _no_statistics(self) -> Statistics:
         return Statistics.zeros(*self.model.acoustics.mixtures.means.shape)

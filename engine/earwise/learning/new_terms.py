@@ -1,4 +1,4 @@
-"""The terms that a true text teaches: its misheard names and rare words, and how they sounded."""
+"""New terms from a reference text: its misrecognised names and rare words, as they were spoken."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,46 +23,62 @@ _SLACK_SECONDS = 0.12
 
 
 def new_terms(
-    model: Model, said: Sentence, heard: Sentence, shown: str, frames: Floats, scorer: Scorer
+    model: Model,
+    reference: Sentence,
+    recognised: Sentence,
+    final_text: str,
+    frames: Floats,
+    scorer: Scorer,
 ) -> Steps[list[Term]]:
-    """`heard` is the live search's sentence, and `shown` the final, if there was one."""
-    terms, written = {}, {split_marks(word)[1].lower() for word in shown.split()}
-    for text, place in _lone_words(said):
-        word = said[place]
+    """`recognised` is the unconstrained search's sentence, and `final_text` may be empty."""
+    terms, written = {}, {split_marks(word)[1].lower() for word in final_text.split()}
+    for text, place in _lone_words(reference):
+        word = reference[place]
         start, end = word.frames
-        instead = [other for other in heard if start <= sum(other.frames) / 2 < end]
-        misheard = word.spoken not in (other.spoken for other in instead)
-        miswritten = bool(shown) and text.lower() not in written
+        instead = [other for other in recognised if start <= sum(other.frames) / 2 < end]
+        misrecognised = word.spoken not in (other.spoken for other in instead)
+        miswritten = bool(final_text) and text.lower() not in written
         is_short = len(word.phones) < LEAST_DISTINCT_PHONES or len(text) <= _MOST_SHORT_LETTERS
         # A capital that opens a sentence says little, so there the final must have been wrong.
-        is_name = is_short and text.istitle() and (miswritten or not _opens_sentence(said, place))
+        is_name = (
+            is_short and text.istitle() and (miswritten or not _opens_sentence(reference, place))
+        )
         if _logprob(model, word) > (NAME_LOGPROB if is_name else _RARE_LOGPROB):
             continue
-        if len(text) < 2 or not (misheard or (is_short and miswritten)):
+        if len(text) < 2 or not (misrecognised or (is_short and miswritten)):
             continue
         made, _ = yield from make_terms(model.pronouncer, [Entry(text)])
         for term in made:
-            fitted = [(yield from refit(model, said, place, frames, scorer))] if is_short else []
-            ways = (*fitted, word.phones, *_as_heard(model, word, instead), *term.pronunciations)
+            fitted = (
+                [(yield from refit(model, reference, place, frames, scorer))] if is_short else []
+            )
+            ways = (
+                *fitted,
+                word.phones,
+                *_recognised_phones(model, word, instead),
+                *term.pronunciations,
+            )
             terms[text] = replace(term, pronunciations=tuple(dict.fromkeys(ways)))
     return list(terms.values())
 
 
-def _lone_words(said: Sentence) -> Iterator[tuple[str, int]]:
+def _lone_words(reference: Sentence) -> Iterator[tuple[str, int]]:
     """The written words that were said as one word, without their punctuation, and their places."""
-    for source, group in groupby(range(len(said)), lambda place: said[place].source):
+    for source, group in groupby(range(len(reference)), lambda place: reference[place].source):
         place, *more = group
         if source and not more:
             yield split_marks(source.text)[1], place
 
 
-def _opens_sentence(said: Sentence, place: int) -> bool:
-    before = said[place - 1].source if place else None
+def _opens_sentence(reference: Sentence, place: int) -> bool:
+    before = reference[place - 1].source if place else None
     return before is None or ends_sentence(before.text)
 
 
-def _as_heard(model: Model, word: WordHypothesis, instead: Sentence) -> Iterator[Pronunciation]:
-    """What was heard in a word's place is how this speaker says it, if it covers just that word."""
+def _recognised_phones(
+    model: Model, word: WordHypothesis, instead: Sentence
+) -> Iterator[Pronunciation]:
+    """The phones recognised in a word's place are a pronunciation, if they span just that word."""
     if instead and sum(_logprob(model, other) for other in instead) < _RARE_LOGPROB:
         slack = to_samples(_SLACK_SECONDS) // model.front_end.frame_samples
         edges = instead[0].frames[0] - word.frames[0], instead[-1].frames[1] - word.frames[1]

@@ -1,8 +1,8 @@
-"""Whether a segment is clearly not the voice that a profile has learnt.
+"""The speaker check: whether a segment is clearly not from the speaker of a profile.
 
 Features that recognise words well say little of who spoke them, and move with the microphone. Pitch
-does not. So a segment is doubted only for its pitch, and the farther off that is, the better the
-segment must fit the profile.
+does not. So only a segment with an unusual pitch is tested, and the farther off its pitch is, the
+better it must fit the profile.
 """
 
 import math
@@ -34,7 +34,7 @@ def median_pitch(model: Model, samples: Samples, alignment: Alignment) -> float 
 
 
 def least_gain(pitch: float | None, known: Sequence[float]) -> float | None:
-    """How many nats a frame the profile must gain on a segment; None if its pitch is no worry."""
+    """The gain, in nats per frame, that adaptation must bring; None if the pitch is as usual."""
     if pitch is None or len(known) < _LEAST_KNOWN:
         return None
     excess = abs(12 * math.log2(pitch / median(known))) - _FREE_SEMITONES

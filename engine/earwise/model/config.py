@@ -56,8 +56,8 @@ class ModelConfig(BaseModel):
         cepstra = MfccFrontEnd(config, arrays.get(CEPSTRAL_MEAN))
         if not config.warps:
             return cepstra
-        judge = Mixtures.from_arrays(section(WARPING, arrays))
-        return WarpedFrontEnd(cepstra, config.warps, config.cepstra, judge.log_likelihoods)
+        mixtures = Mixtures.from_arrays(section(WARPING, arrays))
+        return WarpedFrontEnd(cepstra, config.warps, config.cepstra, mixtures.log_likelihoods)
 
     def front_end_identity(self, arrays: Arrays) -> list[object]:
         """All that decides what `open_front_end` computes."""

@@ -20,7 +20,7 @@ from earwise.search.network import Network
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Proposer:
-    """What a second pass needs beyond the live pass's parts."""
+    """What a second pass needs beyond the first pass's parts."""
 
     config: ProposerConfig
     network: Whisper

@@ -1,4 +1,4 @@
-"""The settings of what is taken from a speaker's remarks."""
+"""The settings of the speaker language model and the retrieved prompt."""
 
 from dataclasses import dataclass, field
 from typing import Annotated
@@ -11,9 +11,9 @@ from earwise.language.cache_model import CacheConfig
 class WordingConfig:
     cache: CacheConfig = field(default_factory=CacheConfig)
     most_unlisted: Annotated[int, renamed("most_unlisted", was="most_overheard")] = 200
-    """How many words that the model lacks the live search takes over from finals."""
+    """How many out-of-vocabulary words from a speaker's finals the first pass searches for."""
     prompt_words: Annotated[int, renamed("prompt_words", was="reminder_words")] = 130
-    """How much of what the speaker said before the proposer reads first."""
+    """How many words of the speaker's history go into the proposer's prompt."""
 
 
 NO_WORDING = WordingConfig(CacheConfig(unigram_weight=0, bigram_weight=0), 0, 0)

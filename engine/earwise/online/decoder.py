@@ -1,4 +1,4 @@
-"""The stream: audio in, partials and finals out. Every way into the engine drives one of these."""
+"""The online decoder: audio in, partials and finals out. All recognition goes through one."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -35,16 +35,16 @@ from earwise_common.samples import check_samples
 _CONTEXT_WORDS = 40
 
 Work = Iterator[Result | None]
-"""Gives results as they come, and None wherever a final pass can be set aside for a while."""
+"""Yields results as they come, and None wherever a second pass can be suspended."""
 
 
 class OnlineDecoder:
-    """One caller's state. The same audio, options and evidence always give the same finals.
+    """One stream's state. The same audio, options and statistics always give the same finals.
 
     Args:
-        evidence: What is known of the speaker. The stream learns on its own copy.
+        stats: The speaker's statistics. The decoder adapts its own copy.
         resume: The checkpoint of a stream that this one takes over.
-        observer: Is shown how each segment was judged, for evaluation.
+        observer: Is called with each segment's final hypothesis, for evaluation.
         terms: The caller's own words.
     """
 
@@ -59,12 +59,12 @@ class OnlineDecoder:
     ) -> None:
         self._model, self._options, self._observer = model, options, observer
         self.is_overdue: Callable[[], bool] = lambda: False
-        """Asked during a second pass. Once it says yes, the final is degraded."""
+        """Polled during a second pass. Once it returns True, the final is degraded."""
         self._frame_samples = model.front_end.frame_samples
         self._feed = FrameFeed(model.front_end, unhurried=options.unhurried)
         self._learner = Learner(model, stats, terms)
         self._biased_graph, self._cache = self._learner.biased_graph, NO_CACHE
-        self._history: int | None = None  # of the sentence that the open segment goes on with
+        self._lm_state: int | None = None  # set if the open segment continues a sentence
         self._decoder = self._biased_graph.open_decoder()
         endpoints = model.config.endpoints
         if options.endpoint_ms is not None:
@@ -76,17 +76,17 @@ class OnlineDecoder:
         if model.compensator and model.config.compensation:
             self._noise = NoiseTracker(model.compensator, model.config.compensation)
 
-        self._spare = np.zeros(0, np.float32)  # less than a block of audio
+        self._remainder = np.zeros(0, np.float32)  # less than a block of audio
         self._energy_gate = EnergyGate()
-        self._held: Samples | None = None  # the last still block, in which a word may be starting
+        self._held: Samples | None = None  # the last skipped block, in which a word may start
         resume = resume or Checkpoint()
         self._id, self._finals = resume.stream_id, resume.finals
         self._context = resume.context
-        self._heard = self._settled = resume.sample
+        self._received = self._settled = resume.sample
         # The open segment, which starts at sample `_settled`.
         self._samples = np.zeros(0, np.float32)
         self._frames = np.zeros((0, model.front_end.dimension), np.float32)
-        self._shown = ""
+        self._last_partial = ""
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -94,7 +94,7 @@ class OnlineDecoder:
 
     @property
     def is_skipping(self) -> bool:
-        """Whether the audio is so still that none of it is being decoded."""
+        """Whether the energy gate is skipping the audio, so that none of it is being decoded."""
         return self._held is not None
 
     @property
@@ -115,38 +115,38 @@ class OnlineDecoder:
         return [result for result in self.flushing() if result]
 
     def update_speaker(self, stats: SpeakerStats, terms: tuple[Term, ...]) -> None:
-        """Go on with this knowledge instead. With new terms, the open segment is searched again."""
+        """Replace the speaker's statistics and terms. New terms restart the segment's search."""
         if terms != self._learner.terms:
-            self._decoder.reset(self._history)
+            self._decoder.reset(self._lm_state)
             self._speech_evidence.reset()
         self._learner = Learner(self._model, stats, terms)
 
     def feeding(self, samples: Samples) -> Work:
         """`feed` in short steps, all of which must be taken before the stream is used again."""
         check_samples(samples)
-        self._heard += len(samples)
+        self._received += len(samples)
         size = self._model.front_end.block_samples
-        audio = np.concatenate([self._spare, samples], dtype=np.float32)
+        audio = np.concatenate([self._remainder, samples], dtype=np.float32)
         whole = len(audio) - len(audio) % size
-        self._spare = audio[whole:].copy()
+        self._remainder = audio[whole:].copy()
         for block in audio[:whole].reshape(-1, size):
             self._energy_gate.push(block)
             if self._energy_gate.length > self._feed.delay and not self._may_have_words():
                 self._hold(block)
             else:
-                yield from self._wake()
-                yield from self._hear(block)
+                yield from self._release_held()
+                yield from self._push_block(block)
 
     def flushing(self) -> Work:
         """`flush` in short steps."""
-        if self._settled == self._heard:
+        if self._settled == self._received:
             return
-        yield from self._wake()
-        self._samples = np.concatenate([self._samples, self._spare])
-        yield from self._decode(self._feed.drain(self._spare))
+        yield from self._release_held()
+        self._samples = np.concatenate([self._samples, self._remainder])
+        yield from self._decode(self._feed.drain(self._remainder))
         yield from self._close_segment(Cut(self._decoder.frames, self._decoder.final()[0]))
-        self._spare, self._samples = self._spare[:0], self._samples[:0]
-        self._settled = self._heard
+        self._remainder, self._samples = self._remainder[:0], self._samples[:0]
+        self._settled = self._received
 
     def _may_have_words(self) -> bool:
         decoder = self._decoder
@@ -155,21 +155,21 @@ class OnlineDecoder:
         )
 
     def _hold(self, block: Samples) -> None:
-        """Cut a still pause short. The open segment is all pause, so it can be taken for later."""
+        """Skip a block. The open segment is all silence, so its start can simply move later."""
         if self._held is not None:
             self._settled += len(self._held)
         self._held = block.copy()
 
-    def _wake(self) -> Work:
+    def _release_held(self) -> Work:
         block, self._held = self._held, None
         if block is not None:
-            yield from self._hear(block)
+            yield from self._push_block(block)
 
-    def _hear(self, block: Samples) -> Work:
+    def _push_block(self, block: Samples) -> Work:
         self._samples = np.concatenate([self._samples, block])
         if len(frames := self._feed.push(block)):
             yield from self._decode(frames)
-            yield from self._show(self._decoder.partial())
+            yield from self._partial(self._decoder.partial())
 
     def _decode(self, frames: Floats) -> Work:
         """Advance over new frames, closing a segment wherever the endpointer says."""
@@ -182,8 +182,9 @@ class OnlineDecoder:
 
     def _advance(self) -> Cut | None:
         if not self._decoder.frames:
-            self._take_up_words()
+            self._refresh_language()
         frames = self._frames[self._decoder.frames :]
+        # Every frame is scored: skipping every second one saves little, and adds errors.
         scores = self._scorer.score(frames)
         self._speech_evidence.advance(scores)
         stride = self._endpointer.check_every
@@ -192,16 +193,16 @@ class OnlineDecoder:
             if cut := self._endpointer.find_cut(self._decoder):
                 if cut.words:
                     return cut
-                return Cut(
-                    self._short_speech.clear_cut(self._samples, self._decoder.frames, cut.frame), []
-                )
+                frame = self._short_speech.safe_cut(self._samples, self._decoder.frames, cut.frame)
+                return Cut(frame, [])
         return None
 
-    def _take_up_words(self) -> None:
+    def _refresh_language(self) -> None:
+        """Switch to the speaker's latest graph and cache model, before a segment's first frame."""
         if self._biased_graph is not self._learner.biased_graph:
             self._biased_graph = self._learner.biased_graph
             self._decoder = self._biased_graph.open_decoder()
-            self._decoder.reset(self._history)
+            self._decoder.reset(self._lm_state)
             self._cache = NO_CACHE
         if self._cache is not self._learner.cache:
             self._cache = self._learner.cache
@@ -211,23 +212,23 @@ class OnlineDecoder:
         if self._speech_evidence.confirms(cut.words):
             yield from self._finalise(cut)
         else:
-            yield from self._settle_doubt(cut)
-        yield from self._show([])
+            yield from self._finalise_short_speech(cut)
+        yield from self._partial([])
         length = cut.frame * self._frame_samples
         self._frames, self._samples = self._frames[cut.frame :], self._samples[length:]
-        self._settled = min(self._settled + length, self._heard)
-        self._history = cut.history
+        self._settled = min(self._settled + length, self._received)
+        self._lm_state = cut.history
         self._decoder.reset(cut.history)
         self._speech_evidence.reset()
 
-    def _settle_doubt(self, cut: Cut) -> Work:
+    def _finalise_short_speech(self, cut: Cut) -> Work:
         """Finalise a segment that has too little evidence, if it is speech after all."""
         model, words = self._model, cut.words
-        speech = yield from self._short_speech.settle(self._samples, cut.frame)
+        speech = yield from self._short_speech.classify(self._samples, cut.frame)
         if speech and not words:  # so search again, with no pause allowed there
             scores = self._scorer.score(self._frames[: cut.frame])
             scores[speech.frames, model.acoustics.silence_states] -= model.config.search.beam
-            self._decoder.reset(self._history)
+            self._decoder.reset(self._lm_state)
             self._decoder.advance(scores)
             words, _ = self._decoder.final()
         if speech and words:
@@ -252,42 +253,37 @@ class OnlineDecoder:
             delta = self._learn(hypothesis, hypothesis.alignment, text)
             segment = replace(segment, other_voice=delta is None)
         self._context = " ".join(f"{self._context} {text}".split()[-_CONTEXT_WORDS:])
-        self._finals, self._shown = self._finals + 1, ""
-        yield Final(
-            segment,
-            delta,
-            first_pass.frames if options.adapt else None,
-            not first_pass.closes_sentence,
-        )
+        self._finals, self._last_partial = self._finals + 1, ""
+        frames = first_pass.frames if options.adapt else None
+        yield Final(segment, delta, frames, not first_pass.closes_sentence)
 
     def _learn(self, hypothesis: FinalHypothesis, alignment: Alignment, text: str) -> Delta | None:
-        frames, trust = hypothesis.first_pass.frames, hypothesis.confidences.astype(np.float32)
-        guarded = self._options.one_voice
-        pitch = (
-            median_pitch(self._model, hypothesis.first_pass.samples, alignment) if guarded else None
+        frames, confidences = (
+            hypothesis.first_pass.frames,
+            hypothesis.confidences.astype(np.float32),
         )
+        samples = hypothesis.first_pass.samples
+        pitch = median_pitch(self._model, samples, alignment) if self._options.one_voice else None
         if self._learner.is_other_speaker(pitch, frames, alignment):
             return None
-        history_entry = HistoryEntry.of(
-            self._segment_id, text, (w.spoken for w in hypothesis.sentence), trust
-        )
-        delta = self._learner.study(history_entry, frames, alignment, trust, pitch)
+        spoken = (word.spoken for word in hypothesis.sentence)
+        entry = HistoryEntry.of(self._segment_id, text, spoken, confidences)
+        delta = self._learner.accumulate(entry, frames, alignment, confidences, pitch)
         self._learner = self._learner.after(delta)
         return delta
 
     def _first_pass(self, cut: Cut) -> FirstPassResult:
-        model, meaning, goes_on = self._model, self._biased_graph.meaning, cut.history is not None
+        model, lookup, goes_on = self._model, self._biased_graph.lookup, cut.history is not None
         path = [(word.word, word.leaf, word.start, word.end) for word in cut.words]
         lattice = self._decoder.lattice(cut.words[-1].end if goes_on else None)
+        scale = model.config.final.posterior_scale
         return FirstPassResult(
             self._samples[: cut.frame * self._frame_samples],
             self._frames[: cut.frame],
             self._speech_evidence.best_scores[: cut.frame],
             self._speech_evidence.evidence[: cut.frame],
-            [meaning(word, leaf)._replace(frames=(start, end)) for word, leaf, start, end in path],
-            WordLattice(
-                lattice or Lattice.of_path(path), meaning, model.config.final.posterior_scale
-            ),
+            [lookup(word, leaf)._replace(frames=(start, end)) for word, leaf, start, end in path],
+            WordLattice(lattice or Lattice.of_path(path), lookup, scale),
             self._context,
             closes_sentence=not goes_on,
             biased_graph=self._biased_graph,
@@ -296,12 +292,13 @@ class OnlineDecoder:
             prompt=self._options.prompt,
         )
 
-    def _show(self, words: Sequence[PathWord]) -> Iterator[Partial]:
+    def _partial(self, words: Sequence[PathWord]) -> Iterator[Partial]:
+        """Yield a partial if its text has changed."""
         words = words if self._speech_evidence.confirms(words) and not self._options.phrases else []
         text = " ".join(self._biased_graph.spelling(word.word) for word in words)
-        if text != self._shown:
-            self._shown = text
+        if text != self._last_partial:
+            self._last_partial = text
             yield Partial(self._segment_id, text, self._time(self._decoder.frames))
 
     def _time(self, frame: int) -> Seconds:
-        return to_seconds(min(self._settled + int(frame) * self._frame_samples, self._heard))
+        return to_seconds(min(self._settled + int(frame) * self._frame_samples, self._received))

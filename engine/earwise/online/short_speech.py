@@ -22,18 +22,18 @@ class ShortSpeech(NamedTuple):
 
 
 class ShortSpeechCheck:
-    """Each method takes the open segment's samples, and looks at its first so many frames."""
+    """Each method takes the open segment's samples, and examines only the first `frames` frames."""
 
-    def __init__(self, model: Model, speech_evidence: SpeechEvidence) -> None:
+    def __init__(self, model: Model, evidence: SpeechEvidence) -> None:
         self._detector, self._config = model.detector, model.config.endpoints
-        self._speech_evidence, self._size = speech_evidence, model.front_end.frame_samples
+        self._evidence, self._size = evidence, model.front_end.frame_samples
 
     def candidate(self, samples: Samples, frames: int) -> slice | None:
         """Where there is most evidence or, with none, a sound that stands out from the rest."""
         if not self._detector or not frames:
             return None
         length = min(WINDOW_SAMPLES // self._size, frames)
-        start, evidence = _best_window(self._speech_evidence.evidence[:frames], length)
+        start, evidence = _best_window(self._evidence.evidence[:frames], length)
         if evidence < self._config.least_doubtful_evidence:
             levels = frame_levels_db(samples, frames, self._size)
             start, total = _best_window(levels, length)
@@ -41,22 +41,20 @@ class ShortSpeechCheck:
                 return None
         return slice(start, start + length)
 
-    def clear_cut(self, samples: Samples, frames: int, cut: int) -> int:
-        """Move a cut in a pause back, if it would part the candidate or fall just behind it."""
+    def safe_cut(self, samples: Samples, frames: int, cut: int) -> int:
+        """Move a cut in a pause back, if it would split the candidate or fall just behind it."""
         peak, margin = self.candidate(samples, frames), _CONTEXT_SAMPLES // self._size
         is_near = peak and margin < peak.start and cut < peak.stop + margin
         return peak.start - margin if peak and is_near else cut
 
-    def settle(self, samples: Samples, frames: int) -> Steps[ShortSpeech | None]:
-        """Ask the detector whether the candidate is speech."""
+    def classify(self, samples: Samples, frames: int) -> Steps[ShortSpeech | None]:
+        """Run the speech detector on the candidate. Return None unless it is speech."""
         if not self._detector or not (peak := self.candidate(samples, frames)):
             return None
         start = max(peak.start * self._size - _CONTEXT_SAMPLES, 0)
         end = peak.stop * self._size + _CONTEXT_SAMPLES
         odds = yield from self._detector.log_odds(samples[start:end])
-        odds += self._config.doubtful_evidence_weight * float(
-            self._speech_evidence.evidence[peak].sum()
-        )
+        odds += self._config.doubtful_evidence_weight * float(self._evidence.evidence[peak].sum())
         if odds < self._config.least_command_odds:
             return None
         return ShortSpeech(peak, is_sure=odds >= self._config.least_speech_odds)

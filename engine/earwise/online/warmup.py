@@ -13,9 +13,9 @@ _PIECE = to_samples(1.2)
 
 
 def warm_up(model: Model) -> None:
-    """Recognise two pieces of the primer, with no doubt that they are speech.
+    """Recognise two pieces of the primer, with the test for speech turned off.
 
-    The second is heard with what the first has taught.
+    The second piece is decoded after adaptation on the first, so that those kernels run too.
     """
     endpoints = replace(model.config.endpoints, least_evidence=0, chance_evidence=0)
     stream = OnlineDecoder(model.with_settings(endpoints=endpoints), StreamOptions(alternatives=2))

@@ -50,7 +50,7 @@ class SpeakerRecord(BaseModel):
 
 
 class _Notes(BaseModel):
-    """What evidence holds beside its arrays."""
+    """What speaker statistics hold beside their arrays."""
 
     remarks: tuple[HistoryEntry, ...] = ()
     """The history, under its stored key."""
@@ -73,7 +73,7 @@ class _VoiceHeader(BaseModel):
     notes: dict[str, _Notes] = {}
 
 
-class _MemoHeader(BaseModel):
+class _CachedSegmentHeader(BaseModel):
     id: str
     delta: _DeltaHeader | None
     notes: dict[str, _Notes] = {}
@@ -115,10 +115,7 @@ def decode_speaker(data: bytes) -> SpeakerRecord:
 
 
 def encode_voice(voice: Voice) -> bytes:
-    stats = {
-        "settled": voice.settled,
-        **{str(i): d.stats for i, d in enumerate(voice.recent)},
-    }
+    stats = {"settled": voice.settled, **{str(i): d.stats for i, d in enumerate(voice.recent)}}
     return _pack_stats(_VoiceHeader.model_validate(voice, from_attributes=True), stats)
 
 
@@ -146,14 +143,14 @@ def decode_words(data: bytes) -> Words:
     return Words(tuple(stored.term() for stored in header.listed), learnt)
 
 
-def encode_cached_segment(cached_segment: CachedSegment) -> bytes:
-    header = _MemoHeader.model_validate(cached_segment, from_attributes=True)
-    stats = {"delta": cached_segment.delta.stats} if cached_segment.delta else {}
-    return _pack_stats(header, stats, frames=cached_segment.frames)
+def encode_cached_segment(segment: CachedSegment) -> bytes:
+    header = _CachedSegmentHeader.model_validate(segment, from_attributes=True)
+    stats = {"delta": segment.delta.stats} if segment.delta else {}
+    return _pack_stats(header, stats, frames=segment.frames)
 
 
 def decode_cached_segment(data: bytes) -> CachedSegment:
-    header, arrays = _unpack(data, _MemoHeader)
+    header, arrays = _unpack(data, _CachedSegmentHeader)
     if header.delta is None:
         return CachedSegment(header.id, arrays["frames"], None)
     delta = Delta(**vars(header.delta), stats=_stats(arrays, header.notes, "delta"))
@@ -170,7 +167,7 @@ def decode_export(data: bytes) -> dict[str, bytes]:
 
 
 def _pack_stats(
-    header: _VoiceHeader | _MemoHeader, stats: Mapping[str, SpeakerStats], **arrays: Any
+    header: _VoiceHeader | _CachedSegmentHeader, stats: Mapping[str, SpeakerStats], **arrays: Any
 ) -> bytes:
     for key, some in stats.items():
         header.notes[key] = _Notes(remarks=some.history, pitches=some.pitches)
@@ -212,10 +209,9 @@ def _unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
     body = data[_PREAMBLE.size :]
     if zlib.crc32(body) != checksum:
         raise ProfileError("the profile is damaged: its checksum does not match")
+    text, tensors = body[:text_bytes], body[text_bytes:]
     try:
-        return header.model_validate_json(body[:text_bytes]), safetensors.numpy.load(
-            body[text_bytes:]
-        )
+        return header.model_validate_json(text), safetensors.numpy.load(tensors)
     except ValidationError as error:
         raise ProfileError(f"the profile is damaged: {explain(error)}") from error
     except (safetensors.SafetensorError, KeyError) as error:  # KeyError: a type not numpy's

@@ -1,12 +1,12 @@
-"""What a speaker has said lately. It feeds their cache model, and the proposer's prompt."""
+"""A speaker's latest finals, which feed their cache model and the proposer's prompt."""
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 MOST_WORDS = 5000
-DOUBTED = "?"
-_LEAST_TRUST = 0.3
+UNCERTAIN = "?"
+_LEAST_CONFIDENCE = 0.3
 
 
 class HistoryEntry(NamedTuple):
@@ -16,16 +16,18 @@ class HistoryEntry(NamedTuple):
     text: str
     """With capitals and punctuation, or else empty."""
     spoken: str
-    """With `DOUBTED` in the place of each word that is probably wrong."""
+    """With `UNCERTAIN` in the place of each word that is probably wrong."""
 
     @classmethod
     def of(
-        cls, name: str, text: str, spoken: Iterable[str], trust: Iterable[float]
+        cls, name: str, text: str, spoken: Iterable[str], confidences: Iterable[float]
     ) -> "HistoryEntry":
-        pairs = zip(spoken, trust, strict=True)
-        return cls(name, text, " ".join(w if t >= _LEAST_TRUST else DOUBTED for w, t in pairs))
+        pairs = zip(spoken, confidences, strict=True)
+        return cls(
+            name, text, " ".join(w if c >= _LEAST_CONFIDENCE else UNCERTAIN for w, c in pairs)
+        )
 
 
 def latest(history: Sequence[HistoryEntry]) -> tuple[HistoryEntry, ...]:
-    totals = accumulate(history_entry.spoken.count(" ") + 1 for history_entry in reversed(history))
+    totals = accumulate(entry.spoken.count(" ") + 1 for entry in reversed(history))
     return tuple(history[len(history) - sum(total <= MOST_WORDS for total in totals) :])

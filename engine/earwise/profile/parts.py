@@ -27,7 +27,7 @@ class Parts:
     voices: dict[str, Voice] = field(default_factory=dict)
     """By the id of the acoustic model."""
     damaged: dict[str, bytes] = field(default_factory=dict)
-    """What was set aside, by its name as a part. It travels with the rest, unread."""
+    """Damaged parts that were set aside, by name. They are exported with the rest, undecoded."""
 
     @classmethod
     def decode(cls, stored: Mapping[str, bytes]) -> Self:
@@ -46,7 +46,7 @@ class Parts:
         return parts
 
     def encode(self) -> dict[str, bytes]:
-        """For an export, which no commit under way can reach, and so needs no time of reset."""
+        """Encode for an export, without the time of the last reset, which only guards commits."""
         return {
             SPEAKER_PART: encode_speaker(self.record.model_copy(update={"last_reset": None})),
             WORDS_PART: encode_words(self.words),

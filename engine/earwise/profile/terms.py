@@ -46,7 +46,7 @@ class Words:
 
     listed: tuple[Term, ...] = ()
     learnt: tuple[tuple[str, Term], ...] = ()
-    """Each with the id of the correction or enrolment that taught it, the oldest first."""
+    """Each with the id of the correction or enrolment that added it, the oldest first."""
 
     def terms(self) -> tuple[Term, ...]:
         learnt = (
@@ -56,7 +56,7 @@ class Words:
         return weighted([*self.listed, *learnt])
 
     def with_learnt(self, update_id: str, terms: Sequence[Term]) -> "Words":
-        """A segment that is corrected again takes back what it taught before."""
+        """Add an update's terms. They replace those of an earlier correction of that segment."""
         texts = {term.entry.text for term in terms}
         kept = [(by, t) for by, t in self.learnt if by != update_id and t.entry.text not in texts]
         learnt = (*kept, *((update_id, term) for term in terms))

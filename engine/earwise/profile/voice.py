@@ -1,4 +1,4 @@
-"""What is known of one speaker's voice under one acoustic model. Plain, immutable values."""
+"""One speaker's adaptation state under one acoustic model, as plain, immutable values."""
 
 import time
 from collections.abc import Iterable
@@ -22,7 +22,10 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class SpeakerStats:
-    """Statistics of untransformed features, for the Gaussians that were heard, and the words."""
+    """Sufficient statistics of untransformed features, for the Gaussians that have any.
+
+    The speaker's history and pitches travel with them.
+    """
 
     gaussians: Ints
     moments: Floats
@@ -30,17 +33,17 @@ class SpeakerStats:
     history: tuple[HistoryEntry, ...] = ()
     """The oldest first."""
     pitches: tuple[float, ...] = ()
-    """Of the last segments, in hertz."""
+    """The median pitch of each of the last segments, in hertz."""
 
     @classmethod
     def of(cls, statistics: Statistics) -> "SpeakerStats":
-        heard = np.flatnonzero(statistics.counts).astype(np.int32)
-        columns = (statistics.counts[heard], statistics.sums[heard], statistics.squares[heard])
-        return cls(heard, np.column_stack(columns).astype(np.float32))
+        seen = np.flatnonzero(statistics.counts).astype(np.int32)
+        columns = (statistics.counts[seen], statistics.sums[seen], statistics.squares[seen])
+        return cls(seen, np.column_stack(columns).astype(np.float32))
 
     @property
     def size(self) -> int:
-        texts = sum(len(text.encode()) for history_entry in self.history for text in history_entry)
+        texts = sum(len(text.encode()) for entry in self.history for text in entry)
         return self.gaussians.nbytes + self.moments.nbytes + texts
 
     def then(self, delta: "Delta") -> "SpeakerStats":
@@ -63,9 +66,7 @@ class SpeakerStats:
     def without(self, part: "SpeakerStats") -> "SpeakerStats":
         rest = self.then(Delta("", 0.0, 1.0, part.scaled(-1)))
         left = rest.moments[:, 0] > _ROUNDING
-        history = tuple(
-            history_entry for history_entry in self.history if history_entry not in part.history
-        )
+        history = tuple(entry for entry in self.history if entry not in part.history)
         return SpeakerStats(rest.gaussians[left], rest.moments[left], history, self.pitches)
 
     def after(self, deltas: Iterable["Delta | None"]) -> "SpeakerStats":
@@ -87,7 +88,7 @@ NO_STATS = SpeakerStats(np.zeros(0, np.int32), np.zeros((0, 0), np.float32))
 
 @dataclass(frozen=True, eq=False)
 class Delta:
-    """What one segment taught."""
+    """One segment's contribution to a speaker's statistics."""
 
     id: str
     speech_seconds: Seconds
@@ -101,7 +102,7 @@ class Delta:
 
 @dataclass(frozen=True, eq=False)
 class SupervisedUpdate:
-    """What a true text taught."""
+    """The statistics and new terms from speech with a reference text."""
 
     delta: Delta
     terms: tuple[Term, ...]
@@ -115,18 +116,14 @@ class CachedSegment:
     frames: Floats
     delta: Delta | None
     made: float = field(default_factory=time.time)
-    """On the wall clock. It is not stored, and tells whether a reset has overtaken the commit."""
+    """Its Unix time. It is not stored, and tells whether a reset came before the commit."""
     from_store: bool = False
     """Whether it was read from a store, which may have erased it since."""
 
     @property
     def text(self) -> str:
         """The segment's text, if wording is kept."""
-        return (
-            " ".join(history_entry.text for history_entry in self.delta.stats.history)
-            if self.delta
-            else ""
-        )
+        return " ".join(entry.text for entry in self.delta.stats.history) if self.delta else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +136,7 @@ class Voice:
     segments: int = 0
     speech_seconds: Seconds = 0.0
     shares: tuple[tuple[str, float], ...] = ()
-    """By id: how much forgetting has left of the deltas that were settled last."""
+    """For each of the last settled deltas, by id, the weight that forgetting has left it."""
     recordings: tuple[str, ...] = ()
     """The ids of the last files that were learnt whole. Their segments' ids begin with these."""
 
@@ -158,20 +155,14 @@ class Voice:
             speech_seconds=self.speech_seconds + delta.speech_seconds,
         )._within_bounds()
 
-    def unlearnt(self, cached_segments: Iterable[CachedSegment]) -> list[CachedSegment]:
-        return [
-            cached_segment
-            for cached_segment in cached_segments
-            if cached_segment.id not in self.learnt_ids
-        ]
+    def unlearnt(self, segments: Iterable[CachedSegment]) -> list[CachedSegment]:
+        return [segment for segment in segments if segment.id not in self.learnt_ids]
 
-    def after(
-        self, cached_segments: Iterable[CachedSegment], recording: str | None = None
-    ) -> "Voice":
+    def after(self, segments: Iterable[CachedSegment], recording: str | None = None) -> "Voice":
         """`recording` names a file that these segments bring to its end."""
         voice = reduce(
             Voice.with_delta,
-            filter(None, (cached_segment.delta for cached_segment in cached_segments)),
+            filter(None, (segment.delta for segment in segments)),
             self,
         )
         recordings = dict.fromkeys(filter(None, [*self.recordings, recording]))
@@ -183,7 +174,7 @@ class Voice:
         ids = [delta.id for delta in recent]
         if new.id in ids:
             old = recent[ids.index(new.id)]
-            # A true text is learnt from features, which do not show the pitch.
+            # A supervised update is made from features, which do not show the pitch.
             stats = replace(new.stats, pitches=old.stats.pitches)
             recent[ids.index(new.id)] = replace(new, retention=old.retention, stats=stats)
         elif old and new.id in shares:

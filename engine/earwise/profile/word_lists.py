@@ -83,7 +83,7 @@ def _named_columns(row: Row) -> _Columns | None:
 
 
 def _check_names(header: Row, columns: _Columns, rows: Table) -> None:
-    """Nothing that may be a sound, or the rest of an entry, is passed over in silence."""
+    """Refuse a table in which a pronunciation, or the rest of an entry, would be ignored."""
     for column, cell in header.cells.items():
         if not (columns.sounds or column == columns.entry or _OTHER_NAME.fullmatch(_letters(cell))):
             raise DataError(

@@ -3,7 +3,10 @@
 Whisper expects 30 s. Padding a segment to that costs several times more than the speech does, and
 less padding makes it loop. But what the encoder makes of the padding hardly depends on the speech.
 So it is encoded once, behind half a second of other speech, and every segment attends to that. Only
-every twentieth position is kept, and attention counts that frame for all twenty.
+every twentieth position is kept, and attention counts that frame for all twenty. Averaging the
+padding, or keeping less of it, takes the output further from plain Whisper's.
+
+The first pass's encoder layers are not reused, as their causal output is too far from Whisper's.
 """
 
 from collections import defaultdict
@@ -26,7 +29,7 @@ from earwise.whisper.runtime import open_session
 _POSITIONS = 1500
 _FRAME_SAMPLES = to_samples(0.02)
 _OWN_PADDING_FRAMES = 16  # at least; those just behind the speech do depend on it
-_STRIDE, _FIRST_KEPT = 20, 15  # of the offsets tried, the closest to the full padding
+_STRIDE, _FIRST_KEPT = 20, 15  # this offset comes closest to the full padding
 _OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
 
 

@@ -54,8 +54,8 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
     graph = WhisperGraph({**decoder, **last_norm})
     encoded = graph.normalise("hidden", "layer_norm")
     for layer in range(graph.layers):
-        heard = [f"own_{name}" for name in _audio_names(layer)]
-        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", heard)
+        own_audio = [f"own_{name}" for name in _audio_names(layer)]
+        graph.project(encoded, f"layers.{layer}.encoder_attn", "kv", own_audio)
         for name in _audio_names(layer):
             graph.op("Concat", f"padding_{name}", f"own_{name}", axis=1, output=name)
     inputs = [
@@ -79,6 +79,7 @@ def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
     hidden = graph.normalise(hidden, "layer_norm")
     bias = np.zeros(len(vocabulary), np.float32)
     bias[UNWRITTEN] = _NEVER
+    # The output layer is whole, as a short list or a low rank would miss some of the best tokens.
     graph.op("LogSoftmax", graph.product(hidden, vocabulary.T, bias), output="logprobs")
     inputs = [
         floats("hidden", "tokens", graph.width),

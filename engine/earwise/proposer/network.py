@@ -30,7 +30,7 @@ class Whisper:
         )
         self.vocabulary = Vocabulary(folder / TOKENIZER)
         self.decoder = open_session(folder / "decoder.onnx")
-        self._listener = SegmentEncoder(folder)
+        self._encoder = SegmentEncoder(folder)
         arrays = map_arrays(folder)
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self._padding = section(_PADDING, arrays)
@@ -39,7 +39,7 @@ class Whisper:
         self, samples: Samples, merged_shares: Sequence[float] = ()
     ) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
-        return self._listener.encode(samples, self._padding, merged_shares)
+        return self._encoder.encode(samples, self._padding, merged_shares)
 
     def embed(self, tokens: list[int], places: list[int]) -> Floats:
         return np.asarray(self._tokens[tokens] + self._places[places], np.float32)

@@ -1,4 +1,4 @@
-"""How likely the proposer finds a given text for a whole segment."""
+"""The proposer's log probability of a given text for a whole segment."""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,13 +13,13 @@ from earwise.proposer.vocabulary import END
 def text_logprob(
     network: Whisper, audio: Mapping[str, Floats], prompt: str, forms: Iterable[str]
 ) -> float:
-    """That the text is one of these written forms, and then comes to its end or to a mark."""
+    """The log probability of any of these written forms, followed by the end or by punctuation."""
     vocabulary, tree = network.vocabulary, TokenTree(network, audio)
     opening = vocabulary.prompt(prompt)
     endings = [END, *(vocabulary.encode(f"a{mark}")[-1] for mark in ".,?!")]
     runs = [tokens for form in dict.fromkeys(forms) if (tokens := vocabulary.encode(form))]
-    twigs = [(ROOT, opening), *((len(opening) - 1, tokens) for tokens in runs)]
-    first, *rows = tree.grow(twigs, skip=len(opening) - 1)
+    extensions = [(ROOT, opening), *((len(opening) - 1, tokens) for tokens in runs)]
+    first, *rows = tree.extend(extensions, skip=len(opening) - 1)
     total = -np.inf
     for tokens in runs:
         (*own, last), rows = [first, *rows[: len(tokens)]], rows[len(tokens) :]

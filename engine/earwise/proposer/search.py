@@ -1,8 +1,10 @@
-"""What the proposer makes of one segment: its first choice, and what else it finds likely.
+"""Whisper's search over one segment: a first choice, and alternatives to it.
 
 A beam search spends most of its width on commas, and on the last few words. Here the first choice
-is greedy, and *detours* then leave it at every doubtful token and run until they rejoin it. Each
-gives a rival text that differs in one place, so that the HMM can take any number of them.
+is greedy, and *branches* then leave it at every uncertain token and run until they rejoin it. Each
+gives an alternative that differs in one place, so that the HMM can combine any number of them.
+
+The first pass's posteriors are kept out of this search, as adding them to it makes more errors.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,17 +20,17 @@ from earwise.proposer.network import Whisper
 from earwise.proposer.tree import ROOT, TokenTree
 from earwise.proposer.vocabulary import END
 
-_DRAFT_TOKENS = 3
+_DRAFT_TOKENS = 3  # longer drafts are no faster
 _RUNNERS_UP = 5
 _REJOIN_TOKENS = 2
 _LONGEST_BRANCH = 8
 _ROWS_PER_STEP = 32
-_PLACES = 420  # of the decoder's 448; a rival may be longer than the first choice
+_PLACES = 420  # of the decoder's 448; an alternative may be longer than the first choice
 
 
 class ScoredText(NamedTuple):
     text: str
-    lead: float
+    logprob_diff: float
     """Its log probability minus that of the first choice."""
 
 
@@ -38,7 +40,7 @@ class _Branch:
     """How many tokens it shares with the first choice."""
     tokens: tuple[int, ...]
     logprob: float
-    """Of the whole text so far."""
+    """The log probability of the whole text so far."""
     parent: int
     """The tree's node before its last token."""
 
@@ -47,7 +49,7 @@ class WhisperSearch:
     def __init__(self, network: Whisper, audio: Mapping[str, Floats], prompt: list[int]) -> None:
         self._vocabulary, self._prompt = network.vocabulary, prompt
         self._tree = TokenTree(network, audio)
-        # Of the first choice, which ends in END. Its token i is the node `len(prompt) + i`.
+        # The first choice, which ends in END. Its token i is the node `len(prompt) + i`.
         self._tokens: list[int] = []
         self._choices: list[list[tuple[int, float]]] = []
         self._totals = [0.0]
@@ -64,69 +66,67 @@ class WhisperSearch:
     def decode_greedily(self, draft: str, most_tokens: int) -> Steps[bool]:
         """Decode greedily. Return False if the text does not end in time, as when it loops.
 
-        Each step also tries the next tokens of `draft`, which saves steps and changes nothing.
+        Decoding is speculative: each step also tries the next tokens of `draft`, which saves steps
+        and changes no token.
         """
         expected = self._vocabulary.encode(draft[:1].upper() + draft[1:])
-        sounds = [self._vocabulary.sound(token) for token in expected]
+        forms = [self._vocabulary.normalised(token) for token in expected]
         pending, place = self._prompt, 0
         while len(self._tokens) < min(most_tokens, _PLACES - len(self._prompt)):
             guess, known = expected[place : place + _DRAFT_TOKENS], len(self._tree) + len(pending)
-            rows = self._tree.grow([(len(self._tree) - 1, pending + guess)], len(pending) - 1)
+            rows = self._tree.extend([(len(self._tree) - 1, pending + guess)], len(pending) - 1)
             for accepted, (row, guessed) in enumerate(zip(rows, [*guess, END], strict=True)):
                 self._choices.append(_likeliest(row))
                 token, logprob = self._choices[-1][0]
                 self._tokens.append(token)
                 self._totals.append(self._totals[-1] + logprob)
                 if token == END:
-                    self._tree.cut_back(known + accepted)
+                    self._tree.truncate(known + accepted)
                     return True
-                sound = self._vocabulary.sound(token)
-                if sound in sounds[max(place - 2, 0) : place + 4]:
-                    near = range(max(place - 2, 0), min(place + 4, len(sounds)))
-                    place = 1 + min((abs(i - place), i) for i in near if sounds[i] == sound)[1]
-                elif sound.startswith(" "):
+                form = self._vocabulary.normalised(token)
+                if form in forms[max(place - 2, 0) : place + 4]:
+                    near = range(max(place - 2, 0), min(place + 4, len(forms)))
+                    place = 1 + min((abs(i - place), i) for i in near if forms[i] == form)[1]
+                elif form.startswith(" "):
                     place += 1
                 if token != guessed:
-                    self._tree.cut_back(known + accepted)
+                    self._tree.truncate(known + accepted)
                     break
             pending = [token]
             yield
         return False
 
-    def explore(self, width: int, beam: float) -> Steps[list[ScoredText]]:
-        """Follow at most `width` detours at once, none more than `beam` behind the first choice."""
-        sounds = [self._vocabulary.sound(token) for token in self._tokens]
+    def search_branches(self, width: int, beam: float) -> Steps[list[ScoredText]]:
+        """Follow at most `width` branches at once, none over `beam` behind the first choice."""
+        forms = [self._vocabulary.normalised(token) for token in self._tokens]
         branches = [
             _Branch(fork, (token,), self._totals[fork] + logprob, len(self._prompt) + fork - 1)
             for fork, choices in enumerate(self._choices)
             for token, logprob in choices[1:]
             if token == END
-            or self._vocabulary.sound(token) not in ("", next(filter(None, sounds[fork:]), ""))
+            or self._vocabulary.normalised(token) not in ("", next(filter(None, forms[fork:]), ""))
         ]
         alternatives, size = [], len(self._tree)
         for _ in range(_LONGEST_BRANCH):
-            going = []
+            active = []
             for branch in branches:
-                if (rejoined := self._rejoined(branch, sounds)) is None:
-                    going.append(branch)
+                if (rejoined := self._rejoined(branch, forms)) is None:
+                    active.append(branch)
                 else:
-                    tokens = [
-                        *self._tokens[: branch.fork],
-                        *branch.tokens,
-                        *self._tokens[rejoined:],
-                    ]
-                    lead = branch.logprob - self._totals[rejoined]
-                    alternatives.append(ScoredText(self._vocabulary.decode(tokens), lead))
-            going = sorted(going, key=self._lag)[:width]
-            going = [branch for branch in going if self._lag(branch) < beam]
+                    before, after = self._tokens[: branch.fork], self._tokens[rejoined:]
+                    tokens = [*before, *branch.tokens, *after]
+                    logprob_diff = branch.logprob - self._totals[rejoined]
+                    alternatives.append(ScoredText(self._vocabulary.decode(tokens), logprob_diff))
+            active = sorted(active, key=self._lag)[:width]
+            active = [branch for branch in active if self._lag(branch) < beam]
             branches = []
-            for start in range(0, len(going), _ROWS_PER_STEP):
-                branches += self._lengthen(going[start : start + _ROWS_PER_STEP])
+            for start in range(0, len(active), _ROWS_PER_STEP):
+                branches += self._lengthen(active[start : start + _ROWS_PER_STEP])
                 yield
-        self._tree.cut_back(size)
-        return [alternative for alternative in alternatives if alternative.lead > -2 * beam]
+        self._tree.truncate(size)
+        return [alternative for alternative in alternatives if alternative.logprob_diff > -2 * beam]
 
-    def rate(self, texts: Sequence[str]) -> Steps[list[ScoredText]]:
+    def score_texts(self, texts: Sequence[str]) -> Steps[list[ScoredText]]:
         """Score texts that differ from the first choice in one place, up to a little past it."""
         alternatives: list[ScoredText] = []
         batch: list[tuple[str, int, list[int], int]] = []
@@ -138,33 +138,37 @@ class WhisperSearch:
             own = tokens[fork : len(tokens) - unscored]
             batch.append((text, fork, own, len(self._tokens) - unscored))
             if count == len(texts) or sum(len(entry[2]) for entry in batch) >= _ROWS_PER_STEP:
-                alternatives += self._rate_batch(batch)
+                alternatives += self._score_batch(batch)
                 batch = []
                 yield
         return alternatives
 
-    def _rate_batch(self, batch: Sequence[tuple[str, int, list[int], int]]) -> Iterator[ScoredText]:
+    def _score_batch(
+        self, batch: Sequence[tuple[str, int, list[int], int]]
+    ) -> Iterator[ScoredText]:
         """The token before each fork goes in again, as its row of probabilities was not kept."""
         known, size = self._prompt + self._tokens, len(self._tree)
-        twigs = []
+        extensions = []
         for _, fork, own, _ in batch:
             before = len(self._prompt) + fork - 1
-            twigs.append((before - 1 if before else ROOT, [known[before], *own[:-1]]))
-        rows = self._tree.grow(twigs)
-        self._tree.cut_back(size)
-        firsts = accumulate((len(run) for _, run in twigs), initial=0)
+            extensions.append((before - 1 if before else ROOT, [known[before], *own[:-1]]))
+        rows = self._tree.extend(extensions)
+        self._tree.truncate(size)
+        firsts = accumulate((len(run) for _, run in extensions), initial=0)
         for (text, fork, own, rejoined), first in zip(batch, firsts, strict=False):
             logprob = float(rows[first + np.arange(len(own)), own].sum())
             yield ScoredText(text, self._totals[fork] + logprob - self._totals[rejoined])
 
     def _lengthen(self, branches: Sequence[_Branch]) -> Iterator[_Branch]:
         first = len(self._tree)
-        rows = self._tree.grow([(branch.parent, branch.tokens[-1:]) for branch in branches])
+        rows = self._tree.extend([(branch.parent, branch.tokens[-1:]) for branch in branches])
         for node, (branch, row) in enumerate(zip(branches, rows, strict=True), start=first):
-            heard = set()
+            seen = set()
             for token, logprob in _likeliest(row):
-                if (sound := self._vocabulary.sound(token) if token != END else None) not in heard:
-                    heard.add(sound)
+                if (
+                    form := self._vocabulary.normalised(token) if token != END else None
+                ) not in seen:
+                    seen.add(form)
                     tokens = (*branch.tokens, token)
                     yield _Branch(branch.fork, tokens, branch.logprob + logprob, node)
 
@@ -172,17 +176,17 @@ class WhisperSearch:
         abreast = min(branch.fork + len(branch.tokens), len(self._tokens))
         return self._totals[abreast] - branch.logprob
 
-    def _rejoined(self, branch: _Branch, sounds: Sequence[str]) -> int | None:
-        """If the detour is back on the first choice, return how many tokens of that are past."""
+    def _rejoined(self, branch: _Branch, forms: Sequence[str]) -> int | None:
+        """If the branch is back on the first choice, return how many tokens of that are past."""
         if branch.tokens[-1] == END:
             return len(self._tokens)
-        said = [self._vocabulary.sound(token) for token in branch.tokens]
-        ending = [sound for sound in said if sound][-_REJOIN_TOKENS:]
-        if said[-1] and len(ending) == _REJOIN_TOKENS:
-            last = min(branch.fork + 2 * _LONGEST_BRANCH, len(sounds))
-            spoken = [place for place in range(branch.fork, last) if sounds[place]]
+        own_forms = [self._vocabulary.normalised(token) for token in branch.tokens]
+        ending = [form for form in own_forms if form][-_REJOIN_TOKENS:]
+        if own_forms[-1] and len(ending) == _REJOIN_TOKENS:
+            last = min(branch.fork + 2 * _LONGEST_BRANCH, len(forms))
+            spoken = [place for place in range(branch.fork, last) if forms[place]]
             for index in range(_REJOIN_TOKENS, len(spoken) + 1):
-                if [sounds[place] for place in spoken[index - _REJOIN_TOKENS : index]] == ending:
+                if [forms[place] for place in spoken[index - _REJOIN_TOKENS : index]] == ending:
                     return spoken[index - 1] + 1
         return None
 

@@ -16,11 +16,11 @@ _GROWTH = 32
 
 
 class TokenTree:
-    """Nodes are numbered in the order of their adding."""
+    """Nodes are numbered in the order in which they are added."""
 
     def __init__(self, network: Whisper, audio: Mapping[str, Floats]) -> None:
         self._network, self._audio = network, audio
-        self._lineages: list[list[int]] = []
+        self._paths: list[list[int]] = []
         self._capacity = _GROWTH
         self._cache = {
             port.name: np.zeros((port.shape[0], _GROWTH, port.shape[2]), np.float32)
@@ -29,32 +29,32 @@ class TokenTree:
         }
 
     def __len__(self) -> int:
-        return len(self._lineages)
+        return len(self._paths)
 
-    def cut_back(self, size: int) -> None:
+    def truncate(self, size: int) -> None:
         """Forget the nodes from number `size` on."""
-        del self._lineages[size:]
+        del self._paths[size:]
 
-    def grow(self, twigs: Sequence[tuple[int, Sequence[int]]], skip: int = 0) -> Floats:
-        """Hang each run of tokens from its node, in one step.
+    def extend(self, extensions: Sequence[tuple[int, Sequence[int]]], skip: int = 0) -> Floats:
+        """Append each run of tokens to its parent node, in one step of the decoder.
 
         Return the log probabilities of what follows each new token but the first `skip`.
         """
         first, tokens = len(self), []
-        for parent, run in twigs:
-            lineage = [] if parent == ROOT else self._lineages[parent]
+        for parent, run in extensions:
+            path = [] if parent == ROOT else self._paths[parent]
             for token in run:
-                lineage = [*lineage, len(self)]
-                self._lineages.append(lineage)
+                path = [*path, len(self)]
+                self._paths.append(path)
                 tokens.append(token)
         self._reserve()
         mask = np.full((len(tokens), self._capacity), -np.inf, np.float32)
-        for row, lineage in zip(mask, self._lineages[first:], strict=True):
-            row[lineage] = 0
+        for row, path in zip(mask, self._paths[first:], strict=True):
+            row[path] = 0
         new_mask = mask[:, first : len(self)].copy()
         mask[:, first:] = -np.inf
 
-        places = [len(lineage) - 1 for lineage in self._lineages[first:]]
+        places = [len(path) - 1 for path in self._paths[first:]]
         inputs = {
             "hidden": self._network.embed(tokens, places),
             "mask": mask,

@@ -8,7 +8,7 @@ from tokenizers import Tokenizer
 
 # Whisper writes sound effects, music and speakers' names with brackets, notes and the like.
 _ENGLISH = re.compile(r"""[ A-Za-z0-9À-ÖØ-öø-ÿ.,;:!?'"$£€%°&/@-]+""")
-_MARKS = (
+_SPECIAL_TOKENS = (
     "<|endoftext|>",
     "<|startofprev|>",
     "<|startoftranscript|>",
@@ -17,26 +17,26 @@ _MARKS = (
     "<|notimestamps|>",
 )
 _LONGEST_PROMPT = 190
-END, _PREVIOUS, *_OPENING = range(len(_MARKS))
-UNWRITTEN = slice(END + 1, len(_MARKS))
-"""The marks that may stand in a prompt, and never in a proposal."""
+END, _PREVIOUS, *_OPENING = range(len(_SPECIAL_TOKENS))
+UNWRITTEN = slice(END + 1, len(_SPECIAL_TOKENS))
+"""The special tokens that may stand in a prompt, and never in a proposal."""
 
 
 class Vocabulary:
     def __init__(self, tokenizer: Path) -> None:
         self._tokenizer = Tokenizer.from_file(str(tokenizer))
         numbers = self._tokenizer.get_vocab()
-        marks = [numbers[mark] for mark in _MARKS]
-        pieces = self._tokenizer.decode_batch([[number] for number in range(marks[END])])
+        specials = [numbers[special] for special in _SPECIAL_TOKENS]
+        pieces = self._tokenizer.decode_batch([[number] for number in range(specials[END])])
         kept = [number for number, piece in enumerate(pieces) if _ENGLISH.fullmatch(piece)]
-        self.whisper_ids: list[int] = marks + kept
-        self._pieces: list[str] = [""] * len(marks) + [pieces[number] for number in kept]
+        self.whisper_ids: list[int] = specials + kept
+        self._pieces: list[str] = [""] * len(specials) + [pieces[number] for number in kept]
         self._ours = {number: token for token, number in enumerate(self.whisper_ids)}
 
     def encode(self, text: str) -> list[int]:
         """Characters that English does not need are left out."""
         numbers = self._tokenizer.encode(f" {text}", add_special_tokens=False).ids if text else []
-        return [token for n in numbers if (token := self._ours.get(n, END)) >= len(_MARKS)]
+        return [token for n in numbers if (token := self._ours.get(n, END)) >= len(_SPECIAL_TOKENS)]
 
     def piece(self, token: int) -> str:
         return self._pieces[token]
@@ -45,7 +45,7 @@ class Vocabulary:
         return "".join(self._pieces[token] for token in tokens).strip()
 
     def prompt(self, retrieved: str = "", context: str = "", most_tokens: int = 0) -> list[int]:
-        """The tokens that ask for English text with no times, going on from these two.
+        """The prompt for English without timestamps, with these two as the previous text.
 
         `most_tokens` bounds the context.
         """
@@ -53,7 +53,7 @@ class Vocabulary:
         previous = (self.encode(retrieved) + previous)[-_LONGEST_PROMPT:]
         return [_PREVIOUS, *previous, *_OPENING] if previous else [*_OPENING]
 
-    def sound(self, token: int) -> str:
+    def normalised(self, token: int) -> str:
         """The same for tokens that differ only in case, and empty for punctuation."""
         piece = self._pieces[token].lower()
         return piece if any(map(str.isalnum, piece)) else ""

@@ -1,4 +1,4 @@
-"""Forced alignment: which tied state says each frame of a known word sequence.
+"""Forced alignment: the tied state of each frame, given a known word sequence.
 
 Training and adaptation both learn from it.
 """

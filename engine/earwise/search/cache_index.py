@@ -1,4 +1,4 @@
-"""A cache model in the form that the search wants: by leaf, so that a node is a range of keys."""
+"""A cache language model indexed by leaf, so that each node of the tree is a range of keys."""
 
 from typing import NamedTuple
 
@@ -34,27 +34,27 @@ class CacheLmIndex(NamedTuple):
 
 
 @inlined
-def best_cached(cache_index: CacheLmIndex, previous: int, first_leaf: int, end_leaf: int) -> float:
+def best_cached(index: CacheLmIndex, previous: int, first_leaf: int, end_leaf: int) -> float:
     """Return the cache's best log probability of any of these leaves, after the word `previous`."""
     best = -np.inf
     for turn in range(2):
         base = (previous if turn else ANY_WORD) * _LEAVES
-        low, high = 0, len(cache_index.keys)
+        low, high = 0, len(index.keys)
         while low < high:
             middle = (low + high) >> 1
-            if cache_index.keys[middle] < base + first_leaf:
+            if index.keys[middle] < base + first_leaf:
                 low = middle + 1
             else:
                 high = middle
-        while low < len(cache_index.keys) and cache_index.keys[low] < base + end_leaf:
-            best = max(best, cache_index.logprobs[low])
+        while low < len(index.keys) and index.keys[low] < base + end_leaf:
+            best = max(best, index.logprobs[low])
             low += 1
     return float(best)
 
 
 @inlined
-def with_cached(cache_index: CacheLmIndex, previous: int, leaf: int, general: float) -> float:
+def with_cached(index: CacheLmIndex, previous: int, leaf: int, general: float) -> float:
     """Interpolate the general model's log probability of a leaf's word with the cache's."""
-    own = best_cached(cache_index, previous, leaf, leaf + 1)
-    general += cache_index.general_weight
+    own = best_cached(index, previous, leaf, leaf + 1)
+    general += index.general_weight
     return general if own == -np.inf else float(np.logaddexp(general, own))

@@ -30,7 +30,7 @@ class Entry:
 
 
 Slot = Sequence[Entry]
-"""The rivals for one place, likeliest first. One of them may be `NO_WORD`."""
+"""The alternatives for one place, likeliest first. One of them may be `NO_WORD`."""
 
 
 class Confusions:
@@ -41,7 +41,7 @@ class Confusions:
         self._lattice, self._labels = lattice, labels.astype(np.int32)
         self._ends = np.column_stack([arcs["source"], arcs["target"]])
         self._shares = np.empty(len(arcs))
-        _share_out(self._ends, scale * arcs["score"], np.empty(lattice.nodes), self._shares)
+        _forward_shares(self._ends, scale * arcs["score"], np.empty(lattice.nodes), self._shares)
 
     def risk(self, sentence: Sequence[int]) -> float:
         """The word errors to expect in a sentence of labels; strictly, a close upper bound."""
@@ -51,7 +51,7 @@ class Confusions:
         """One slot for each word of the sentence, and one before, between and after them."""
         _, moves, deleted = self._compare(sentence)
         masses, empty = np.zeros(moves.shape), np.zeros(moves.shape[1])
-        _attribute(self._ends, self._shares, moves, np.zeros(deleted.shape), masses, empty)
+        _trace_back(self._ends, self._shares, moves, np.zeros(deleted.shape), masses, empty)
         shape = len(empty), self._labels.max() - NO_WORD + 1
         totals, arcs = np.zeros(shape), np.zeros(shape, np.int32)
         _pool(masses, self._labels, totals, arcs)
@@ -63,7 +63,7 @@ class Confusions:
             slots[place].append(Entry(*entry))
         return [sorted(slot, key=lambda entry: -entry.posterior) for slot in slots[1:]]
 
-    def least_risk(self, sentence: Sequence[int]) -> list[Slot]:
+    def minimum_risk(self, sentence: Sequence[int]) -> list[Slot]:
         """Improve a sentence. The result is the first entry of each of the returned slots."""
         for _ in range(_MOST_ROUNDS):
             slots = self.slots(sentence)
@@ -77,12 +77,12 @@ class Confusions:
         places[2::2] = sentence
         distances = np.zeros((self._lattice.nodes, len(places)))
         moves = np.empty((len(self._ends), len(places)), np.int32)
-        _measure(self._ends, self._shares, self._labels, places, distances, moves)
+        _edit_distances(self._ends, self._shares, self._labels, places, distances, moves)
         return float(distances[-1, -1]), moves, distances
 
 
 @kernel
-def _share_out(ends: Ints, scores: Doubles, forward: Doubles, shares: Doubles) -> None:
+def _forward_shares(ends: Ints, scores: Doubles, forward: Doubles, shares: Doubles) -> None:
     """Give each arc its share of the probability that reaches its target."""
     forward[:] = -np.inf
     forward[0] = 0.0
@@ -94,7 +94,7 @@ def _share_out(ends: Ints, scores: Doubles, forward: Doubles, shares: Doubles) -
 
 
 @kernel
-def _measure(
+def _edit_distances(
     ends: Ints, shares: Doubles, labels: Ints, places: Ints, distances: Doubles, moves: Ints
 ) -> None:
     """Find the mean edit distance from the paths into each node to each prefix of `places`."""
@@ -132,7 +132,7 @@ def _pool(masses: Doubles, labels: Ints, totals: Doubles, arcs: Ints) -> None:
 
 
 @kernel
-def _attribute(
+def _trace_back(
     ends: Ints, shares: Doubles, moves: Ints, reach: Doubles, masses: Doubles, empty: Doubles
 ) -> None:
     """Trace the moves back, leaving at each place the probability of each arc, and of none."""

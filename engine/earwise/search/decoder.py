@@ -33,6 +33,7 @@ class SearchConfig:
     """Pruning takes each state to score as it does now for this many more frames."""
     word_penalty: float = 0.0
     pause_penalty: float = 0.5
+    """The cost of a pause after a word."""
     lattice_beam: float = 6.0
     """A lattice has the words of the paths that end this close to the best."""
 
@@ -67,8 +68,8 @@ class Decoder:
             float(config.word_penalty),
             float(config.pause_penalty),
         )
-        self._cache, nothing = NO_CACHE, CacheLmIndex.of(NO_CACHE, np.zeros(0, np.int32))
-        lookahead = LmLookahead.of(network, language, nothing)
+        self._cache, empty = NO_CACHE, CacheLmIndex.of(NO_CACHE, np.zeros(0, np.int32))
+        lookahead = LmLookahead.of(network, language, empty)
         self._search = Search(lookahead, transitions, settings, self._space)
         self.reset()
 

@@ -1,4 +1,4 @@
-"""Where segments end. Judged from frame counts alone, so never by the clock."""
+"""Endpointing: where segments end. It depends on frame counts alone, never on the clock."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,19 +13,19 @@ class EndpointConfig:
     pause_ms: int = 800
     """The pause that ends a segment."""
     longest_ms: int = 25_000
-    """A segment this long is cut at its best pause, however short."""
+    """A segment this long is cut at its best pause. Cutting sooner, at a breath, adds errors."""
     least_evidence: float = 0.0
-    """Words with this much are speech. See `presence.py`."""
+    """Words with this much evidence of speech are accepted. See `speech_evidence.py`."""
     chance_evidence: float = 0.0
-    """What a frame of noise has by chance, which is not counted."""
+    """The evidence that a frame of noise has by chance, which is subtracted from each frame's."""
     least_doubtful_evidence: float = 0.5
-    """A model that has a speech detector asks it about any 0.2 s with this much."""
+    """The speech detector, if the model has one, is run on any 0.2 s with this much evidence."""
     doubtful_evidence_weight: float = 0.25
-    """Of that evidence, which is added to the detector's log odds."""
+    """The weight with which that evidence is added to the detector's log odds."""
     least_speech_odds: float = 2.6
-    """What that sum must reach."""
+    """The sum at which the sound counts as speech."""
     least_command_odds: float = 0.5
-    """What it must reach if the final is then one of the common commands, or a phrase."""
+    """The lower sum that is enough if the final is a common command, or one of the phrases."""
 
 
 @dataclass(frozen=True)

@@ -50,14 +50,14 @@ def graft(
     logprobs = np.array([logprob for _, logprob in words], np.float32)
     numbers = np.arange(len(words), dtype=np.int32)[:, None]
     unigrams = build_automaton([Ngrams(numbers, logprobs, np.zeros_like(logprobs))])
-    scion = build_network([ways for ways, _ in words], unigrams, (0, 0), tying)
+    subtree = build_network([ways for ways, _ in words], unigrams, (0, 0), tying)
 
     first_word = len(network.first_successor) - 1 - SPARE_WORDS
     starts = {name: len(getattr(network, name)) - _ROOM for name in _GROWING}
     # An array of offsets ends in the offset at which the next item begins.
     starts["first_entry"] -= 1
     starts["first_phone"] -= 1
-    added = _joined_at_the_gates(network, _renumbered(scion, starts, first_word), starts["nodes"])
+    added = _joined_at_the_gates(network, _renumbered(subtree, starts, first_word), starts["nodes"])
     if len(words) > SPARE_WORDS or any(len(getattr(added, name)) > _ROOM for name in _GROWING):
         raise OptionError("the speaker's words and the boosted ones are too many to search at once")
 
@@ -72,33 +72,33 @@ def graft(
     return network._replace(**arrays), language._replace(arcs=arcs)
 
 
-def _renumbered(scion: Network, starts: dict[str, int], first_word: int) -> Network:
-    nodes = scion.nodes.copy()
+def _renumbered(subtree: Network, starts: dict[str, int], first_word: int) -> Network:
+    nodes = subtree.nodes.copy()
     nodes["word"][nodes["word"] > INTERIOR] += first_word
     nodes["fan"] += starts["first_entry"]
     for field in ("first_child", "end_child"):
         nodes[field] += starts["nodes"]
     for field in ("first_leaf", "end_leaf"):
         nodes[field] += starts["first_phone"]
-    return scion._replace(
+    return subtree._replace(
         nodes=nodes,
-        first_entry=scion.first_entry + starts["entries"],
-        entries=scion.entries + starts["steps"],
-        first_phone=scion.first_phone + starts["phones"],
+        first_entry=subtree.first_entry + starts["entries"],
+        entries=subtree.entries + starts["steps"],
+        first_phone=subtree.first_phone + starts["phones"],
     )
 
 
-def _joined_at_the_gates(network: Network, scion: Network, start: int) -> Network:
-    """A gate's roots must be adjacent, so both sets are copied to the end of the scion."""
-    gates, parts = network.nodes[:_GATES].copy(), [scion.nodes[_GATES:]]
-    end = start + len(scion.nodes)
-    for phone, (gate, own) in enumerate(zip(gates, scion.nodes, strict=False)):
+def _joined_at_the_gates(network: Network, subtree: Network, start: int) -> Network:
+    """A gate's roots must be adjacent, so both sets are copied to the end of the new tree."""
+    gates, parts = network.nodes[:_GATES].copy(), [subtree.nodes[_GATES:]]
+    end = start + len(subtree.nodes)
+    for phone, (gate, own) in enumerate(zip(gates, subtree.nodes, strict=False)):
         roots = network.nodes[gate["first_child"] : gate["end_child"]]
         if phone != SILENCE and own["first_child"] < own["end_child"]:
-            own_roots = scion.nodes[own["first_child"] - start : own["end_child"] - start]
+            own_roots = subtree.nodes[own["first_child"] - start : own["end_child"] - start]
             roots = np.concatenate([roots, own_roots])
             gate["best_unigram"] = max(gate["best_unigram"], own["best_unigram"])
         gate["first_child"], gate["end_child"] = end, end + len(roots)
         end += len(roots)
         parts.append(roots)
-    return scion._replace(nodes=np.concatenate([gates, *parts]))
+    return subtree._replace(nodes=np.concatenate([gates, *parts]))

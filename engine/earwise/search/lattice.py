@@ -1,8 +1,8 @@
 """Word lattices, made from the decoder's log of word ends (Gales & Young, section 2.4).
 
-The search keeps only the best way into each state, but its log has the losers too. A word sounds
-much the same after any predecessor that ends in the same frame, so the log's words are joined up
-by time and cross-word context, and the language model is applied afresh.
+The search keeps only the best way into each state, but its log also has the words of paths that
+lost. A word sounds much the same after any predecessor that ends in the same frame, so the log's
+words are joined up by time and cross-word context, and the language model is applied afresh.
 """
 
 import heapq
@@ -89,18 +89,18 @@ class Lattice:
         names, turn = labels.tolist(), count()
         seen: set[tuple[int, tuple[int, ...]]] = set()
         path: tuple[int, ...] = ()
-        said: tuple[int, ...] = ()
-        queue = [(-forward[-1], 0, self.nodes - 1, 0.0, path, said)]
+        suffix: tuple[int, ...] = ()
+        queue = [(-forward[-1], 0, self.nodes - 1, 0.0, path, suffix)]
         while queue and len(seen) < _MOST_PATHS_TRIED:
-            _, _, node, behind, path, said = heapq.heappop(queue)
-            if (node, said) in seen:
+            _, _, node, behind, path, suffix = heapq.heappop(queue)
+            if (node, suffix) in seen:
                 continue
-            seen.add((node, said))
+            seen.add((node, suffix))
             if node == 0:
                 yield [index for index in path if arcs[index][2] != NO_WORD], behind
             for index in entering[node]:
                 source, _, word, score = arcs[index]
-                longer = said if word == NO_WORD else (names[index], *said)
+                longer = suffix if word == NO_WORD else (names[index], *suffix)
                 entry = (source, behind + score, (index, *path), longer)
                 heapq.heappush(queue, (-forward[source] - behind - score, -next(turn), *entry))
 
@@ -134,10 +134,10 @@ def build_lattice(
     winner = int((ends["score"] + rests).argmax())
     best = float(ends["score"][winner] + rests[winner])
     rests_from = np.full((last_frame + 1, len(PHONES)), -np.inf)
-    _look_back(ends, rests, rests_from)
+    _backward_scores(ends, rests, rests_from)
     margins = ends["score"] + rests - best
     margins[list(_paths_to(winner, ends))] = np.inf
-    kept = _promising(margins, beam, last_frame)
+    kept = _within_beam(margins, beam, last_frame)
 
     # A node is a frame, the phone that must come next and the language model's state.
     waiting: dict[int, set[int]] = defaultdict(set)
@@ -151,11 +151,11 @@ def build_lattice(
     nodes = network.nodes[ends["leaf"][kept]][["word", "first_leaf"]].tolist()
     for (word, leaf), entry in zip(nodes, ends[kept].tolist(), strict=True):
         _, origin, start, end, own_history, first_phone, followers, gain, _ = entry
-        sound = gain - spoken(own_history, word)[0]
+        acoustic = gain - spoken(own_history, word)[0]
         phones = [0] if end == last_frame else [p for p in waiting[end] if followers >> p & 1]
         for history, so_far in _likeliest(scores[origin, first_phone], own_history):
             logprob, after = spoken(history, word)
-            score = sound + logprob + (closed(after) if end == last_frame else 0)
+            score = acoustic + logprob + (closed(after) if end == last_frame else 0)
             source = (origin, first_phone, history) if origin else _START
             for phone in phones:
                 rest = 0.0 if end == last_frame else rests_from[end, phone]
@@ -199,7 +199,7 @@ def _paths_to(last: int, ends: Records) -> set[int]:
     return found
 
 
-def _promising(margins: Doubles, beam: float, frames: int) -> Ints:
+def _within_beam(margins: Doubles, beam: float, frames: int) -> Ints:
     kept = np.flatnonzero(margins >= -beam)
     likeliest = np.argsort(-margins[kept], kind="stable")[: _MOST_ENDS_PER_FRAME * frames]
     return np.sort(kept[likeliest]).astype(np.int32)
@@ -218,7 +218,7 @@ def _connected(arcs: list[tuple[_Node, _Node, tuple[float, ...]]], last: _Node) 
 
 
 @kernel
-def _look_back(ends: Records, rests: Doubles, rests_from: Doubles) -> None:
+def _backward_scores(ends: Records, rests: Doubles, rests_from: Doubles) -> None:
     """Estimate the best score from each word to the end, and from each frame by first phone.
 
     Each word is scored under the history that it had in the search.

@@ -35,7 +35,7 @@ NODE = np.dtype(
 )
 # One emitting state of an HMM. In its last state, `followers` has a bit for each phone that may
 # come next; in the others it is 0. A state with a minimum duration has a step for each frame of it,
-# and all but the last are `brief`: they last one frame, and lead on at the price of staying.
+# and all but the last are `brief`: they last one frame, and lead on with the score of a self-loop.
 STEP = np.dtype([("state", "i4"), ("brief", "i4"), ("followers", "i8")])
 SUCCESSOR = np.dtype([("leaf", "i4"), ("logprob", "f4")])
 

@@ -1,6 +1,6 @@
-"""Whether anyone spoke. A search finds some word in any sound that its pauses fit badly.
+"""Evidence of speech. A search finds some word in any sound that fits the silence states badly.
 
-Training gives noises to the states of a pause. So a bark or a sneeze beats those states by little
+Training assigns noises to the silence states. So a bark or a sneeze beats those states by little
 and briefly, and speech, however quiet, by much: the test is a likelihood ratio, not a level.
 """
 
@@ -22,15 +22,15 @@ class SpeechEvidence:
 
     def reset(self) -> None:
         self.best_scores = np.zeros(0, np.float32)
-        """Of any state, in each frame."""
+        """The best score of any state, in each frame."""
         self.evidence = np.zeros(0, np.float32)
-        """By how much that beats the states of a pause, beyond chance."""
+        """By how much that beats the silence states, beyond chance."""
 
     def advance(self, scores: Floats) -> None:
         best = scores.max(axis=1)
         self.best_scores = np.append(self.best_scores, best)
-        leads = best - scores[:, self._pause_states].max(axis=1)
-        self.evidence = np.append(self.evidence, leads - self._config.chance_evidence)
+        margins = best - scores[:, self._pause_states].max(axis=1)
+        self.evidence = np.append(self.evidence, margins - self._config.chance_evidence)
 
     def confirms(self, words: Sequence[PathWord]) -> bool:
         evidence = sum(self.evidence[word.start : word.end].sum() for word in words)

@@ -14,7 +14,7 @@ from earwise.base.units import Floats
 from earwise.language.ngram import follow
 from earwise.language.phones import PHONES, SILENCE
 from earwise.search.links import compact_links, link_word, log_end
-from earwise.search.look_ahead import LmLookahead, expect
+from earwise.search.look_ahead import LmLookahead, node_logprob
 from earwise.search.network import ANY_PHONE, INTERIOR, PAUSE, Network
 from earwise.search.workspace import FREE, NO_LINK, Workspace
 
@@ -101,7 +101,7 @@ def _can_end(network: Network, token: Any) -> bool:
 
 
 @inlined
-def _pass_token(search: Search, row: Floats, best_sound: float, index: int) -> None:
+def _pass_token(search: Search, row: Floats, best_acoustic: float, index: int) -> None:
     network, space = search.lookahead.network, search.space
     status = space.status[0]
     if index < 0:
@@ -113,15 +113,19 @@ def _pass_token(search: Search, row: Floats, best_sound: float, index: int) -> N
         history, link = token.history, token.link
         path = (history, link, token.word_start)
         staying = token.score + search.transitions[step.state, 0]
-        _offer(search, row, token.node, token.step + step.brief, staying, token.look_ahead, path)
+        _add_token(
+            search, row, token.node, token.step + step.brief, staying, token.look_ahead, path
+        )
         if step.brief:
             return
         score = token.score + search.transitions[step.state, 1]
         if not step.followers:
-            _offer(search, row, token.node, token.step + 1, score, token.look_ahead, path)
+            _add_token(search, row, token.node, token.step + 1, score, token.look_ahead, path)
             return
         if node.word == INTERIOR:
-            _enter_children(search, row, best_sound, token.node, 0, score - token.look_ahead, path)
+            _enter_children(
+                search, row, best_acoustic, token.node, 0, score - token.look_ahead, path
+            )
             return
         if node.word != PAUSE:
             if token.merit < -search.settings.word_beam or status.links == len(space.links):
@@ -138,10 +142,10 @@ def _pass_token(search: Search, row: Floats, best_sound: float, index: int) -> N
             entering = score - (0.0 if phone == SILENCE else search.settings.pause_penalty)
         else:
             entering = score - search.settings.word_penalty
-            if not _has_hope(search, entering, opening):
+            if not _within_beam(search, entering, opening):
                 continue
-            if not _has_hope(
-                search, entering + expect(search.lookahead, follower, history)[0], opening
+            if not _within_beam(
+                search, entering + node_logprob(search.lookahead, follower, history)[0], opening
             ):
                 continue
         start = (history, link, status.frame)
@@ -158,8 +162,8 @@ def _find_best_openings(search: Search, row: Floats) -> None:
 
 
 @inlined
-def _has_hope(search: Search, score: float, best_sound: float) -> bool:
-    merit = score + (1 + search.settings.anticipated_frames) * best_sound
+def _within_beam(search: Search, score: float, best_acoustic: float) -> bool:
+    merit = score + (1 + search.settings.anticipated_frames) * best_acoustic
     return bool(merit >= search.space.status[0].cutoff)
 
 
@@ -167,7 +171,7 @@ def _has_hope(search: Search, score: float, best_sound: float) -> bool:
 def _enter_children(
     search: Search,
     row: Floats,
-    best_sound: float,
+    best_acoustic: float,
     parent: int,
     left: int,
     score: float,
@@ -176,40 +180,42 @@ def _enter_children(
     """Start the HMMs of each child's fan. The language model rules out most, so it goes first."""
     network, (history, link, word_start) = search.lookahead.network, path
     for child in range(network.nodes[parent].first_child, network.nodes[parent].end_child):
-        promise, after = expect(search.lookahead, child, history)
-        if _has_hope(search, score + promise, best_sound):
+        logprob, after = node_logprob(search.lookahead, child, history)
+        if _within_beam(search, score + logprob, best_acoustic):
             fan, onward = network.nodes[child].fan + left, (after, link, word_start)
             for entry in range(network.first_entry[fan], network.first_entry[fan + 1]):
-                _offer(search, row, child, network.entries[entry], score + promise, promise, onward)
+                _add_token(
+                    search, row, child, network.entries[entry], score + logprob, logprob, onward
+                )
 
 
 @inlined
-def _offer(
-    search: Search, row: Floats, node: int, step: int, score: float, promise: float, path: _Path
+def _add_token(
+    search: Search, row: Floats, node: int, step: int, score: float, logprob: float, path: _Path
 ) -> None:
-    """Let a path hear this frame. Keep it if it is within the beam and the best into its state."""
+    """Extend a path by this frame. Keep it if it is within the beam and the best into its state."""
     space, (history, link, word_start) = search.space, path
-    status, sound = space.status[0], row[search.lookahead.network.steps[step].state]
-    score += sound
-    merit = score + search.settings.anticipated_frames * sound
+    status, acoustic = space.status[0], row[search.lookahead.network.steps[step].state]
+    score += acoustic
+    merit = score + search.settings.anticipated_frames * acoustic
     if merit < status.cutoff:
         return
     last_slot = len(space.slots) - 1
     slot = (node * 0x9E3779B1 + step * 0x85EBCA77 + history * 0xC2B2AE3D) >> 13 & last_slot
     while space.slots[slot] != FREE:
-        token = space.born[space.slots[slot]]
+        token = space.pending[space.slots[slot]]
         if token.node == node and token.step == step and token.history == history:
             if token.score >= score:
                 return
             break
         slot = (slot + 1) & last_slot
     if space.slots[slot] == FREE:
-        if status.born == len(space.born):
+        if status.pending == len(space.pending):
             return
-        space.slots[slot] = status.born
-        status.born += 1
-    token = space.born[space.slots[slot]]
-    token.score, token.merit, token.look_ahead = score, merit, promise
+        space.slots[slot] = status.pending
+        status.pending += 1
+    token = space.pending[space.slots[slot]]
+    token.score, token.merit, token.look_ahead = score, merit, logprob
     token.node, token.step, token.history = node, step, history
     token.link, token.word_start, token.slot = link, word_start, slot
     status.cutoff = max(status.cutoff, merit - status.width)
@@ -236,14 +242,14 @@ def _pruning_width(search: Search) -> float:
 
 @inlined
 def _close_frame(space: Workspace) -> None:
-    """Make the newborn tokens the active ones, with the greatest merit at 0."""
+    """Make the pending tokens the active ones, with the greatest merit at 0."""
     status = space.status[0]
     best_merit = best_score = -np.inf
-    for index in range(status.born):
-        best_merit = max(best_merit, space.born[index].merit)
+    for index in range(status.pending):
+        best_merit = max(best_merit, space.pending[index].merit)
     status.active = 0
-    for index in range(status.born):
-        token = space.born[index]
+    for index in range(status.pending):
+        token = space.pending[index]
         space.slots[token.slot] = FREE
         token.score -= best_merit
         token.merit -= best_merit
@@ -253,5 +259,5 @@ def _close_frame(space: Workspace) -> None:
             space.active[status.active] = token
             status.active += 1
     status.offset += best_merit
-    status.born = 0
+    status.pending = 0
     status.frame += 1

@@ -33,12 +33,13 @@ class WordGraph:
         return self._nodes - 1
 
     def add_word(self, source: int, target: int, pronunciations: Sequence[Pronunciation]) -> None:
-        """Words are numbered in the order of their adding."""
+        """Words are numbered in the order in which they are added."""
         self._words[source].append(len(self._targets))
         self._targets.append(target)
         self._pronunciations.append(pronunciations)
 
     def add_jump(self, source: int, target: int, score: float = 0.0) -> None:
+        """Add an epsilon arc: one that has a score and no word."""
         self._jumps[source].append((target, score))
 
     def compile(self, tying: Tying) -> tuple[Network, Automaton]:
@@ -59,7 +60,7 @@ class WordGraph:
             after = next_words(target)
             pairs += [(word, following) for following in after]
             scores += after.values()
-            phones = {said[0] for following in after for said in pronunciations[following]}
+            phones = {way[0] for following in after for way in pronunciations[following]}
             followers.append(sum(1 << phone for phone in {SILENCE, *phones}))
         words = np.arange(closing + 1, dtype=np.int32)[:, None]
         unigrams = Ngrams(words, np.zeros(len(words), "f4"), np.full(len(words), IMPOSSIBLE, "f4"))

@@ -35,7 +35,7 @@ WORD_END = np.dtype(
 )
 _STATUS = np.dtype(
     [
-        *((name, "i8") for name in ("frame", "active", "born", "best", "links", "ends")),
+        *((name, "i8") for name in ("frame", "active", "pending", "best", "links", "ends")),
         ("first_history", "i8"),
         *((name, "f8") for name in ("offset", "cutoff", "width")),
     ]
@@ -47,10 +47,10 @@ class Workspace(NamedTuple):
 
     status: Records
     active: Records
-    born: Records
+    pending: Records
     """The next frame's tokens."""
     slots: Ints
-    """An open-addressed hash table into `born`."""
+    """An open-addressed hash table into `pending`."""
     links: Records
     ends: Records
     """The log. The caller empties it."""

@@ -26,14 +26,14 @@ def terms_of(model, *entries):
     return weighted(terms)
 
 
-def hear(model, samples, terms=(), **options):
+def decode(model, samples, terms=(), **options):
     stream = OnlineDecoder(model, StreamOptions(adapt=False, **options), terms=terms)
     results = stream.feed(samples) + stream.flush()
     partials = [result.text for result in results if isinstance(result, Partial)]
     return partials, [final.segment for final in finals(results)]
 
 
-def sounds(term):
+def pronunciations(term):
     return list(map(spell_phones, term.pronunciations))
 
 
@@ -47,11 +47,11 @@ def test_entries_are_tidied_merged_and_read_aloud(default):
         "SQL",
         "Søren Łódź",
     )
-    assert (wide.entry.text, sounds(wide)[0]) == ("New York", "N UW | Y AO R K")
+    assert (wide.entry.text, pronunciations(wide)[0]) == ("New York", "N UW | Y AO R K")
     assert (hinted.entry.sounds_like, hinted.spoken) == (("Tokyo", "toe key oh"), "tokyo")
     assert accented.spoken == "soren lodz"
     assert route.spoken == "route sixty six"
-    assert "EH S | K Y UW | EH L" in sounds(initials)
+    assert "EH S | K Y UW | EH L" in pronunciations(initials)
 
 
 @pytest.mark.parametrize(
@@ -89,22 +89,22 @@ def test_a_graft_adds_its_words_and_leaves_the_shared_arrays_alone(classic):
     assert classic.language.arcs["logprob"][word] < -1000
 
 
-def test_a_term_is_heard_by_its_sound_in_partials_and_in_one_pass_finals(model):
+def test_a_term_is_recognised_by_its_sound_in_partials_and_in_one_pass_finals(model):
     terms = terms_of(model, Entry("QZ9", ("cold and clear",)), "Kubernetes", "Xylophonist")
-    partials, (segment,) = hear(model, clip("weather"), terms, passes=1)
+    partials, (segment,) = decode(model, clip("weather"), terms, passes=1)
     assert any("q z nine" in text or "qz nine" in text for text in partials)
     assert " QZ9 " in segment.text
-    assert hear(model, clip("weather"), passes=1)[1][0].text.count("QZ9") == 0
+    assert decode(model, clip("weather"), passes=1)[1][0].text.count("QZ9") == 0
 
 
 def test_sounds_like_reaches_the_final_however_the_term_is_spelt(default):
     terms = terms_of(default, Entry("Zzyzx", ("new project",)))
-    assert "about the Zzyzx after" in hear(default, clip("meeting"), terms)[1][0].text
+    assert "about the Zzyzx after" in decode(default, clip("meeting"), terms)[1][0].text
 
 
 def test_a_term_of_several_words_is_written_as_listed_and_has_one_time(default):
     terms = terms_of(default, "The New PROJECT", "Kubernetes")
-    _, (segment,) = hear(default, clip("meeting"), terms, style=Style(punctuate=False))
+    _, (segment,) = decode(default, clip("meeting"), terms, style=Style(punctuate=False))
     assert segment.spoken == TEXTS["meeting"]
     assert [word.word for word in segment.words][3:6] == ["about", "The New PROJECT", "after"]
 
@@ -113,13 +113,13 @@ def test_names_that_the_proposer_misspells_come_right_by_their_spelling_alone(de
     files = read_manifest(speech / "dev-clean.jsonl") + read_manifest(speech / "dev-other.jsonl")
     named = min((u for u in files if " kaliko" in u.text.lower()), key=lambda u: len(u.text))
     samples = read_file(named.audio)
-    assert "Kaliko" not in hear(default, samples)[1][0].text
-    assert "Kaliko" in hear(default, samples, terms_of(default, "Kaliko", "Ruggedo"))[1][0].text
+    assert "Kaliko" not in decode(default, samples)[1][0].text
+    assert "Kaliko" in decode(default, samples, terms_of(default, "Kaliko", "Ruggedo"))[1][0].text
 
 
 def test_irrelevant_terms_change_no_word(default):
     names = [f"{a}{b}{c}" for a in ("Kit", "Mor", "Wea", "Pro") for b in "aeiou" for c in "lnrx"]
-    _, (segment,) = hear(default, clip("kitchen"), terms_of(default, *names))
+    _, (segment,) = decode(default, clip("kitchen"), terms_of(default, *names))
     assert segment.spoken == TEXTS["kitchen"]
 
 
@@ -134,12 +134,12 @@ def test_terms_that_come_in_mid_segment_apply_to_all_of_it(default):
 def test_a_final_is_one_of_the_phrases_or_no_match(default):
     on, off = (f"Please turn {state} the light in the kitchen" for state in ("on", "off"))
     audio = np.concatenate([clip("kitchen"), silence(1.5), clip("weather")])
-    partials, (command, other) = hear(default, audio, phrases=(off, "yes", on, "please"))
+    partials, (command, other) = decode(default, audio, phrases=(off, "yes", on, "please"))
     assert partials == []
     assert (command.phrase, command.text, command.spoken) == (on, on + ".", TEXTS["kitchen"])
     assert (other.phrase, other.text, other.words, other.confidence) == (None, "", (), 0)
     assert command.end < other.start < other.end
-    _, (near,) = hear(default, clip("kitchen"), phrases=(on.replace("kitchen", "bedroom"),))
+    _, (near,) = decode(default, clip("kitchen"), phrases=(on.replace("kitchen", "bedroom"),))
     assert near.phrase is None
 
 

@@ -11,14 +11,14 @@ from support import TEXTS, WRITTEN, clip, recognise, silence
 
 
 def proposing(monkeypatch, *texts):
-    """Make the proposer's first choices these, and as sure as can be. Later ones are its own."""
+    """Make the proposer's first choices these, with probability 1. Later ones are its own."""
     waiting, token_logprobs = list(texts), WhisperSearch.token_logprobs
 
     def planted(self):
         if not waiting:
             return token_logprobs(self)
-        monkeypatch.setattr(self, "explore", nothing)
-        monkeypatch.setattr(self, "rate", nothing)
+        monkeypatch.setattr(self, "search_branches", nothing)
+        monkeypatch.setattr(self, "score_texts", nothing)
         return [(f" {word}", 0.0) for word in waiting.pop(0).split()]
 
     def nothing(*arguments):
@@ -40,7 +40,7 @@ def test_a_skipped_sentence_comes_back_at_the_start_middle_or_end(default, monke
     assert (segment.text, segment.degraded) == (" ".join(WRITTEN.values()), False)
 
 
-def test_words_skipped_inside_a_sentence_are_the_live_ones_and_less_sure(default, monkeypatch):
+def test_words_skipped_inside_a_sentence_come_back_less_confident(default, monkeypatch):
     (whole,) = recognise(default, [clip("kitchen")])
     proposing(monkeypatch, "Please turn on the in the kitchen.")
     (segment,) = recognise(default, [clip("kitchen")])
@@ -49,7 +49,7 @@ def test_words_skipped_inside_a_sentence_are_the_live_ones_and_less_sure(default
 
 
 @pytest.mark.parametrize("texts", [[""], ["Please turn on the light.", ""]])
-def test_the_live_words_stand_where_the_proposer_has_none(default, monkeypatch, texts):
+def test_the_first_pass_words_stand_where_the_proposer_has_none(default, monkeypatch, texts):
     proposing(monkeypatch, *texts)
     (segment,) = recognise(default, [clip("kitchen")])
     assert segment.spoken == TEXTS["kitchen"]
@@ -92,8 +92,8 @@ def test_a_code_takes_no_edits_unless_it_may_be_an_amount():
         ("100 to 200", "hundred", "100 to 200"),
     ],
 )
-def test_among_digits_alone_their_homophones_are_digits(text, heard, written):
-    assert with_plain_codes(proposal(text), heard.split()).written == written.split()
+def test_among_digits_alone_their_homophones_are_digits(text, first_pass_words, written):
+    assert with_plain_codes(proposal(text), first_pass_words.split()).written == written.split()
 
 
 def test_only_a_loop_of_digits_is_of_any_use():

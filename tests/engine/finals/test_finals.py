@@ -31,23 +31,14 @@ def first_pass(default):
 
 
 def guided(model, first_pass, text, alternatives=()):
-    proposal = Proposal.of_tokens([(f" {word}", -0.1) for word in text.split()]).with_alternatives(
-        alternatives
-    )
-    word_lattice = finish(
-        decode_guided(
-            model,
-            model.proposer.config,
-            first_pass.biased_graph,
-            proposal,
-            first_pass.frames,
-            model.scorer,
-        )
-    )
-    return word_lattice and " ".join(said.spoken for said in word_lattice.best_paths(1)[0])
+    tokens = [(f" {word}", -0.1) for word in text.split()]
+    proposal = Proposal.of_tokens(tokens).with_alternatives(alternatives)
+    config, graph, frames = model.proposer.config, first_pass.biased_graph, first_pass.frames
+    lattice = finish(decode_guided(model, config, graph, proposal, frames, model.scorer))
+    return lattice and " ".join(word.spoken for word in lattice.best_paths(1)[0])
 
 
-def test_the_hmm_takes_the_rivals_that_it_hears_from_several_texts(default, first_pass):
+def test_the_hmm_takes_the_alternatives_that_fit_from_several_texts(default, first_pass):
     proposed = "Please turn on the boat in kitchen."
     alternatives = [
         ("Please turn on the light in kitchen.", -0.5),
@@ -61,26 +52,26 @@ def test_the_hmm_takes_the_rivals_that_it_hears_from_several_texts(default, firs
 def test_a_word_that_no_dictionary_has_can_win(default, first_pass):
     assert not default.pronouncer.listed("lyght")
     alternatives = [("Please turn on the lyght in the kitchen.", 0.0)]
-    heard = guided(
+    found = guided(
         default, first_pass, "Please turn on the broadcast in the kitchen.", alternatives
     )
-    assert heard == TEXTS["kitchen"].replace("light", "lyght")
+    assert found == TEXTS["kitchen"].replace("light", "lyght")
 
 
 def test_a_proposal_too_long_for_the_audio_is_refused(default, first_pass):
     assert guided(default, first_pass, "Thank you for watching. " * 10) is None
 
 
-def test_a_rival_becomes_an_edit_only_if_it_sounds_different():
+def test_an_alternative_becomes_an_edit_only_if_it_sounds_different():
     proposal = Proposal.of_tokens([(" Room", -1), (" 4", -2), ("2", -3), (",", -4), (" Ann", -5)])
     assert (proposal.written, proposal.logprobs) == (["Room", "42,", "Ann"], [-1, -5, -5])
     alternatives = [("room forty-two Ann", -1), ("Room 43, Ann", -3), ("Room 43. Ann", -4)]
     assert proposal.with_alternatives(alternatives).edits == [Edit(1, 2, ("43,",), -3)]
 
 
-def test_the_live_pass_objects_where_it_heard_otherwise(first_pass):
+def test_the_first_pass_suggests_its_own_words_where_they_differ(first_pass):
     written = "Police turn on the light in the garden.".split()
-    assert suggest(written, TEXTS["kitchen"].split(), first_pass.live, most=2) == [
+    assert suggest(written, TEXTS["kitchen"].split(), first_pass.lattice, most=2) == [
         "Please turn on the light in the garden.",
         "Police turn on the light in the kitchen.",
     ]
@@ -96,7 +87,7 @@ def fails(self, draft, most_tokens):
 
 
 @pytest.mark.parametrize("fault", [loops, fails])
-def test_the_live_result_stands_when_the_proposer_does_not_deliver(default, fault, monkeypatch):
+def test_the_first_pass_stands_when_the_proposer_loops_or_fails(default, fault, monkeypatch):
     stream = OnlineDecoder(default)
     with monkeypatch.context() as patch:
         patch.setattr(WhisperSearch, "decode_greedily", fault)
@@ -106,12 +97,12 @@ def test_the_live_result_stands_when_the_proposer_does_not_deliver(default, faul
     assert found == [(WRITTEN["kitchen"], True), (WRITTEN["weather"], False)]
 
 
-def test_the_proposer_reads_the_finals_so_far_and_tries_again_without(default, monkeypatch):
-    prompts, choose = [], WhisperSearch.decode_greedily
+def test_the_proposer_is_prompted_with_the_finals_and_tries_again_without(default, monkeypatch):
+    prompts, decode_greedily = [], WhisperSearch.decode_greedily
 
     def loops_after_weather(self, *arguments, **named):
         prompts.append(default.proposer.network.vocabulary.decode(self._prompt))
-        chosen = loops if prompts[-1] == WRITTEN["weather"] else choose
+        chosen = loops if prompts[-1] == WRITTEN["weather"] else decode_greedily
         return chosen(self, *arguments, **named)
 
     monkeypatch.setattr(WhisperSearch, "decode_greedily", loops_after_weather)
@@ -120,9 +111,9 @@ def test_the_proposer_reads_the_finals_so_far_and_tries_again_without(default, m
     assert prompts == ["", WRITTEN["weather"], "", f"{WRITTEN['weather']} {WRITTEN['kitchen']}"]
 
 
-def test_one_pass_never_asks_the_proposer_and_is_not_degraded(default):
-    deaf = replace(default, proposer=replace(default.proposer, network=None))
-    (segment,) = recognise(deaf, [clip("kitchen")], passes=1)
+def test_one_pass_never_runs_the_proposer_and_is_not_degraded(default):
+    broken = replace(default, proposer=replace(default.proposer, network=None))
+    (segment,) = recognise(broken, [clip("kitchen")], passes=1)
     assert (segment.text, segment.degraded) == (WRITTEN["kitchen"], False)
 
 
@@ -139,16 +130,16 @@ def test_alternatives_are_distinct_and_ranked_with_the_final_first(model, speech
 
 def test_calibration_recovers_planted_weights():
     rng, planted = np.random.default_rng(0), {"bias": 1.0, "posterior": 0.6, "shortfall": -1.5}
-    clues = {name: rng.normal(size=20_000) for name in planted} | {"bias": np.ones(20_000)}
-    right = rng.random(20_000) < confidences(clues, planted)
-    assert fit_calibration(clues, right) == pytest.approx(planted, abs=0.06)
+    features = {name: rng.normal(size=20_000) for name in planted} | {"bias": np.ones(20_000)}
+    right = rng.random(20_000) < confidences(features, planted)
+    assert fit_calibration(features, right) == pytest.approx(planted, abs=0.06)
 
 
-def test_on_real_speech_finals_beat_the_live_pass_and_know_their_errors(default, speech):
+def test_on_real_speech_finals_beat_the_first_pass_and_are_calibrated(default, speech):
     utterances = read_manifest(speech / "dev-other.jsonl")[::37]
     outcomes = list(evaluate_speaker(default, utterances, Adaptation.NONE))
-    final, live = total(o.tally for o in outcomes), total(o.first_pass_tally for o in outcomes)
-    assert final.errors < 0.75 * live.errors
+    final, first = total(o.tally for o in outcomes), total(o.first_pass_tally for o in outcomes)
+    assert final.errors < 0.75 * first.errors
 
     scores, right = [], []
     for outcome in outcomes:
@@ -173,7 +164,7 @@ def test_noises_give_neither_partials_nor_finals(model, speech):
         assert stream.feed(read_file(path)) + stream.flush() == [], path.name
 
 
-def test_hum_and_hiss_give_nothing_but_faint_speech_is_heard(default):
+def test_hum_and_hiss_give_nothing_but_faint_speech_is_recognised(default):
     times = np.arange(4 * 16_000) / 16_000
     hum = sum(0.1 / n * np.sin(2 * np.pi * 50 * n * times) for n in range(1, 8))
     hiss = np.random.default_rng(0).normal(0, 0.05, len(times))

@@ -25,7 +25,7 @@ def corrected(recogniser, file, text):
     return recogniser.correct(profile, segment.id, text), profile.from_bytes(profile.to_bytes())
 
 
-def hear(recogniser, profile, name, **options):
+def transcribe(recogniser, profile, name, **options):
     return recogniser.transcribe(NAMES / f"{name}.opus", profile, adapt=False, **options).text
 
 
@@ -36,21 +36,21 @@ def test_the_sample_name_is_learnt(recogniser, inputs):
     assert "lunch with Niamh" in recogniser.transcribe(inputs / "name-2.flac", profile).text
 
 
-def test_a_learnt_name_is_heard_and_common_words_like_it_are_kept(recogniser):
+def test_a_learnt_name_is_recognised_and_common_words_like_it_are_kept(recogniser):
     text = "Please ask Niamh about the budget."
     _, profile = corrected(recogniser, NAMES / "ask-niamh.opus", text)
-    assert "lunch with Niamh" in hear(recogniser, profile, "lunch-with-niamh")
+    assert "lunch with Niamh" in transcribe(recogniser, profile, "lunch-with-niamh")
     kept = {"lunch-with-me": "lunch with me", "leave": "to leave before", "knee": "his knee"}
     for name, words in kept.items():
-        assert words in hear(recogniser, profile, name)
+        assert words in transcribe(recogniser, profile, name)
 
 
 def test_a_name_is_learnt_as_it_is_said_and_does_not_replace_its_homophone(recogniser):
     _, profile = corrected(recogniser, NAMES / "ask-xu.opus", "Please ask Xu about the budget.")
     (term,) = profile._parts.words.terms()
     assert list(map(spell_phones, term.pronunciations)) == ["SH UW", "Z UW"]
-    assert "slides to Xu" in hear(recogniser, profile, "slides-to-xu")
-    assert "stone in my shoe" in hear(recogniser, profile, "shoe")
+    assert "slides to Xu" in transcribe(recogniser, profile, "slides-to-xu")
+    assert "stone in my shoe" in transcribe(recogniser, profile, "shoe")
 
 
 @pytest.mark.parametrize(
@@ -67,13 +67,17 @@ def test_only_a_name_or_a_rare_word_that_went_wrong_is_learnt(recogniser, file, 
     assert corrected(recogniser, file, text)[0] == learnt
 
 
-def test_only_a_learnt_short_name_pays_and_only_for_ordinary_words(default):
+def test_only_a_learnt_short_name_is_penalised_and_only_for_ordinary_words(default):
     name = Term(Entry("Li"), "li", (read_phones("L IY"),))
     listed, learnt = Words((name,), (("id", name),)).terms()
 
-    def price(term, replaced, lead):
-        return short_name_penalty(default, Edit(0, 1, ("Li",), lead, term), replaced.split())
+    def penalty(term, replaced, logprob_diff):
+        return short_name_penalty(
+            default, Edit(0, 1, ("Li",), logprob_diff, term), replaced.split()
+        )
 
-    assert price(listed, "me", -12) == price(learnt, "Lee", -12) == price(learnt, "me", -2) == 0
-    assert min(price(learnt, "me", -12), price(learnt, "We", -12)) > 0
-    assert min(price(learnt, "lea", 0), price(learnt, "with Lee", 0)) > 0
+    assert (
+        penalty(listed, "me", -12) == penalty(learnt, "Lee", -12) == penalty(learnt, "me", -2) == 0
+    )
+    assert min(penalty(learnt, "me", -12), penalty(learnt, "We", -12)) > 0
+    assert min(penalty(learnt, "lea", 0), penalty(learnt, "with Lee", 0)) > 0

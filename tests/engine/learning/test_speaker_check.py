@@ -33,11 +33,11 @@ def test_a_womans_profile_learns_her_by_telephone_and_not_a_man(default, speech)
     for samples in woman[:-1]:
         stats = stats.after(f.delta for f in recognise(default, samples, options, stats))
 
-    def hear(samples, options=options):
+    def outcomes(samples, options=options):
         finals = recognise(default, samples, options, stats)
         assert all(final.segment.words for final in finals)
         return {(final.delta is not None, final.segment.other_voice) for final in finals}
 
-    assert hear(narrow_band(woman[-1])) == {(True, False)}
-    assert hear(man[0]) == {(False, True)}
-    assert hear(man[0], StreamOptions(passes=1, one_voice=False)) == {(True, False)}
+    assert outcomes(narrow_band(woman[-1])) == {(True, False)}
+    assert outcomes(man[0]) == {(False, True)}
+    assert outcomes(man[0], StreamOptions(passes=1, one_voice=False)) == {(True, False)}

@@ -1,4 +1,4 @@
-"""Learning from a true text."""
+"""Supervised updates, from speech with a reference text."""
 
 from functools import cache
 
@@ -20,13 +20,13 @@ def features(model, name):
     return extract(model.front_end, made[name]() if name in made else clip(name))
 
 
-def teach(model, name, text, shown=""):
+def learn(model, name, text, final_text=""):
     learner, frames = Learner(model, NO_STATS), features(model, name)
-    return finish(supervised.learn_from_text(learner, frames, text, "id", shown))
+    return finish(supervised.learn_from_text(learner, frames, text, "id", final_text))
 
 
-def test_a_true_text_gives_clear_speech_nearly_full_weight(model):
-    update = teach(model, "kitchen", WRITTEN["kitchen"])
+def test_a_reference_text_gives_clear_speech_nearly_full_weight(model):
+    update = learn(model, "kitchen", WRITTEN["kitchen"])
     speech = update.delta.speech_seconds * 16_000 / model.front_end.frame_samples
     pauses = len(features(model, "kitchen")) - speech
     assert 1.5 < update.delta.speech_seconds < 2.3
@@ -36,35 +36,33 @@ def test_a_true_text_gives_clear_speech_nearly_full_weight(model):
 
 
 @pytest.mark.parametrize(
-    ("text", "shown", "kept"),
+    ("text", "final_text", "kept"),
     [
         (WRITTEN["kitchen"], "Anything!", WRITTEN["kitchen"]),
         (TEXTS["kitchen"].upper(), "Peas, turn on the light the kitten.", None),
         (TEXTS["kitchen"], "", ""),
     ],
 )
-def test_the_proposer_is_never_reminded_of_a_bare_text(default, text, shown, kept):
-    (history_entry,) = teach(default, "kitchen", text, shown).delta.stats.history
-    assert history_entry.spoken == TEXTS["kitchen"]
-    assert history_entry.text == (
-        "Please, turn on the light in the kitchen." if kept is None else kept
-    )
+def test_a_bare_text_never_reaches_the_proposers_prompt(default, text, final_text, kept):
+    (entry,) = learn(default, "kitchen", text, final_text).delta.stats.history
+    assert entry.spoken == TEXTS["kitchen"]
+    assert entry.text == ("Please, turn on the light in the kitchen." if kept is None else kept)
 
 
 def test_a_long_reading_is_learnt_in_pieces_as_it_would_be_whole(default, monkeypatch):
     text = " ".join(WRITTEN.values())
-    whole = teach(default, "all", text).delta
+    whole = learn(default, "all", text).delta
     monkeypatch.setattr(supervised, "_PIECE_SECONDS", 3.0)
-    pieces = teach(default, "all", text).delta
+    pieces = learn(default, "all", text).delta
     assert pieces.speech_seconds == pytest.approx(whole.speech_seconds, abs=0.2)
     shape = default.acoustics.mixtures.means.shape
     counts = [delta.stats.dense(*shape).counts for delta in (whole, pieces)]
     assert np.abs(counts[0] - counts[1]).sum() < 0.15 * counts[0].sum()
 
 
-def test_a_rare_word_that_was_misheard_is_learnt_and_a_common_one_is_not(default):
+def test_a_rare_word_that_was_misrecognised_is_learnt_and_a_common_one_is_not(default):
     text = TEXTS["meeting"].replace("project", "Prawjekt,").replace("new", "knew")
-    (term,) = teach(default, "meeting", text).terms
+    (term,) = learn(default, "meeting", text).terms
     assert (term.entry.text, term.spoken) == ("Prawjekt", "prawjekt")
 
 
@@ -81,4 +79,4 @@ def test_a_rare_word_that_was_misheard_is_learnt_and_a_common_one_is_not(default
 )
 def test_a_text_that_does_not_fit_is_refused_with_the_reason(default, name, text, reason):
     with pytest.raises(MismatchError, match=reason):
-        teach(default, name, text)
+        learn(default, name, text)

@@ -93,8 +93,8 @@ def test_the_caller_chooses_the_pause_that_ends_a_segment(default):
 
 
 def test_a_speaker_who_never_pauses_is_cut_between_words(default):
-    hasty = with_endpoints(default, pause_ms=2000, longest_ms=3000)
-    segments = recognise(hasty, [clip(name) for name in TEXTS])
+    short_segments = with_endpoints(default, pause_ms=2000, longest_ms=3000)
+    segments = recognise(short_segments, [clip(name) for name in TEXTS])
     assert len(segments) >= 3
     assert text_of(segments) == " ".join(TEXTS.values())
 
@@ -158,7 +158,7 @@ def test_real_speech_is_recognised(model, speech):
     )
 
 
-def test_a_real_speaker_is_heard_better_after_learning(classic, speech):
+def test_a_real_speaker_has_fewer_errors_after_adaptation(classic, speech):
     utterances = by_speaker(read_manifest(speech / "dev-phone.jsonl"))["ivr"][:20]
     none, unsupervised, corrected = (
         errors(classic, utterances, kind).errors for kind in Adaptation
@@ -170,9 +170,9 @@ def test_files_joined_across_encoder_restarts_score_like_the_files(default, spee
     utterances = read_manifest(speech / "dev-clean.jsonl")[:8]
     audio = [read_file(utterance.audio) for utterance in utterances]
     assert sum(map(len, audio)) > 60 * 16_000
-    said = " ".join(utterance.text for utterance in utterances)
-    # The live pass is what a restart touches. The proposer's guesses at names would drown that.
+    reference = " ".join(utterance.text for utterance in utterances)
+    # A restart affects the first pass. The proposer's guesses at names would hide that.
     options = {"adapt": False, "passes": 1}
-    joined = count_errors(said, text_of(recognise(default, audio, **options)))
+    joined = count_errors(reference, text_of(recognise(default, audio, **options)))
     apart = " ".join(text_of(recognise(default, [file], **options)) for file in audio)
-    assert joined.percent < count_errors(said, apart).percent + 2
+    assert joined.percent < count_errors(reference, apart).percent + 2

@@ -15,9 +15,9 @@ def hiss(seconds, level):
     return np.random.default_rng(0).normal(0, level, round(seconds * 16_000)).astype(np.float32)
 
 
-def hypotheses(samples):
-    energy_gate = EnergyGate()
-    return [energy_gate.push(block) or energy_gate.length > 0 for block in pieces(samples, 3840)]
+def gated(samples):
+    gate = EnergyGate()
+    return [gate.push(block) or gate.length > 0 for block in pieces(samples, 3840)]
 
 
 class Counting:
@@ -42,17 +42,17 @@ class Counting:
 
 
 @pytest.mark.parametrize("level", [0, 1e-4, 0.1])
-def test_steady_sound_of_any_level_is_still_after_a_second_and_a_half(level):
-    assert hypotheses(hiss(24, level)) == [False] * 6 + [True] * 94
+def test_steady_sound_of_any_level_is_gated_after_a_second_and_a_half(level):
+    assert gated(hiss(24, level)) == [False] * 6 + [True] * 94
 
 
-def test_no_speech_is_still_however_faint_or_noisy(speech):
+def test_no_speech_is_gated_however_faint_or_noisy(speech):
     for utterance in read_manifest(speech / "dev-other.jsonl")[::40]:
-        said = read_file(utterance.audio)
-        said = np.pad(said * 1e-3 / said.std(), (48_000, 0))
-        still = hypotheses(said + hiss(len(said) / 16_000, 1e-3))
-        assert still[11]
-        assert not any(still[18:]), utterance.audio
+        samples = read_file(utterance.audio)
+        samples = np.pad(samples * 1e-3 / samples.std(), (48_000, 0))
+        skipped = gated(samples + hiss(len(samples) / 16_000, 1e-3))
+        assert skipped[11]
+        assert not any(skipped[18:]), utterance.audio
 
 
 @pytest.mark.parametrize("level", [0, 0.002])
@@ -69,11 +69,11 @@ def test_a_long_pause_is_skipped_and_the_words_after_it_keep_their_times(model, 
     assert late.start == pytest.approx(alone.start + shift, abs=0.2)
 
 
-@pytest.mark.parametrize("lead", [0.2, 0.7, 1.2, 1.7])
-def test_a_word_that_an_unhurried_encoder_still_holds_keeps_its_time(default, lead):
-    audio = [silence(lead), clip("weather")[:8000], silence(8), clip("kitchen")]
+@pytest.mark.parametrize("delay", [0.2, 0.7, 1.2, 1.7])
+def test_a_word_that_an_unhurried_encoder_still_holds_keeps_its_time(default, delay):
+    audio = [silence(delay), clip("weather")[:8000], silence(8), clip("kitchen")]
     word, _ = recognise(with_endpoints(default, least_evidence=0), audio, passes=1, unhurried=True)
-    assert (word.start, word.end) == pytest.approx((lead, lead + 0.5), abs=0.15)
+    assert (word.start, word.end) == pytest.approx((delay, delay + 0.5), abs=0.15)
 
 
 def test_skipped_audio_is_settled_and_a_flush_in_it_keeps_the_clock(default):

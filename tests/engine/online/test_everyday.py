@@ -29,12 +29,12 @@ def words(cases):
     return [*islice(cases.digits(), 30), *islice(cases.commands(), 30)]
 
 
-def heard(model, samples):
+def transcribe(model, samples):
     return " ".join(segment.text for segment in recognise(model, [samples], adapt=False))
 
 
 def faulty(model, cases, fault):
-    texts = ((case, heard(model, case.samples)) for case in cases)
+    texts = ((case, transcribe(model, case.samples)) for case in cases)
     return [(case.text, text) for case, text in texts if fault(case, text)]
 
 
@@ -43,13 +43,13 @@ def test_a_lone_word_or_a_short_reply_gives_text(default, cases, words):
     assert faulty(default, islice(cases.replies(), 12), has_no_text) == []
 
 
-@pytest.mark.parametrize("lead", [0.7, 0.85, 1.0, 3.0])
-def test_a_lone_word_is_heard_once_wherever_it_falls_among_the_pauses(default, inputs, lead):
-    audio = np.concatenate([silence(lead), read_file(inputs / "up.flac"), silence(4)])
+@pytest.mark.parametrize("delay", [0.7, 0.85, 1.0, 3.0])
+def test_a_lone_word_is_recognised_once_wherever_it_falls_among_the_pauses(default, inputs, delay):
+    audio = np.concatenate([silence(delay), read_file(inputs / "up.flac"), silence(4)])
     (final,) = finals(OnlineDecoder(default).feed(audio))
     assert final.segment.spoken == "up"
     assert (final.segment.start, final.segment.end) == pytest.approx(
-        (lead + 0.25, lead + 0.45), abs=0.15
+        (delay + 0.25, delay + 0.45), abs=0.15
     )
 
 
@@ -67,20 +67,20 @@ def test_a_code_with_a_repeat_has_its_length(default, cases):
     assert len(faulty(default, islice(cases.codes(), 25), has_wrong_length)) <= 1
 
 
-def test_a_command_is_heard_over_a_television(default, cases):
+def test_a_command_is_recognised_over_a_television(default, cases):
     assert faulty(default, islice(cases.television(), 1, 6, 2), lacks_command) == []
 
 
 @pytest.mark.parametrize(("name", "every"), [("dev-calls", 12), ("dev-numbers", 3)])
 def test_real_calls_and_telephone_numbers_give_their_words(default, speech, name, every):
     files = half(read_set(speech, name), tuning=True)[::every]
-    texts = [heard(default, read_file(utterance.audio)) for utterance in files]
+    texts = [transcribe(default, read_file(utterance.audio)) for utterance in files]
     assert total(map(count_errors, (u.text for u in files), texts)).percent < 13
 
 
 def test_a_drugs_name_that_no_dictionary_has_still_gives_text(default, speech):
     files = half(read_set(speech, "dev-drugs"), tuning=True)[::90]
-    assert all(heard(default, read_file(utterance.audio)) for utterance in files)
+    assert all(transcribe(default, read_file(utterance.audio)) for utterance in files)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from earwise.whisper.mel import log_mel
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
 from support import TEXTS, WRITTEN, clip
 
-# Enough to put some words in doubt. With much more, the proposer makes up a text of its own.
+# Enough to make some words uncertain. With much more, the proposer makes up a text of its own.
 HISS = np.random.default_rng(0).normal(0, 0.03, len(clip("meeting")))
 NOISY = clip("meeting") + HISS.astype(np.float32)
 
@@ -28,19 +28,19 @@ class PlainHalf:
         weight, bias = self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
         return function(*inputs, weight, bias, **options)
 
-    def attend(self, name, x, heard=None, causal=False):
+    def attend(self, name, x, encoded=None, causal=False):
         y = self.apply(functional.layer_norm, f"{name}_layer_norm", x, (512,))
-        sources = {"q": y} | dict.fromkeys("kv", y if heard is None else heard)
+        sources = {"q": y} | dict.fromkeys("kv", y if encoded is None else encoded)
         parts = (self.apply(functional.linear, f"{name}.{p}_proj", s) for p, s in sources.items())
         heads = (part.view(1, -1, 8, 64).transpose(1, 2) for part in parts)
         y = functional.scaled_dot_product_attention(*heads, is_causal=causal)[0].transpose(0, 1)
         return x + self.apply(functional.linear, f"{name}.out_proj", y.flatten(1))
 
-    def run(self, x, heard=None):
+    def run(self, x, encoded=None):
         x = x + self.weights["embed_positions.weight"][: len(x)]
         for name in (f"layers.{index}." for index in range(6)):
-            x = self.attend(name + "self_attn", x, causal=heard is not None)
-            x = x if heard is None else self.attend(name + "encoder_attn", x, heard)
+            x = self.attend(name + "self_attn", x, causal=encoded is not None)
+            x = x if encoded is None else self.attend(name + "encoder_attn", x, encoded)
             y = self.apply(functional.layer_norm, name + "final_layer_norm", x, (512,))
             y = functional.gelu(self.apply(functional.linear, name + "fc1", y))
             x = x + self.apply(functional.linear, name + "fc2", y)
@@ -69,15 +69,15 @@ def audio(network):
     return finish(network.encode(NOISY))
 
 
-def heard(network, audio, draft="", most_tokens=40):
-    whisper_search = WhisperSearch(network, audio, network.vocabulary.prompt())
-    steps = list(whisper_search.decode_greedily(draft, most_tokens))
-    return whisper_search, len(steps)
+def decoded(network, audio, draft="", most_tokens=40):
+    search = WhisperSearch(network, audio, network.vocabulary.prompt())
+    steps = list(search.decode_greedily(draft, most_tokens))
+    return search, len(steps)
 
 
 def logprob(network, audio, text):
     prompt, tokens = network.vocabulary.prompt(), network.vocabulary.encode(text)
-    rows = TokenTree(network, audio).grow([(ROOT, prompt + tokens)], len(prompt) - 1)
+    rows = TokenTree(network, audio).extend([(ROOT, prompt + tokens)], len(prompt) - 1)
     return rows[np.arange(len(rows)), [*tokens, END]].sum()
 
 
@@ -105,19 +105,24 @@ def test_int8_with_shared_padding_follows_plain_whisper(default, samples, diverg
     network, shares = default.proposer.network, default.proposer.config.merged_shares * merges
     vocabulary, audio = network.vocabulary, finish(network.encode(samples, shares))
     tokens = vocabulary.prompt() + vocabulary.encode(WRITTEN["meeting"])
-    found = TokenTree(network, audio).grow([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
+    found = TokenTree(network, audio).extend([(ROOT, tokens)], skip=3)[:, UNWRITTEN.stop :]
     expected = plain_logprobs(samples, tokens, vocabulary.whisper_ids)[3:, UNWRITTEN.stop :]
     assert np.sum(np.exp(expected) * (expected - found), axis=1).mean() < divergence
 
 
 def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio):
-    trunk = network.vocabulary.prompt() + network.vocabulary.encode("We should")
-    twigs = [network.vocabulary.encode(text) for text in ("talk about", "a b c " * 12)]
+    prefix = network.vocabulary.prompt() + network.vocabulary.encode("We should")
+    extensions = [network.vocabulary.encode(text) for text in ("talk about", "a b c " * 12)]
     tree = TokenTree(network, audio)
-    tree.grow([(ROOT, trunk)])
-    together = tree.grow([(len(trunk) - 1, twig) for twig in twigs])
-    alone = [TokenTree(network, audio).grow([(ROOT, trunk + twig)], len(trunk)) for twig in twigs]
-    in_a_row = TokenTree(network, audio).grow([(ROOT, trunk + twigs[0] + twigs[1])], len(trunk))
+    tree.extend([(ROOT, prefix)])
+    together = tree.extend([(len(prefix) - 1, extension) for extension in extensions])
+    alone = [
+        TokenTree(network, audio).extend([(ROOT, prefix + extension)], len(prefix))
+        for extension in extensions
+    ]
+    in_a_row = TokenTree(network, audio).extend(
+        [(ROOT, prefix + extensions[0] + extensions[1])], len(prefix)
+    )
 
     def distance(logprobs):
         return np.abs(np.exp(together) - np.exp(logprobs)).max()
@@ -128,28 +133,27 @@ def test_a_branch_of_the_tree_sees_its_ancestors_and_nothing_else(network, audio
 
 def test_a_draft_saves_steps_and_changes_no_word(network):
     audio = finish(network.encode(clip("meeting")))
-    runs = [heard(network, audio, draft) for draft in (TEXTS["meeting"], "", "we shall walk out")]
-    assert {whisper_search.text for whisper_search, _ in runs} == {WRITTEN["meeting"]}
+    runs = [decoded(network, audio, draft) for draft in (TEXTS["meeting"], "", "we shall walk out")]
+    assert {search.text for search, _ in runs} == {WRITTEN["meeting"]}
     assert runs[0][1] < runs[1][1] / 3
 
 
 def test_a_text_that_does_not_end_in_time_is_given_up(network, audio):
-    whisper_search = WhisperSearch(network, audio, network.vocabulary.prompt())
-    assert finish(whisper_search.decode_greedily("", most_tokens=4)) is False
+    search = WhisperSearch(network, audio, network.vocabulary.prompt())
+    assert finish(search.decode_greedily("", most_tokens=4)) is False
 
 
-def test_a_rivals_lead_is_about_what_its_whole_text_would_score(network, audio):
-    whisper_search, _ = heard(network, audio)
-    text = whisper_search.text
-    branches = sorted(
-        finish(whisper_search.explore(width=20, beam=9)), key=lambda alternative: -alternative.lead
-    )
+def test_an_alternatives_logprob_diff_is_about_what_its_whole_text_would_score(network, audio):
+    search, _ = decoded(network, audio)
+    text = search.text
+    found = finish(search.search_branches(width=20, beam=9))
+    branches = sorted(found, key=lambda alternative: -alternative.logprob_diff)
     changed = [text.replace("should", "could"), text.replace("new ", ""), text[:-1] + " today."]
-    rated = finish(whisper_search.rate(changed))
+    scored = finish(search.score_texts(changed))
     assert len(branches) >= 3
     assert text not in changed
-    assert [alternative.text for alternative in rated] == changed
-    assert whisper_search.text == text
-    for alternative in (*branches[:3], *rated):
+    assert [alternative.text for alternative in scored] == changed
+    assert search.text == text
+    for alternative in (*branches[:3], *scored):
         whole = logprob(network, audio, alternative.text) - logprob(network, audio, text)
-        assert alternative.lead == pytest.approx(whole, abs=1.5), alternative.text
+        assert alternative.logprob_diff == pytest.approx(whole, abs=1.5), alternative.text

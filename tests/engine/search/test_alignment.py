@@ -41,9 +41,9 @@ def test_alignment_agrees_with_a_plain_viterbi_held_to_one_sentence(seed):
 def test_an_unknown_word_takes_the_frames_that_fit_nothing_else():
     rng = np.random.default_rng(0)
     tying = toys.random_tying(rng, 2, choices=1)
-    said = np.repeat([0, 1, 3, 1, 3, 1, 3, 0, 3, 1], 4)
-    scores = np.full((len(said), 80), -40, np.float32)
-    scores[np.arange(len(said)), 2 * said + np.arange(len(said)) % 4 // 2] = 0
+    phones = np.repeat([0, 1, 3, 1, 3, 1, 3, 0, 3, 1], 4)
+    scores = np.full((len(phones), 80), -40, np.float32)
+    scores[np.arange(len(phones)), 2 * phones + np.arange(len(phones)) % 4 // 2] = 0
     words = [[(1,)], [], [(3, 1)]]
     alignment = align(words, tying, scores, toys.random_transitions(rng, 80))
     assert alignment.words[::4].tolist() == [NO_WORD, 0, 1, 1, 1, 1, 1, NO_WORD, 2, 2]

@@ -21,8 +21,8 @@ def random_lattice(seed, nodes=7):
 def all_paths(lattice):
     paths = {0: [((), 0.0)]}
     for source, target, word, score in lattice.arcs[["source", "target", "word", "score"]].tolist():
-        said = () if word == NO_WORD else (word,)
-        paths.setdefault(target, []).extend((w + said, s + score) for w, s in paths[source])
+        tokens = () if word == NO_WORD else (word,)
+        paths.setdefault(target, []).extend((w + tokens, s + score) for w, s in paths[source])
     return paths[lattice.nodes - 1]
 
 
@@ -44,7 +44,7 @@ def test_risk_closely_bounds_the_expected_errors_and_decoding_lowers_it(seed):
     chances = np.exp([scale * score for _, score in paths])
     confusions = Confusions(lattice, lattice.arcs["word"], scale)
     start = list(max(paths, key=lambda path: path[1])[0])
-    slots = confusions.least_risk(start)
+    slots = confusions.minimum_risk(start)
     improved = [slot[0].label for slot in slots if slot[0].label != NO_WORD]
 
     for sentence in (start, improved):
@@ -55,18 +55,18 @@ def test_risk_closely_bounds_the_expected_errors_and_decoding_lowers_it(seed):
     assert [sum(e.posterior for e in slot) for slot in slots] == pytest.approx([1] * len(slots))
 
 
-def test_the_sentence_of_least_risk_need_not_be_the_likeliest():
+def test_the_sentence_of_minimum_risk_need_not_be_the_likeliest():
     sentences = {(0, 1): 0.4, (2, 3): 0.35, (2, 4): 0.25}
     arcs = [(0, 1 + i, s[0], 0, 0, 1, np.log(sentences[s])) for i, s in enumerate(sentences)]
     arcs += [(1 + i, 4, s[1], 0, 1, 2, 0.0) for i, s in enumerate(sentences)]
     lattice = Lattice(np.array(arcs, ARC))
-    slots = Confusions(lattice, lattice.arcs["word"], 1.0).least_risk([0, 1])[1::2]
+    slots = Confusions(lattice, lattice.arcs["word"], 1.0).minimum_risk([0, 1])[1::2]
     assert [slot[0].label for slot in slots] == [2, 1]
     assert [slot[0].posterior for slot in slots] == pytest.approx([0.6, 0.4])
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_lattice_holds_the_best_path_and_scores_its_rivals_as_a_search_would(seed):
+def test_a_lattice_holds_the_best_path_and_scores_its_alternatives_as_a_search_would(seed):
     # A lattice takes a word to sound the same after any other, so here it does.
     problem = toys.Problem(seed, frames=24, choices=1)
     decoder = problem.decoder()
@@ -82,12 +82,12 @@ def test_a_lattice_holds_the_best_path_and_scores_its_rivals_as_a_search_would(s
         graph = WordGraph(len(sentence) + 1)
         for place, spelling in enumerate(spellings):
             graph.add_word(place, place + 1, toys.LEXICON[spelling])
-        said = ["<s>", *spellings, "</s>"]
+        tokens = ["<s>", *spellings, "</s>"]
         language = sum(
-            oracles.ngram_logprob(problem.ngrams, tuple(said[max(i - 2, 0) : i]), said[i])
-            for i in range(1, len(said))
+            oracles.ngram_logprob(problem.ngrams, tuple(tokens[max(i - 2, 0) : i]), tokens[i])
+            for i in range(1, len(tokens))
         )
-        # A rival's word boundaries come from other paths, so it can only score a little less.
+        # An alternative's word boundaries come from other paths, so it may score a little less.
         assert -3 < score - (search(problem, graph)[1] + language) < 1e-3
 
 
@@ -99,20 +99,22 @@ def search(problem, graph):
     return [word.word for word in words], score
 
 
-def test_a_word_graph_allows_its_own_paths_at_their_prices():
+def test_a_word_graph_allows_its_own_paths_with_their_scores():
     problem = toys.Problem(0, frames=20)
 
-    def fork(price):
+    def fork(jump_score):
         graph = WordGraph(3)
         graph.add_word(0, 1, toys.LEXICON["ba"])
         graph.add_word(1, 2, toys.LEXICON["abbey"])
-        graph.add_jump(1, branch := graph.add_node(), price)
+        graph.add_jump(1, branch := graph.add_node(), jump_score)
         graph.add_word(branch, 2, toys.LEXICON["abbie"])  # sounds the same
         return graph
 
-    (plain, plain_score), (paid, paid_score) = (search(problem, fork(price)) for price in (-1, 2))
-    assert (plain, paid) == ([0, 1], [0, 2])
-    assert paid_score - plain_score == pytest.approx(2, abs=1e-3)
+    (plain, plain_score), (branched, branched_score) = (
+        search(problem, fork(jump_score)) for jump_score in (-1, 2)
+    )
+    assert (plain, branched) == ([0, 1], [0, 2])
+    assert branched_score - plain_score == pytest.approx(2, abs=1e-3)
     problem.scores = problem.scores[:5]
     assert search(problem, fork(0))[1] < IMPOSSIBLE / 2
 

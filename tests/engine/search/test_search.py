@@ -10,7 +10,7 @@ from earwise.features.frontend import extract
 from earwise.search import tokens
 from earwise.search.decoder import Decoder, PathWord
 from earwise.search.endpoints import widest_gap
-from earwise.search.look_ahead import expect
+from earwise.search.look_ahead import node_logprob
 from earwise.search.network import INTERIOR
 from toys import PENALTIES, Problem
 
@@ -77,7 +77,7 @@ def test_look_ahead_is_the_best_bigram_below_each_node():
             best = max(oracles.ngram_logprob(problem.ngrams, (previous,), w) for w in words)
             backoff = problem.ngrams[previous,][1]
             backed_off = max(backoff + problem.ngrams[word,][0] for word in words)
-            found = expect(search.lookahead, node, 1 + index)[0]
+            found = node_logprob(search.lookahead, node, 1 + index)[0]
             assert found == pytest.approx(max(best, backed_off), abs=1e-5)
 
 

@@ -12,10 +12,8 @@ from earwise.model.parts import Model
 from earwise.search.alignment import Alignment
 
 
-def rescore(
-    model: Model, frames: Floats, word_lattice: WordLattice, scorer: Scorer
-) -> Steps[Sentence]:
-    paths = word_lattice.scored_paths(model.config.final.rescored_sentences)
+def rescore(model: Model, frames: Floats, lattice: WordLattice, scorer: Scorer) -> Steps[Sentence]:
+    paths = lattice.scored_paths(model.config.final.rescored_sentences)
     best, best_score = paths[0][0], -np.inf
     for sentence, score in paths:
         yield
@@ -27,7 +25,7 @@ def rescore(
 
 
 def _gain(model: Model, frames: Floats, alignment: Alignment) -> float:
-    """Over the unadapted Gaussians, so that what a speaker's own have added still counts."""
+    """The gain over the unadapted Gaussians, so that what adaptation has added still counts."""
     mixtures, states, gain = model.acoustics.mixtures, alignment.states, 0.0
     if model.gaussian_transitions:
         gain += model.gaussian_transitions.gain(mixtures, frames, states)

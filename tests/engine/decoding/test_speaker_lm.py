@@ -1,4 +1,4 @@
-"""What both passes take from the things that a speaker has said."""
+"""The speaker language model and the retrieved prompt, which both come from the history."""
 
 import math
 from itertools import pairwise
@@ -22,13 +22,13 @@ from earwise.profile.voice import NO_STATS, SpeakerStats
 from support import TEXTS, clip
 
 CONFIG = CacheConfig(unigram_weight=0.2, unigram_prior_words=4, bigram_weight=0.3)
-SAID = [["<s>", "abbie", "ba", "abbie", "ba"], ["<s>", "a", "abbie"]]
-CACHE = CacheModel.of([list(map(toys.VOCABULARY.index, words)) for words in SAID], CONFIG)
+SENTENCES = [["<s>", "abbie", "ba", "abbie", "ba"], ["<s>", "a", "abbie"]]
+CACHE = CacheModel.of([list(map(toys.VOCABULARY.index, words)) for words in SENTENCES], CONFIG)
 
 
 def interpolated(ngrams, history, word):
-    pairs = [pair for words in SAID for pair in pairwise(words)]
-    unigram = sum(said == word for _, said in pairs) / (len(pairs) + 4)
+    pairs = [pair for words in SENTENCES for pair in pairwise(words)]
+    unigram = sum(second == word for _, second in pairs) / (len(pairs) + 4)
     bigram = pairs.count((history[-1], word)) / (sum(one == history[-1] for one, _ in pairs) + 2)
     general = math.exp(oracles.ngram_logprob(ngrams, history, word))
     return math.log(0.7 * general + 0.2 * unigram + 0.3 * bigram)
@@ -57,7 +57,7 @@ def test_the_search_and_its_lattice_use_the_interpolated_model(seed):
     assert in_lattice == pytest.approx(best + CACHE.general_weight, abs=1e-3)
 
 
-def test_a_doubted_word_is_a_gap_that_joins_no_pair():
+def test_an_uncertain_word_is_a_gap_that_joins_no_pair():
     assert HistoryEntry.of("id", "A b c.", "abc", [0.9, 0.1, 0.9]).spoken == "a ? c"
     cache = CacheModel.of([[0, 2, ANY_WORD, 3]], CONFIG)
     assert set(cache.logprobs) == {(0, 2), (ANY_WORD, 2), (ANY_WORD, 3)}
@@ -69,28 +69,36 @@ def history(*texts):
     )
 
 
-def having_said(*texts):
+def stats_with_history(*texts):
     return SpeakerStats(NO_STATS.gaussians, NO_STATS.moments, history(*texts))
 
 
-def test_a_reminder_covers_the_rare_words_and_ends_with_the_last_remark(default):
-    said = history("Ask Pelagia.", "It is in the box.", "Hail Pelagia.", "Feed the alpaca.", "Yes.")
+def test_a_retrieved_prompt_covers_the_rare_words_and_ends_with_the_last_entry(default):
+    entries = history(
+        "Ask Pelagia.", "It is in the box.", "Hail Pelagia.", "Feed the alpaca.", "Yes."
+    )
     model = default.with_settings(wording=WordingConfig(prompt_words=6))
-    heard = "the alpaca is pelagia".split()
-    assert retrieve_prompt(model, said, heard, "") == "Hail Pelagia. Feed the alpaca. Yes."
-    assert retrieve_prompt(model, said, heard, "Feed the alpaca. Yes.") == "Hail Pelagia."
-    assert retrieve_prompt(model, (), heard, "") == ""
+    first_pass_words = "the alpaca is pelagia".split()
+    assert (
+        retrieve_prompt(model, entries, first_pass_words, "")
+        == "Hail Pelagia. Feed the alpaca. Yes."
+    )
+    assert (
+        retrieve_prompt(model, entries, first_pass_words, "Feed the alpaca. Yes.")
+        == "Hail Pelagia."
+    )
+    assert retrieve_prompt(model, (), first_pass_words, "") == ""
 
 
-def test_the_live_pass_takes_up_a_speakers_pairs_and_a_word_that_it_lacked(default):
+def test_the_first_pass_uses_a_speakers_bigrams_and_a_word_that_it_lacked(default):
     respelt = TEXTS["weather"].replace("weather", "whether").replace("tomorrow ", "tomorro")
-    stats = having_said(*[respelt] * 40)
+    stats = stats_with_history(*[respelt] * 40)
     (final,) = recognise(default, clip("weather"), StreamOptions(passes=1), stats)
     assert final.segment.spoken == respelt
 
 
 def test_words_that_cannot_be_said_are_left_out_of_the_search(default):
-    learner = Learner(default, having_said("東京 ? <s> " + "x" * 500, "", "prawjekt"))
+    learner = Learner(default, stats_with_history("東京 ? <s> " + "x" * 500, "", "prawjekt"))
     assert learner.biased_graph.number("prawjekt") == len(default.vocabulary)
     assert learner.biased_graph.number("東京") is None
     assert learner.cache.logprobs
@@ -98,10 +106,10 @@ def test_words_that_cannot_be_said_are_left_out_of_the_search(default):
 
 def test_a_real_speakers_wording_helps_beyond_their_voice(default, speech):
     files = read_manifest(speech / "dev-phone.jsonl")[:28]
-    live = default.with_settings(final=FinalConfig())
+    one_pass = default.with_settings(final=FinalConfig())
 
     def errors(adaptation, wording):
-        outcomes = evaluate_speaker(live, files, adaptation, wording=wording)
+        outcomes = evaluate_speaker(one_pass, files, adaptation, wording=wording)
         return total(outcome.first_pass_tally for outcome in outcomes).errors
 
     both, voice = (errors(Adaptation.CORRECTED, wording) for wording in (True, False))

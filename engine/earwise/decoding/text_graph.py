@@ -1,4 +1,4 @@
-"""Written texts as a word graph, with every way to read them aloud, and the search of it."""
+"""Small decoding graphs built from written text, with a path for each way to read it aloud."""
 
 from bisect import bisect
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from earwise.acoustics.model import Scorer
 from earwise.base.steps import Steps
 from earwise.base.units import Floats
 from earwise.decoding.biased_graph import BiasedGraph
-from earwise.decoding.word_lattice import Meaning, WordHypothesis
+from earwise.decoding.word_lattice import WordHypothesis, WordLookup
 from earwise.model.parts import Model
 from earwise.profile.terms import Term
 from earwise.search.decoder import Decoder, SearchConfig
@@ -18,12 +18,12 @@ from earwise.text.formatting import Written
 from earwise.text.spoken import read_aloud, split_written
 
 _FRAMES_PER_STEP = 250
-# Without a price for each word, short ones would fill every pause.
+# Without a penalty for each word, short ones would fill every pause.
 _REPEAT_SCORE = -5.0
 WIDE_SEARCH = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
 
 
-class Readings:
+class TextGraph:
     def __init__(self, biased_graph: BiasedGraph, nodes: int) -> None:
         self.graph = WordGraph(nodes)
         self._biased_graph = biased_graph
@@ -61,10 +61,10 @@ class Readings:
         scorer: Scorer,
         config: SearchConfig = WIDE_SEARCH,
         pause_costs: Floats | None = None,
-    ) -> Steps[tuple[Decoder, Meaning] | None]:
+    ) -> Steps[tuple[Decoder, WordLookup] | None]:
         """Return None if no path gets through the graph.
 
-        `pause_costs` is what a path pays in each frame for taking it as a pause.
+        `pause_costs` is subtracted from the scores of the silence states, frame by frame.
         """
         network, language = self.graph.compile(model.acoustics.tying)
         decoder = Decoder(network, language, scorer.transitions, config)
@@ -79,14 +79,14 @@ class Readings:
                 scores[: len(some), model.acoustics.silence_states] -= costs
             decoder.advance(scores[: len(some)])
 
-        def meaning(word: int, leaf: int) -> WordHypothesis:
+        def lookup(word: int, leaf: int) -> WordHypothesis:
             return self._words[word]._replace(phones=network.pronunciation(leaf))
 
-        return (decoder, meaning) if decoder.final()[1] > IMPOSSIBLE / 2 else None
+        return (decoder, lookup) if decoder.final()[1] > IMPOSSIBLE / 2 else None
 
 
-class Script(Readings):
-    """A path says one of the texts, whole."""
+class TextGrammar(TextGraph):
+    """A grammar in which each path is one of the texts, from its start to its end."""
 
     def __init__(self, biased_graph: BiasedGraph, texts: Sequence[str]) -> None:
         super().__init__(biased_graph, nodes=2)
@@ -103,5 +103,5 @@ class Script(Readings):
         """Let a path go on with any of the texts."""
         self.graph.add_jump(1, 0, _REPEAT_SCORE)
 
-    def text_of(self, said: WordHypothesis) -> str:
-        return self._texts[bisect(self._firsts, said.source.number if said.source else 0) - 1]
+    def text_of(self, word: WordHypothesis) -> str:
+        return self._texts[bisect(self._firsts, word.source.number if word.source else 0) - 1]

@@ -21,16 +21,13 @@ def rng():
     return np.random.default_rng(0)
 
 
-def deltas(rng, count, gaussians=STATES, dimension=DIMENSION, heard=10):
+def deltas(rng, count, gaussians=STATES, dimension=DIMENSION, seen=10):
     for index in range(count):
-        chosen = np.sort(rng.choice(gaussians, heard, replace=False)).astype(np.int32)
-        history_entry = HistoryEntry(f"d{index}", f"Zoë's {index}.", " ".join(["word"] * 90))
-        moments = rng.random((heard, 1 + 2 * dimension), "f4")
+        chosen = np.sort(rng.choice(gaussians, seen, replace=False)).astype(np.int32)
+        entry = HistoryEntry(f"d{index}", f"Zoë's {index}.", " ".join(["word"] * 90))
+        moments = rng.random((seen, 1 + 2 * dimension), "f4")
         yield Delta(
-            f"d{index}",
-            2.0,
-            0.99,
-            SpeakerStats(chosen, moments, (history_entry,), (100.0 + index,)),
+            f"d{index}", 2.0, 0.99, SpeakerStats(chosen, moments, (entry,), (100.0 + index,))
         )
 
 
@@ -46,7 +43,7 @@ def test_a_voice_survives_storage_exactly_and_takes_each_delta_once(rng):
 
 def test_only_the_last_5000_words_and_64_pitches_are_kept(rng):
     stats = NO_STATS.after(deltas(rng, 70))
-    assert [history_entry.id for history_entry in stats.history] == [f"d{n}" for n in range(15, 70)]
+    assert [entry.id for entry in stats.history] == [f"d{n}" for n in range(15, 70)]
     assert stats.pitches == tuple(range(106, 170))
 
 
@@ -79,11 +76,11 @@ def test_a_roll_back_gives_the_voice_as_it_was_and_frees_its_recording(rng):
     assert encode_voice(later.rolled_back(2)) == encode_voice(earlier)
 
 
-def test_a_voice_stays_under_4_mb_with_every_gaussian_heard(rng, model):
+def test_a_voice_stays_under_4_mb_with_every_gaussian_seen(rng, model):
     gaussians, dimension = model.acoustics.mixtures.means.shape
     voice = Voice(learnt_ids=tuple(f"{index:040}" for index in range(600)))
     voice = replace(voice, recordings=voice.learnt_ids)
-    for delta in deltas(rng, 60, gaussians, dimension, heard=gaussians // 8):
+    for delta in deltas(rng, 60, gaussians, dimension, seen=gaussians // 8):
         voice = voice.with_delta(delta)
         assert len(encode_voice(voice)) < 4_000_000
     assert len(voice.settled.gaussians) > 0.99 * gaussians
