@@ -12,7 +12,7 @@ from earwise.text.spoken import read_aloud, split_written, unaccented, usual_wor
 from earwise.text.tidying import tidy
 from earwise_common.entries import Entry
 
-_MOST_PRONUNCIATIONS = 4
+_MOST_VARIANTS = 4
 _MOST_PHONES = 60
 _LONGEST_SPELT = 5
 # For one list. The search network has room for this, and for learnt and boosted words as well.
@@ -83,9 +83,7 @@ def _pronunciations(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
     def sounds(ways: Sequence[Sequence[str]]) -> Iterator[Pronunciation]:
         # Nobody spells out a long entry just because its list is in capitals.
         ways = [ways[0], *(w for w in ways[1:] if _letters(w) <= _LONGEST_SPELT)]
-        by_way = (
-            islice(product(*map(pronouncer.pronounce, way)), _MOST_PRONUNCIATIONS) for way in ways
-        )
+        by_way = (islice(product(*map(pronouncer.pronounce, way)), _MOST_VARIANTS) for way in ways)
         # The first pronunciation of every reading comes before the second of any.
         ranked = sorted(chain(*map(enumerate, by_way)), key=lambda entry: entry[0])
         return (joined(words) for _, words in ranked)
@@ -96,12 +94,12 @@ def _pronunciations(pronouncer: Pronouncer, text: str) -> list[Pronunciation]:
     usual = [part[0] for part in parts]
     others = (
         [*usual[:place], part[rank], *usual[place + 1 :]]
-        for rank in range(1, _MOST_PRONUNCIATIONS)
+        for rank in range(1, _MOST_VARIANTS)
         for place, part in enumerate(parts)
         if rank < len(part)
     )
     found = dict.fromkeys(joined(way) for way in (usual, *others))
-    return list(filter(None, found))[:_MOST_PRONUNCIATIONS]
+    return list(filter(None, found))[:_MOST_VARIANTS]
 
 
 def _letters(way: Sequence[str]) -> int:

@@ -12,7 +12,7 @@ from earwise.profile.terms import Term
 from earwise_common.entries import Entry
 
 _UNLISTED_LOGPROB = -10.0
-_MOST_PRONUNCIATIONS = 2
+_MOST_VARIANTS = 2
 _PLAIN_WORD = re.compile("[a-z][a-z']{2,24}")
 # Each new word means grafting all terms again, which would hold up a stream with a long list.
 _MOST_TERMS = 600
@@ -31,7 +31,7 @@ def unlisted_terms(
     return tuple(
         Term(Entry(word), word, ways, _UNLISTED_LOGPROB)
         for word in sorted(islice(unknown, model.config.wording.most_unlisted))
-        if (ways := tuple(model.pronouncer.pronounce(word)[:_MOST_PRONUNCIATIONS]))
+        if (ways := tuple(model.pronouncer.pronounce(word)[:_MOST_VARIANTS]))
     )
 
 

@@ -52,9 +52,8 @@ def word_features(
 
 
 def confidences(features: WordFeatures, weights: Mapping[str, float]) -> Doubles:
-    log_odds = sum(
-        weight * features[name] for name, weight in (weights or _DEFAULT_WEIGHTS).items()
-    )
+    weights = weights or _DEFAULT_WEIGHTS
+    log_odds = sum(weight * features[name] for name, weight in weights.items())
     return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))
 
 
@@ -62,13 +61,9 @@ def fit_calibration(features: WordFeatures, right: Sequence[bool]) -> dict[str, 
     """The most probable weights under a unit Gaussian prior, by Newton's method."""
     values, weights = np.column_stack(list(features.values())), np.zeros(len(features))
     for _ in range(_NEWTON_STEPS):
-        probabilities = confidences(features, dict(zip(features, weights, strict=True)))
-        curvature = values.T * (probabilities * (1 - probabilities)) @ values + np.eye(
-            len(features)
-        )
-        weights += np.linalg.solve(
-            curvature, values.T @ (np.array(right) - probabilities) - weights
-        )
+        predicted = confidences(features, dict(zip(features, weights, strict=True)))
+        curvature = values.T * (predicted * (1 - predicted)) @ values + np.eye(len(features))
+        weights += np.linalg.solve(curvature, values.T @ (np.array(right) - predicted) - weights)
     return dict(zip(features, weights.tolist(), strict=True))
 
 

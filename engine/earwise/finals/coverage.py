@@ -26,26 +26,23 @@ class Gap(NamedTuple):
 
 
 def find_gaps(
-    alignment: Alignment, first_pass_words: Sentence, evidence: Floats, least_evidence: float
+    alignment: Alignment, words: Sentence, evidence: Floats, least_evidence: float
 ) -> Iterator[Gap]:
-    """Yield the pauses of a final's alignment in which the first pass clearly found words."""
+    """Yield the pauses of a final's alignment in which the first pass clearly found `words`."""
     is_pause = alignment.words == NO_WORD
     words_before = np.maximum.accumulate(np.where(is_pause, 0, alignment.words + 1))
 
     def place_of(index: int) -> int | None:
-        start, end = first_pass_words[index].frames
+        start, end = words[index].frames
         skipped = start + np.flatnonzero(is_pause[start:end])
         if 2 * len(skipped) < end - start:
             return None
         return int(words_before[skipped[len(skipped) // 2]])
 
-    for place, group in groupby(range(len(first_pass_words)), place_of):
+    for place, group in groupby(range(len(words)), place_of):
         if place is not None:
             indices = list(group)
-            start, end = (
-                first_pass_words[indices[0]].frames[0],
-                first_pass_words[indices[-1]].frames[1],
-            )
+            start, end = words[indices[0]].frames[0], words[indices[-1]].frames[1]
             if evidence[start:end].sum() >= least_evidence:
                 pause = np.flatnonzero(is_pause & (words_before == place))
                 frames = slice(min(start, int(pause[0])), max(end, int(pause[-1]) + 1))

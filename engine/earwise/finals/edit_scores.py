@@ -59,9 +59,8 @@ def score_edits(
         if edit.term:
             replaced = (w for text in written[edit.first : edit.end] for w in _spoken(text))
             respells = not all(map(model.pronouncer.listed, replaced))
-            score = (
-                config.term_weight * edit.logprob_diff + config.heard_term_bonus * edit.in_lattice
-            )
+            score = config.term_weight * edit.logprob_diff
+            score += config.heard_term_bonus * edit.in_lattice
             score += config.respelling_bonus * respells
             score -= short_name_penalty(model, edit, written[edit.first : edit.end])
         elif _is_another_reading(written, edit):

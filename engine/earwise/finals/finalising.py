@@ -83,9 +83,7 @@ def finalise(
     elif passes == 1 or model.proposer:
         sentence = first_pass.words
     else:
-        sentence = (
-            yield from _rescore_without_proposer(model, first_pass, scorer)
-        ) or first_pass.words
+        sentence = (yield from _rescore_lattice(model, first_pass, scorer)) or first_pass.words
     aligned = align(model, first_pass.frames, sentence, scorer)
     if not aligned and not guided and sentence is not first_pass.words:
         # The minimum-risk words need not lie on one path, and so may not fit.
@@ -99,18 +97,15 @@ def finalise(
         shortfalls = first_pass.best_scores - on_path
         features = word_features(sentence, alignment, shortfalls, first_pass.lattice, lattice)
         final = model.config.final
-        word_confidences = confidences(
-            features, final.guided_calibration if guided else final.live_calibration
-        )
+        weights = final.guided_calibration if guided else final.live_calibration
+        word_confidences = confidences(features, weights)
     proposed = guided.proposed if guided else None
     return FinalHypothesis(
         first_pass, sentence, lattice, proposed, degraded, alignment, features, word_confidences
     )
 
 
-def _rescore_without_proposer(
-    model: Model, first_pass: FirstPassResult, scorer: Scorer
-) -> Steps[Sentence]:
+def _rescore_lattice(model: Model, first_pass: FirstPassResult, scorer: Scorer) -> Steps[Sentence]:
     """The second pass of a model that has no proposer."""
     if combination := model.config.final.combination:
         return (yield from consensus(model, combination, first_pass))

@@ -1,7 +1,6 @@
 """The second pass: Whisper proposes a text and edits to it, and a guided search picks the words.
 
-The edits come from Whisper's own runners-up, from the first-pass lattice and from the caller's
-terms.
+The edits come from Whisper's runners-up, the first-pass lattice and the caller's terms.
 """
 
 import logging
@@ -108,9 +107,8 @@ def _propose_and_decode(
 ) -> Steps[GuidedResult | None]:
     network, config = proposer.network, proposer.config
     first_words = [word.spoken for word in first_pass.words]
-    words = max(
-        len(first_words), round(_LEAST_WORDS_PER_SECOND * to_seconds(len(first_pass.samples)))
-    )
+    seconds = to_seconds(len(first_pass.samples))
+    words = max(len(first_words), round(_LEAST_WORDS_PER_SECOND * seconds))
     audio = yield from network.encode(first_pass.samples, config.merged_shares)
     retrieved = retrieve_prompt(model, first_pass.history, first_words, first_pass.context)
     prompt = f"{retrieved} {first_pass.prompt}".strip()
@@ -123,9 +121,8 @@ def _propose_and_decode(
             proposal = yield from _with_edits(search, config, first_pass, width)
             break
     else:
-        if not (
-            cut := cut_to_length(Proposal.of_tokens(search.token_logprobs()), len(first_words))
-        ):
+        looped = Proposal.of_tokens(search.token_logprobs())
+        if not (cut := cut_to_length(looped, len(first_words))):
             return None
         proposal = cut
 
@@ -143,7 +140,7 @@ def _with_edits(
 ) -> Steps[Proposal]:
     proposal = Proposal.of_tokens(search.token_logprobs())
     first_words = [word.spoken for word in first_pass.words]
-    alternatives = yield from search.search_branches(width, config.branch_beam)
+    alternatives = yield from search.follow_branches(width, config.branch_beam)
     suggested = suggest(proposal.written, first_words, first_pass.lattice, width)
     alternatives += yield from search.score_texts(suggested)
     soundalikes = find_soundalikes(

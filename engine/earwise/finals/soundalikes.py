@@ -44,9 +44,8 @@ def find_soundalikes(
     ]
     run_phones = [b"".join(phones[first:end]) for first, end in runs]
     similarity = cdist(run_phones, graph.term_phones, scorer=Levenshtein.normalized_similarity)
-    similarity += _IN_LATTICE_BONUS * np.array(
-        [term.spoken in lattice_words for term in graph.phone_owners]
-    )
+    in_lattice = np.array([term.spoken in lattice_words for term in graph.phone_owners])
+    similarity += _IN_LATTICE_BONUS * in_lattice
     rows, columns = np.nonzero(similarity >= _LEAST_SIMILARITY)
     # Short words are alike by chance.
     lengths = np.array([len(graph.term_phones[column]) for column in columns])
@@ -77,10 +76,7 @@ def score_soundalikes(
         texts.append([proposal.edited(edit._replace(written=(text,))) for text in spellings])
     diffs = dict((yield from search.score_texts(list(chain(*texts)))))
     best = (max(diffs[text] for text in some) for some in texts)
-    return [
-        edit._replace(logprob_diff=logprob_diff)
-        for edit, logprob_diff in zip(edits, best, strict=True)
-    ]
+    return [edit._replace(logprob_diff=diff) for edit, diff in zip(edits, best, strict=True)]
 
 
 def _phones(written: str, graph: BiasedGraph) -> bytes:

@@ -79,7 +79,7 @@ class Learner:
         return replace(self, stats=self.stats.then(delta))
 
     def _speech_weights(self, frames: Floats, alignment: Alignment) -> Floats:
-        """Weight frames by their margin over silence, or masked speech would adapt to the noise."""
+        """Weight frames by their margin over silence, so that masked speech adds no noise."""
         states, columns = np.unique(alignment.states, return_inverse=True)
         scorer = self.model.scorer
         on_path = scorer.score(frames, states)[np.arange(len(frames)), columns]

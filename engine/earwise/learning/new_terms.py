@@ -24,25 +24,27 @@ _SLACK_SECONDS = 0.12
 
 def new_terms(
     model: Model,
-    reference: Sentence,
+    sentence: Sentence,
     recognised: Sentence,
     final_text: str,
     frames: Floats,
     scorer: Scorer,
 ) -> Steps[list[Term]]:
-    """`recognised` is the unconstrained search's sentence, and `final_text` may be empty."""
+    """`sentence` is the reference, and `recognised` what an unconstrained search found.
+
+    `final_text` is the final that the reference corrects, or else empty.
+    """
     terms, written = {}, {split_marks(word)[1].lower() for word in final_text.split()}
-    for text, place in _lone_words(reference):
-        word = reference[place]
+    for text, place in _lone_words(sentence):
+        word = sentence[place]
         start, end = word.frames
         instead = [other for other in recognised if start <= sum(other.frames) / 2 < end]
         misrecognised = word.spoken not in (other.spoken for other in instead)
         miswritten = bool(final_text) and text.lower() not in written
         is_short = len(word.phones) < LEAST_DISTINCT_PHONES or len(text) <= _MOST_SHORT_LETTERS
         # A capital that opens a sentence says little, so there the final must have been wrong.
-        is_name = (
-            is_short and text.istitle() and (miswritten or not _opens_sentence(reference, place))
-        )
+        has_capital = text.istitle() and (miswritten or not _opens_sentence(sentence, place))
+        is_name = is_short and has_capital
         if _logprob(model, word) > (NAME_LOGPROB if is_name else _RARE_LOGPROB):
             continue
         if len(text) < 2 or not (misrecognised or (is_short and miswritten)):
@@ -50,32 +52,28 @@ def new_terms(
         made, _ = yield from make_terms(model.pronouncer, [Entry(text)])
         for term in made:
             fitted = (
-                [(yield from refit(model, reference, place, frames, scorer))] if is_short else []
+                [(yield from refit(model, sentence, place, frames, scorer))] if is_short else []
             )
-            ways = (
-                *fitted,
-                word.phones,
-                *_recognised_phones(model, word, instead),
-                *term.pronunciations,
-            )
+            found = _as_recognised(model, word, instead)
+            ways = (*fitted, word.phones, *found, *term.pronunciations)
             terms[text] = replace(term, pronunciations=tuple(dict.fromkeys(ways)))
     return list(terms.values())
 
 
-def _lone_words(reference: Sentence) -> Iterator[tuple[str, int]]:
+def _lone_words(sentence: Sentence) -> Iterator[tuple[str, int]]:
     """The written words that were said as one word, without their punctuation, and their places."""
-    for source, group in groupby(range(len(reference)), lambda place: reference[place].source):
+    for source, group in groupby(range(len(sentence)), lambda place: sentence[place].source):
         place, *more = group
         if source and not more:
             yield split_marks(source.text)[1], place
 
 
-def _opens_sentence(reference: Sentence, place: int) -> bool:
-    before = reference[place - 1].source if place else None
+def _opens_sentence(sentence: Sentence, place: int) -> bool:
+    before = sentence[place - 1].source if place else None
     return before is None or ends_sentence(before.text)
 
 
-def _recognised_phones(
+def _as_recognised(
     model: Model, word: WordHypothesis, instead: Sentence
 ) -> Iterator[Pronunciation]:
     """The phones recognised in a word's place are a pronunciation, if they span just that word."""

@@ -36,9 +36,8 @@ def refit(
         for node, word in enumerate(words):
             _add(text_graph, node, node + 1, phones if word is target else word.phones)
             if word is target:
-                text_graph.graph.add_jump(
-                    node, changed := text_graph.graph.add_node(), _CHANGE_SCORE
-                )
+                changed = text_graph.graph.add_node()
+                text_graph.graph.add_jump(node, changed, _CHANGE_SCORE)
                 _add(text_graph, changed, node + 1, *sorted(set(_neighbours(phones)) - {phones}))
         if not (found := (yield from text_graph.search(model, frames[start:end], scorer))):
             break

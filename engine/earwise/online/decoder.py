@@ -258,11 +258,8 @@ class OnlineDecoder:
         yield Final(segment, delta, frames, not first_pass.closes_sentence)
 
     def _learn(self, hypothesis: FinalHypothesis, alignment: Alignment, text: str) -> Delta | None:
-        frames, confidences = (
-            hypothesis.first_pass.frames,
-            hypothesis.confidences.astype(np.float32),
-        )
-        samples = hypothesis.first_pass.samples
+        samples, frames = hypothesis.first_pass.samples, hypothesis.first_pass.frames
+        confidences = hypothesis.confidences.astype(np.float32)
         pitch = median_pitch(self._model, samples, alignment) if self._options.one_voice else None
         if self._learner.is_other_speaker(pitch, frames, alignment):
             return None

@@ -23,9 +23,8 @@ class HistoryEntry(NamedTuple):
         cls, name: str, text: str, spoken: Iterable[str], confidences: Iterable[float]
     ) -> "HistoryEntry":
         pairs = zip(spoken, confidences, strict=True)
-        return cls(
-            name, text, " ".join(w if c >= _LEAST_CONFIDENCE else UNCERTAIN for w, c in pairs)
-        )
+        words = (word if c >= _LEAST_CONFIDENCE else UNCERTAIN for word, c in pairs)
+        return cls(name, text, " ".join(words))
 
 
 def latest(history: Sequence[HistoryEntry]) -> tuple[HistoryEntry, ...]:

@@ -160,11 +160,7 @@ class Voice:
 
     def after(self, segments: Iterable[CachedSegment], recording: str | None = None) -> "Voice":
         """`recording` names a file that these segments bring to its end."""
-        voice = reduce(
-            Voice.with_delta,
-            filter(None, (segment.delta for segment in segments)),
-            self,
-        )
+        voice = reduce(Voice.with_delta, filter(None, (s.delta for s in segments)), self)
         recordings = dict.fromkeys(filter(None, [*self.recordings, recording]))
         return replace(voice, recordings=tuple(recordings)[-_REMEMBERED_IDS:])
 

@@ -27,6 +27,9 @@ _LONGEST_BRANCH = 8
 _ROWS_PER_STEP = 32
 _PLACES = 420  # of the decoder's 448; an alternative may be longer than the first choice
 
+_Candidate = tuple[str, int, list[int], int]
+"""A text, where it leaves the first choice, its own tokens, and where it rejoins."""
+
 
 class ScoredText(NamedTuple):
     text: str
@@ -96,7 +99,7 @@ class WhisperSearch:
             yield
         return False
 
-    def search_branches(self, width: int, beam: float) -> Steps[list[ScoredText]]:
+    def follow_branches(self, width: int, beam: float) -> Steps[list[ScoredText]]:
         """Follow at most `width` branches at once, none over `beam` behind the first choice."""
         forms = [self._vocabulary.normalised(token) for token in self._tokens]
         branches = [
@@ -129,7 +132,7 @@ class WhisperSearch:
     def score_texts(self, texts: Sequence[str]) -> Steps[list[ScoredText]]:
         """Score texts that differ from the first choice in one place, up to a little past it."""
         alternatives: list[ScoredText] = []
-        batch: list[tuple[str, int, list[int], int]] = []
+        batch: list[_Candidate] = []
         for count, text in enumerate(texts, start=1):
             tokens = [*self._vocabulary.encode(text), END]
             fork = shared_length(tokens[:-1], self._tokens[:-1])
@@ -143,9 +146,7 @@ class WhisperSearch:
                 yield
         return alternatives
 
-    def _score_batch(
-        self, batch: Sequence[tuple[str, int, list[int], int]]
-    ) -> Iterator[ScoredText]:
+    def _score_batch(self, batch: Sequence[_Candidate]) -> Iterator[ScoredText]:
         """The token before each fork goes in again, as its row of probabilities was not kept."""
         known, size = self._prompt + self._tokens, len(self._tree)
         extensions = []
@@ -165,9 +166,8 @@ class WhisperSearch:
         for node, (branch, row) in enumerate(zip(branches, rows, strict=True), start=first):
             seen = set()
             for token, logprob in _likeliest(row):
-                if (
-                    form := self._vocabulary.normalised(token) if token != END else None
-                ) not in seen:
+                form = self._vocabulary.normalised(token) if token != END else None
+                if form not in seen:
                     seen.add(form)
                     tokens = (*branch.tokens, token)
                     yield _Branch(branch.fork, tokens, branch.logprob + logprob, node)

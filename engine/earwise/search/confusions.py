@@ -49,9 +49,9 @@ class Confusions:
 
     def slots(self, sentence: Sequence[int]) -> list[Slot]:
         """One slot for each word of the sentence, and one before, between and after them."""
-        _, moves, deleted = self._compare(sentence)
+        _, moves, distances = self._compare(sentence)
         masses, empty = np.zeros(moves.shape), np.zeros(moves.shape[1])
-        _trace_back(self._ends, self._shares, moves, np.zeros(deleted.shape), masses, empty)
+        _trace_back(self._ends, self._shares, moves, np.zeros(distances.shape), masses, empty)
         shape = len(empty), self._labels.max() - NO_WORD + 1
         totals, arcs = np.zeros(shape), np.zeros(shape, np.int32)
         _pool(masses, self._labels, totals, arcs)

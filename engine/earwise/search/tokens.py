@@ -101,7 +101,7 @@ def _can_end(network: Network, token: Any) -> bool:
 
 
 @inlined
-def _pass_token(search: Search, row: Floats, best_acoustic: float, index: int) -> None:
+def _pass_token(search: Search, row: Floats, bound: float, index: int) -> None:
     network, space = search.lookahead.network, search.space
     status = space.status[0]
     if index < 0:
@@ -113,19 +113,15 @@ def _pass_token(search: Search, row: Floats, best_acoustic: float, index: int) -
         history, link = token.history, token.link
         path = (history, link, token.word_start)
         staying = token.score + search.transitions[step.state, 0]
-        _add_token(
-            search, row, token.node, token.step + step.brief, staying, token.look_ahead, path
-        )
+        _extend(search, row, token.node, token.step + step.brief, staying, token.look_ahead, path)
         if step.brief:
             return
         score = token.score + search.transitions[step.state, 1]
         if not step.followers:
-            _add_token(search, row, token.node, token.step + 1, score, token.look_ahead, path)
+            _extend(search, row, token.node, token.step + 1, score, token.look_ahead, path)
             return
         if node.word == INTERIOR:
-            _enter_children(
-                search, row, best_acoustic, token.node, 0, score - token.look_ahead, path
-            )
+            _enter_children(search, row, bound, token.node, 0, score - token.look_ahead, path)
             return
         if node.word != PAUSE:
             if token.merit < -search.settings.word_beam or status.links == len(space.links):
@@ -142,11 +138,10 @@ def _pass_token(search: Search, row: Floats, best_acoustic: float, index: int) -
             entering = score - (0.0 if phone == SILENCE else search.settings.pause_penalty)
         else:
             entering = score - search.settings.word_penalty
-            if not _within_beam(search, entering, opening):
+            if not _in_beam(search, entering, opening):
                 continue
-            if not _within_beam(
-                search, entering + node_logprob(search.lookahead, follower, history)[0], opening
-            ):
+            logprob = node_logprob(search.lookahead, follower, history)[0]
+            if not _in_beam(search, entering + logprob, opening):
                 continue
         start = (history, link, status.frame)
         _enter_children(search, row, opening, follower, phone, entering, start)
@@ -162,8 +157,9 @@ def _find_best_openings(search: Search, row: Floats) -> None:
 
 
 @inlined
-def _within_beam(search: Search, score: float, best_acoustic: float) -> bool:
-    merit = score + (1 + search.settings.anticipated_frames) * best_acoustic
+def _in_beam(search: Search, score: float, bound: float) -> bool:
+    """`bound` is the best acoustic score that the path could get in this frame."""
+    merit = score + (1 + search.settings.anticipated_frames) * bound
     return bool(merit >= search.space.status[0].cutoff)
 
 
@@ -171,7 +167,7 @@ def _within_beam(search: Search, score: float, best_acoustic: float) -> bool:
 def _enter_children(
     search: Search,
     row: Floats,
-    best_acoustic: float,
+    bound: float,
     parent: int,
     left: int,
     score: float,
@@ -181,16 +177,16 @@ def _enter_children(
     network, (history, link, word_start) = search.lookahead.network, path
     for child in range(network.nodes[parent].first_child, network.nodes[parent].end_child):
         logprob, after = node_logprob(search.lookahead, child, history)
-        if _within_beam(search, score + logprob, best_acoustic):
+        if _in_beam(search, score + logprob, bound):
             fan, onward = network.nodes[child].fan + left, (after, link, word_start)
             for entry in range(network.first_entry[fan], network.first_entry[fan + 1]):
-                _add_token(
+                _extend(
                     search, row, child, network.entries[entry], score + logprob, logprob, onward
                 )
 
 
 @inlined
-def _add_token(
+def _extend(
     search: Search, row: Floats, node: int, step: int, score: float, logprob: float, path: _Path
 ) -> None:
     """Extend a path by this frame. Keep it if it is within the beam and the best into its state."""

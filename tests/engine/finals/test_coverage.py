@@ -17,7 +17,7 @@ def proposing(monkeypatch, *texts):
     def planted(self):
         if not waiting:
             return token_logprobs(self)
-        monkeypatch.setattr(self, "search_branches", nothing)
+        monkeypatch.setattr(self, "follow_branches", nothing)
         monkeypatch.setattr(self, "score_texts", nothing)
         return [(f" {word}", 0.0) for word in waiting.pop(0).split()]
 
@@ -84,7 +84,7 @@ def test_a_code_takes_no_edits_unless_it_may_be_an_amount():
 
 
 @pytest.mark.parametrize(
-    ("text", "heard", "written"),
+    ("text", "first_pass_words", "written"),
     [
         ("To 5, 1, for, 1.", "", "two 5, 1, four, 1."),
         ("Send it to 5141.", "", "Send it to 5141."),

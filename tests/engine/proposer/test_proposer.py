@@ -146,7 +146,7 @@ def test_a_text_that_does_not_end_in_time_is_given_up(network, audio):
 def test_an_alternatives_logprob_diff_is_about_what_its_whole_text_would_score(network, audio):
     search, _ = decoded(network, audio)
     text = search.text
-    found = finish(search.search_branches(width=20, beam=9))
+    found = finish(search.follow_branches(width=20, beam=9))
     branches = sorted(found, key=lambda alternative: -alternative.logprob_diff)
     changed = [text.replace("should", "could"), text.replace("new ", ""), text[:-1] + " today."]
     scored = finish(search.score_texts(changed))
