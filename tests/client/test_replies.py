@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 from earwise_client import Entry, Partial, Segment, SpeakerSummary, Word
 from earwise_client.replies import read
 
+# Loading a model turns subnormal floats off, and another test may have done so in this process.
+st.register_type_strategy(float, st.floats(allow_nan=False, allow_subnormal=False))
+
 
 def with_later_fields(fields):
     return fields | {"added_later": [1]}
@@ -16,7 +19,7 @@ def with_later_fields(fields):
 @pytest.mark.parametrize("kind", [Segment, Partial, Entry, SpeakerSummary])
 @given(data=st.data())
 def test_a_value_comes_back_equal_whatever_fields_a_later_service_adds(kind, data):
-    value = data.draw(st.from_type(kind).filter(lambda value: "nan" not in repr(value)))
+    value = data.draw(st.from_type(kind))
     found = read(kind, json.loads(json.dumps(asdict(value)), object_hook=with_later_fields))
     assert found == value
     assert hash(found) == hash(value)  # so it holds tuples, not lists
