@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from earwise.base.units import Samples, to_samples
+from earwise.base.windows import best_window
 
 _PART = to_samples(180)
 _LEEWAY = to_samples(20)
@@ -29,5 +30,5 @@ def split_at_pauses(blocks: Iterable[Samples]) -> Iterator[Samples]:
 
 def _quietest(samples: Samples) -> int:
     energies = np.square(samples.reshape(-1, _TICK)).sum(axis=1)
-    first = int(np.convolve(energies, np.ones(_PAUSE_TICKS), "valid").argmin())
+    first, _ = best_window(-energies, _PAUSE_TICKS)
     return (first + _PAUSE_TICKS // 2) * _TICK

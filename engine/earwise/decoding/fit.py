@@ -8,6 +8,7 @@ import numpy as np
 
 from earwise.acoustics.model import Scorer
 from earwise.base.units import Floats, Seconds, to_samples
+from earwise.base.windows import best_window
 from earwise.decoding.word_lattice import Sentence
 from earwise.model.parts import Model
 from earwise.search.alignment import Alignment, Transcript
@@ -42,5 +43,5 @@ def frame_misfits(
 def worst_window(model: Model, misfits: Floats, length: Seconds) -> tuple[int, float]:
     """Return the middle frame and the total of the window that fits worst."""
     size = min(to_samples(length) // model.front_end.frame_samples, len(misfits))
-    totals = np.convolve(misfits, np.ones(size), "valid")
-    return int(totals.argmax()) + size // 2, float(totals.max())
+    start, total = best_window(misfits, size)
+    return start + size // 2, total

@@ -10,6 +10,7 @@ import numpy as np
 
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, Samples, to_samples
+from earwise.base.windows import best_window
 from earwise.features.frontend import FrontEnd, extracting
 
 WINDOW_SAMPLES = to_samples(0.2)
@@ -31,7 +32,7 @@ class SpeechDetector:
         units = np.maximum(frames @ self.hidden[1:] + self.hidden[0], 0)
         odds = units @ self.output[1:] + self.output[0]
         size = WINDOW_SAMPLES // self.front_end.frame_samples
-        return float(np.convolve(odds, np.ones(size) / size, "valid").max())
+        return best_window(odds, size)[1] / size
 
 
 def at_least_a_window(samples: Samples) -> Samples:

@@ -6,7 +6,8 @@ import numpy as np
 
 from earwise.audio.levels import frame_levels_db
 from earwise.base.steps import Steps
-from earwise.base.units import Floats, Samples, to_samples
+from earwise.base.units import Samples, to_samples
+from earwise.base.windows import best_window
 from earwise.features.detector import WINDOW_SAMPLES
 from earwise.model.parts import Model
 from earwise.search.speech_evidence import SpeechEvidence
@@ -33,10 +34,10 @@ class ShortSpeechCheck:
         if not self._detector or not frames:
             return None
         length = min(WINDOW_SAMPLES // self._size, frames)
-        start, evidence = _best_window(self._evidence.evidence[:frames], length)
+        start, evidence = best_window(self._evidence.evidence[:frames], length)
         if evidence < self._config.least_doubtful_evidence:
             levels = frame_levels_db(samples, frames, self._size)
-            start, total = _best_window(levels, length)
+            start, total = best_window(levels, length)
             if total / length < np.percentile(levels, 10) + _LEAST_RISE_DB:
                 return None
         return slice(start, start + length)
@@ -58,8 +59,3 @@ class ShortSpeechCheck:
         if odds < self._config.least_command_odds:
             return None
         return ShortSpeech(peak, is_sure=odds >= self._config.least_speech_odds)
-
-
-def _best_window(values: Floats, length: int) -> tuple[int, float]:
-    totals = np.convolve(values, np.ones(length), "valid")
-    return int(totals.argmax()), float(totals.max())

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from earwise.base.errors import DataError
 from earwise.base.units import SAMPLE_RATE, Samples, to_samples
+from earwise.base.windows import best_window
 from earwise.corpus.manifests import Utterance
 from earwise.features.detector import WINDOW_SAMPLES, at_least_a_window
 from earwise.features.frontend import extract
@@ -78,8 +79,8 @@ def _peak_evidence(model: Model, noise: Samples) -> float:
     frames = extract(model.front_end, at_least_a_window(noise))
     speech_evidence = SpeechEvidence(model.acoustics.silence_states, model.config.endpoints)
     speech_evidence.advance(model.scorer.score(frames))
-    window = np.ones(WINDOW_SAMPLES // model.front_end.frame_samples)
-    return float(np.convolve(speech_evidence.evidence, window, "valid").max())
+    length = WINDOW_SAMPLES // model.front_end.frame_samples
+    return best_window(speech_evidence.evidence, length)[1]
 
 
 def _burst(noise: Samples, rng: np.random.Generator) -> Samples:
