@@ -1,6 +1,6 @@
 """Phrase matching: the final is one of the caller's phrases, or empty."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,11 +43,11 @@ def find_phrase(
 ) -> Steps[Match | None]:
     """Return None if none of the phrases was said."""
     config, short = model.config.final, model.config.final.short_phrases
-    matches = yield from _nearest_phrases(model, first_pass, options, scorer)
-    if not matches:
+    nearest = yield from _nearest_phrases(model, first_pass, options, scorer)
+    if not (best := next(nearest, None)):
         return None
-    best = matches[0]
     if best.phones <= short.most_phones:
+        matches = [best, *nearest]
         # Any short word fits any other fairly well, so the proposer scores the phrases too.
         costs = [match.misfit - short.misfit_per_phone * match.phones for match in matches]
         if model.proposer and options.passes > 1:
@@ -64,7 +64,8 @@ def find_phrase(
 
 def _nearest_phrases(
     model: Model, first_pass: FirstPassResult, options: StreamOptions, scorer: Scorer
-) -> Steps[Sequence[Match]]:
+) -> Steps[Iterator[Match]]:
+    """The best first. Each is aligned only when it is taken."""
     grammar = TextGrammar(first_pass.biased_graph, options.phrases)
     if options.any_order:
         grammar.repeat()
@@ -72,16 +73,19 @@ def _nearest_phrases(
         model, first_pass.frames, scorer, _SEARCH, first_pass.evidence.clip(min=0)
     )
     if not found or not (arcs := found[0].lattice()):
-        return []
-    lattice, matches = WordLattice(arcs, found[1], model.config.final.posterior_scale), []
-    for sentence in lattice.best_paths(_CANDIDATES):
-        if aligned := align(model, first_pass.frames, sentence, scorer):
-            # One wrong word can make another command, however well the rest fits.
-            misfits = frame_misfits(model, first_pass.frames, aligned[1], first_pass.words, scorer)
-            _, misfit = worst_window(model, misfits, _WINDOW_SECONDS)
-            phrase = " ".join(map(grammar.text_of, sentence if options.any_order else sentence[:1]))
-            matches.append(Match(phrase, sentence, lattice, *aligned, misfit))
-    return matches
+        return iter(())
+    lattice = WordLattice(arcs, found[1], model.config.final.posterior_scale)
+
+    def match(sentence: Sentence) -> Match | None:
+        if not (aligned := align(model, first_pass.frames, sentence, scorer)):
+            return None
+        # One wrong word can make another command, however well the rest fits.
+        misfits = frame_misfits(model, first_pass.frames, aligned[1], first_pass.words, scorer)
+        _, misfit = worst_window(model, misfits, _WINDOW_SECONDS)
+        phrase = " ".join(map(grammar.text_of, sentence if options.any_order else sentence[:1]))
+        return Match(phrase, sentence, lattice, *aligned, misfit)
+
+    return filter(None, map(match, lattice.best_paths(_CANDIDATES)))
 
 
 def _proposer_logprob(network: Whisper, audio: Mapping[str, Floats], match: Match) -> float:
