@@ -25,12 +25,13 @@ from earwise.methods.compensation import Compensator
 from earwise.methods.gaussian_transitions import GaussianTransitions
 from earwise.methods.thumbnails import Thumbnails
 from earwise.model.config import ModelConfig
+from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
 from earwise.proposer.network import Whisper
 from earwise.search.compiled import compiled_search
 
 _DESCRIPTION = "model.json"
-_ACOUSTICS, _BIGRAM, _DETECTOR = "acoustics", "bigram", "detector"
+_ACOUSTICS, _BIGRAM, _DETECTOR, _ADAPTERS = "acoustics", "bigram", "detector", "adapters"
 
 
 class Description(BaseModel):
@@ -66,6 +67,7 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
     acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
     layers = quantised(Projection.from_arrays(arrays), description.id)
     front_end = ProjectedFrontEnd(config.open_front_end(arrays, weights), layers)
+    shared = _arrays_folder(folder, description)
     return Model(
         folder.name,
         description.id,
@@ -76,12 +78,20 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
         Estimator(acoustics, config.adaptation),
         *compiled_search(acoustics.tying, acoustics.least_frames, sources, bigram, config.language),
         Pronouncer.of(sources),
-        Proposer(proposer, Whisper(proposer.size, weights)) if proposer else None,
+        _open_proposer(proposer, shared, weights) if proposer else None,
         _open_compensator(folder, config, arrays),
         GaussianTransitions.from_arrays(arrays),
         Thumbnails.from_arrays(arrays),
-        _open_detector(_arrays_folder(folder, description) / _DETECTOR, front_end.source),
+        _open_detector(shared / _DETECTOR, front_end.source),
     )
+
+
+def _open_proposer(config: ProposerConfig, folder: Path, weights: Path | None) -> Proposer:
+    try:
+        adapter = map_arrays(folder / _ADAPTERS / config.size)
+    except (OSError, ValueError, EOFError) as error:
+        raise ModelError(f"{folder / _ADAPTERS} has an unreadable array: {error}") from error
+    return Proposer(config, Whisper(config.size, weights, adapter))
 
 
 def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:
@@ -129,7 +139,8 @@ def save_model(
         for stale in (folder / name).glob("*.npy"):
             stale.unlink()
         save_arrays(folder / name, arrays)
-    shutil.rmtree(folder / _DETECTOR, ignore_errors=True)
+    for name in (_DETECTOR, _ADAPTERS):
+        shutil.rmtree(folder / name, ignore_errors=True)
     sources.copy_to(folder)
     description = Description(id=_identify(acoustics), config=config)
     (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
@@ -140,6 +151,12 @@ def save_detector(folder: Path, layers: Arrays) -> None:
     """It is no part of the model's id, as profiles do not depend on it."""
     (folder / _DETECTOR).mkdir(exist_ok=True)
     save_arrays(folder / _DETECTOR, layers)
+
+
+def save_adapter(folder: Path, size: str, adapter: Arrays) -> None:
+    """The proposer's adapter, which fits only the checkpoint of that size. No part of the id."""
+    (folder / _ADAPTERS / size).mkdir(parents=True, exist_ok=True)
+    save_arrays(folder / _ADAPTERS / size, adapter)
 
 
 def find_model(name: str) -> Path:

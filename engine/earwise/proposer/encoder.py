@@ -42,10 +42,7 @@ class SegmentEncoder:
     def encode(
         self, samples: Samples, padding: Arrays, merged_shares: Sequence[float]
     ) -> Steps[dict[str, Floats]]:
-        frames = len(samples) // _FRAME_SAMPLES + _OWN_PADDING_FRAMES
-        frames = min(frames + -frames % _STRIDE, _POSITIONS)
-        behind = {name: array[:, frames // _STRIDE :] for name, array in padding.items()}
-        padding_bias = np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
+        frames, behind, padding_bias = lay_out(samples, padding)
         inputs, sizes = _spectrum(samples, frames), np.ones(frames, np.float32)
         for layer, session in enumerate(self._layers):
             inputs |= {part: behind[f"{part}_{layer}"] for part in CACHED}
@@ -75,6 +72,14 @@ class SegmentEncoder:
         names = [port.name for port in self._last.get_outputs()]
         inputs = {"hidden": hidden, **{f"padding_{name}": padding[name] for name in names}}
         return dict(zip(names, self._last.run(None, inputs), strict=True))
+
+
+def lay_out(samples: Samples, padding: Arrays) -> tuple[int, Arrays, Floats]:
+    """Return how many frames to encode, the shared padding behind them, and its attention bias."""
+    frames = len(samples) // _FRAME_SAMPLES + _OWN_PADDING_FRAMES
+    frames = min(frames + -frames % _STRIDE, _POSITIONS)
+    behind = {name: array[:, frames // _STRIDE :] for name, array in padding.items()}
+    return frames, behind, np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
 
 
 def _spectrum(samples: Samples, frames: int) -> dict[str, NDArray[Any]]:
