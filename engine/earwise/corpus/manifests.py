@@ -37,6 +37,12 @@ def read_manifest(path: Path) -> list[Utterance]:
     return utterances
 
 
+def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:
+    """The audio must lie under the manifest's folder."""
+    entries = ({**vars(u), "audio": str(u.audio.relative_to(path.parent))} for u in utterances)
+    path.write_text("".join(json.dumps(entry) + "\n" for entry in entries))
+
+
 def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
     groups: dict[str, list[Utterance]] = {}
     for utterance in utterances:

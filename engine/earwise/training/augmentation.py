@@ -22,6 +22,9 @@ class Augmentation:
     telephone: float = 0.0
     reverberation: float = 0.0
     colouring: float = 0.0
+    level_changes: float = 0.0
+    turns: float = 0.0
+    """The chance that a session goes on with another, whose speaker has a level of their own."""
     speed_range: tuple[float, float] = (0.88, 1.14)
     snr_db: tuple[float, float] = (0.0, 20.0)
     gain_db: tuple[float, float] = (-20.0, 6.0)
@@ -30,6 +33,8 @@ class Augmentation:
 def degrade(
     speech: Samples, settings: Augmentation, noises: Sequence[Samples], rng: np.random.Generator
 ) -> Samples:
+    if settings.level_changes and rng.random() < settings.level_changes:
+        speech = vary_level(speech, rng)
     level = rms(speech)
     if rng.random() < settings.reverberation:
         speech = reverberate(speech, rng)
@@ -52,6 +57,14 @@ def rms(samples: Samples) -> float:
 def change_speed(speech: Samples, factor: float) -> Samples:
     """Play faster or slower, which also shifts the formants as another vocal tract would."""
     return np.asarray(soxr.resample(speech, SAMPLE_RATE * factor, SAMPLE_RATE))
+
+
+def vary_level(speech: Samples, rng: np.random.Generator) -> Samples:
+    """Move to a new gain about every second, as when the speaker turns from the microphone."""
+    count = 2 + len(speech) // SAMPLE_RATE
+    places, gains_db = np.sort(rng.integers(len(speech), size=count)), rng.uniform(-15, 3, count)
+    gains = np.interp(np.arange(len(speech)), places, 10 ** (gains_db / 20))
+    return speech * gains.astype(np.float32)
 
 
 def add_noise(speech: Samples, noise: Samples, snr_db: float) -> Samples:

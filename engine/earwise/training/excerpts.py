@@ -51,6 +51,10 @@ class AlignedFile:
     def words(self) -> list[Excerpt]:
         return [self._cut(place, place + 1) for place in range(len(self._words))]
 
+    def around(self, place: int) -> tuple[Excerpt, Excerpt]:
+        """The words before this place, and those from it on."""
+        return self._cut(0, place), self._cut(place, len(self._words))
+
     def replies(self) -> Iterator[Excerpt]:
         """Yield runs of up to three words with a pause on either side, like short replies."""
         gaps = (start - end for (_, end), (start, _) in pairwise(self._bounds))

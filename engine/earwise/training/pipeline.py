@@ -1,38 +1,44 @@
 """From a recipe to a model.
 
-labels, from a flat start or from another model → decision trees
+the streaming encoder's adapter, if the recipe has one
+    → labels, from a flat start or from another model → decision trees
     → bottleneck network, if the recipe has one → LDA or HLDA → mixtures
-    → the refinements that the recipe asks for → the speech detector, if it has one
+    → the refinements that the recipe asks for → the speech detector and the proposer's adapter
 """
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from earwise.base.cache import Arrays, fingerprint, pack_lines, unpack_lines
+from earwise.base.cache import Arrays, fingerprint, prefixed, section
 from earwise.base.errors import DataError
 from earwise.base.workers import Workers
 from earwise.corpus.folders import read_corpus
-from earwise.corpus.manifests import Utterance
 from earwise.features.detector import WINDOW_SAMPLES
+from earwise.features.encoder import EncoderConfig
 from earwise.features.mfcc import MfccConfig
 from earwise.language.lexicon import split_words, write_lexicon
 from earwise.language.mixing import Bigram
 from earwise.language.sources import Sources
-from earwise.model.folder import load_model, save_detector, save_model
+from earwise.model.config import ENCODER_ADAPTER
+from earwise.model.final_config import ProposerConfig
+from earwise.model.folder import load_model, save_adapter, save_detector, save_model
 from earwise.training import labels as labelling
-from earwise.training.bigrams import estimate_bigram
+from earwise.training.adapters.targets import styled_utterances
+from earwise.training.bigrams import average_bigrams, estimate_bigram
 from earwise.training.cepstra import fit_front_end
+from earwise.training.corpora import read_corpora
 from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
-from earwise.training.methods.lightly_supervised import agreed_texts
 from earwise.training.pronunciations import usual_pronunciations
 from earwise.training.recipe import (
+    AdapterConfig,
     DetectorConfig,
     NetworkConfig,
     Recipe,
@@ -95,14 +101,11 @@ class _Pipeline:
         self._language = Sources(*(data / path if path else None for path in own))
         self._lexicon = self._language.lexicon()
         self._vocabulary = self._read_vocabulary()  # now, so that a bad file is found at once
-        exact, inexact = (
-            [utterance for name in names for utterance in read_corpus(data / name)]
-            for names in (recipe.data.manifests, recipe.data.rough)
-        )
         names = recipe.detector.manifests if recipe.detector else ()
         self._detector_corpora = [read_corpus(data / name) for name in names]
-        self._utterances = exact + self._lightly_supervised(inexact)
-        self._training_set = TrainingSet(recipe.data, self._utterances, data, work, workers)
+        self._corpora = read_corpora(recipe.data, start, data, work, workers, weights)
+        utterances = self._corpora.utterances()
+        self._training_set = TrainingSet(recipe.data, utterances, data, work, workers)
         self._stages = Stages(
             work,
             self._training_set.fingerprint,
@@ -111,7 +114,10 @@ class _Pipeline:
         )
 
     def write(self, output: Path) -> str:
-        recipe, labels = self._recipe, self._labels()
+        recipe = self._recipe
+        if recipe.encoder_adapter and self._start:
+            self._start = self._with_tuned_encoder(recipe.encoder_adapter, self._start)
+        labels = self._labels()
         network = self._network(recipe.network, labels) if recipe.network else None
         mixtures = self._stages.run(
             "mixtures",
@@ -128,7 +134,59 @@ class _Pipeline:
         model_id = save_model(output, recipe.model, arrays, self._bigram(), self._language)
         if recipe.detector:
             save_detector(output, self._detector(recipe.detector, output))
+        if recipe.proposer_adapter and (proposer := recipe.model.final.proposer):
+            adapter = self._proposer_adapter(recipe.proposer_adapter, proposer)
+            save_adapter(output, proposer.size, adapter)
         return model_id
+
+    def _with_tuned_encoder(self, config: AdapterConfig, start: Start) -> Start:
+        front_end, network = self._recipe.model.front_end, self._recipe.network
+        is_continued = start.is_continued_by(self._recipe)
+        if not (isinstance(front_end, EncoderConfig) and network and is_continued):
+            raise DataError(
+                f"encoder_adapter needs the encoder front end, and the network of {start.name}"
+            )
+
+        def train() -> Arrays:
+            with _needing_torch("an adapter"):
+                from earwise.training.adapters.streaming import tune_encoder
+            return tune_encoder(
+                config,
+                front_end,
+                network,
+                start,
+                self._corpora.utterances(config.files_per_manifest),
+                self._training_set.noises,
+                self._lexicon,
+                self._stages.path("encoder").with_suffix(".checkpoint"),
+                self._workers.jobs,
+            )
+
+        settings = (start.description.id, config, front_end, network.dropout)
+        return start.with_network(self._stages.run("encoder", settings, train))
+
+    def _proposer_adapter(self, config: AdapterConfig, proposer: ProposerConfig) -> Arrays:
+        # It depends on no other stage.
+        stages = Stages(self._work, self._training_set.fingerprint)
+
+        def train() -> Arrays:
+            with _needing_torch("an adapter"):
+                from earwise.training.adapters.proposer import tune_proposer
+            workers, weights, noises = self._workers, self._weights, self._training_set.noises
+            utterances = styled_utterances(
+                self._corpora,
+                proposer.size,
+                config.files_per_manifest,
+                self._work,
+                workers,
+                weights,
+            )
+            checkpoint = stages.path("proposer").with_suffix(".checkpoint")
+            return tune_proposer(
+                config, proposer, list(utterances), noises, weights, checkpoint, workers.jobs
+            )
+
+        return stages.run("proposer", (config, proposer.size, proposer.merged_shares), train)
 
     def _detector(self, config: DetectorConfig, output: Path) -> Arrays:
         """Train the speech detector, on words that the finished model cuts out by alignment."""
@@ -159,20 +217,11 @@ class _Pipeline:
         return set(vocabulary)
 
     def _bigram(self) -> Bigram:
-        return estimate_bigram((split_words(u.text) for u in self._utterances), self._vocabulary)
-
-    def _lightly_supervised(self, inexact: Sequence[Utterance]) -> list[Utterance]:
-        if not inexact or not (start := self._start):
-            return []
-
-        def recognise() -> Arrays:
-            texts = agreed_texts(load_model(start.name, self._weights), inexact, self._workers)
-            return {"texts": pack_lines(texts)}
-
-        origins = [(stamp(utterance.audio), utterance.text) for utterance in inexact]
-        arrays = Stages(self._work, origins).run("transcripts", start.description, recognise)
-        texts = unpack_lines(arrays["texts"])
-        return [replace(old, text=text) for old, text in zip(inexact, texts, strict=True)]
+        corpora = [*self._corpora.exact, *self._corpora.rough]
+        texts = [[split_words(utterance.text) for utterance in corpus] for corpus in corpora]
+        if self._recipe.data.balance_texts:
+            return average_bigrams([estimate_bigram(own, self._vocabulary) for own in texts])
+        return estimate_bigram(chain(*texts), self._vocabulary)
 
     def _labels(self) -> Labels:
         hmm, labels = self._hmm, self._first_labels()
@@ -256,7 +305,10 @@ class _Pipeline:
     @cached_property
     def _front_end_arrays(self) -> Arrays:
         config, data = self._recipe.model.front_end, self._recipe.data
-        if not isinstance(config, MfccConfig) or not config.is_trained:
+        if not isinstance(config, MfccConfig):
+            inherited = self._start.arrays if self._start else {}
+            return prefixed(ENCODER_ADAPTER, section(ENCODER_ADAPTER, inherited))
+        if not config.is_trained:
             return {}
         origins = (
             self._training_set.fingerprint,

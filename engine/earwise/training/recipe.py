@@ -20,6 +20,7 @@ from earwise.base.errors import DataError, explain
 from earwise.base.textfiles import read_text
 from earwise.model.config import ModelConfig
 from earwise.training.augmentation import Augmentation
+from earwise.whisper.weights import Size
 
 
 def _check_offsets(offsets: tuple[int, ...]) -> tuple[int, ...]:
@@ -41,6 +42,12 @@ class DataConfig(_Section):
     manifests: tuple[Path, ...] = ()
     rough: tuple[Path, ...] = ()
     """Manifests with inexact transcripts, trusted only where the `start` model agrees."""
+    teacher: Size | None = None
+    """A Whisper that checks the rough transcripts in the place of `start`."""
+    excerpted_files: NonNegativeInt = 0
+    """How many files of each manifest are also cut into short and hesitant utterances."""
+    balance_texts: bool = False
+    """Give each manifest's text the same weight in the bigram, whatever its length."""
     noises: Path | None = None
     """A folder of sounds with no speech."""
     dictionary: Path | None = None
@@ -139,11 +146,25 @@ class DetectorConfig(_Section):
     dropout: float = Field(0.3, ge=0, lt=1)
 
 
+class AdapterConfig(_Section):
+    """A low-rank adapter of Whisper. Each epoch has new sessions and new augmentation."""
+
+    rank: PositiveInt = 16
+    epochs: float = Field(1.0, gt=0)
+    learning_rate: float = Field(1e-3, gt=0)
+    sessions_per_step: PositiveInt = 4
+    files_per_manifest: PositiveInt | None = None
+    """A limit, which keeps a large corpus from outweighing the others."""
+    augmentation: Augmentation = Augmentation()
+
+
 class Recipe(_Section):
     start: str | None = None
     """A model to start from, or a recipe that is trained first to give one."""
     data: DataConfig
     hmm: HmmConfig = HmmConfig()
+    encoder_adapter: AdapterConfig | None = None
+    """Tunes the streaming encoder together with the network of `start`, before all else."""
     network: NetworkConfig | None = None
     sequence: SequenceConfig | None = None
     """Sequence training of the network, after cross-entropy training."""
@@ -154,12 +175,19 @@ class Recipe(_Section):
     gaussian_transitions: bool = False
     thumbnails: bool = False
     detector: DetectorConfig | None = None
+    proposer_adapter: AdapterConfig | None = None
     model: ModelConfig = ModelConfig()
 
     @model_validator(mode="after")
     def _check_pairings(self) -> Self:
-        if self.data.rough and not self.start:
-            raise ValueError("data.rough needs a start, to check its transcripts")
+        if self.data.rough and not (self.start or self.data.teacher):
+            raise ValueError("data.rough needs a start or a teacher, to check its transcripts")
+        if self.data.excerpted_files and not self.start:
+            raise ValueError("data.excerpted_files needs a start, to find the words")
+        if self.encoder_adapter and not (self.start and self.network):
+            raise ValueError("encoder_adapter needs a start and a network")
+        if self.proposer_adapter and not self.model.final.proposer:
+            raise ValueError("proposer_adapter needs model.final.proposer")
         if self.detector and not self.data.noises:
             raise ValueError("detector needs data.noises, to learn what is not speech")
         if self.hmm.feature_rounds and not self.model.adaptation.feature_prior_frames:

@@ -5,7 +5,7 @@ speech, and encoder restarts in the middle of a word, just as serving does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from earwise.corpus.manifests import Utterance, by_speaker
 from earwise.training.augmentation import Augmentation, change_speed, degrade, rms
 
 _FILES_PER_SESSION = (1, 1, 1, 2, 2, 3, 4, 6, 8)
+_TURN_LEVELS_DB = (-42, -22)
 
 
 class RenderedSession(NamedTuple):
@@ -37,6 +38,12 @@ class SimulatedSession:
         if rng.random() < self.augmentation.speed:
             factor = rng.uniform(*self.augmentation.speed_range)
             pieces = [change_speed(piece, factor) for piece in pieces]
+        if len(speakers := dict.fromkeys(u.speaker for u in self.utterances)) > 1:
+            levels = {speaker: 10 ** (rng.uniform(*_TURN_LEVELS_DB) / 20) for speaker in speakers}
+            pieces = [
+                piece * np.float32(levels[utterance.speaker] / rms(piece))
+                for piece, utterance in zip(pieces, self.utterances, strict=True)
+            ]
         pieces = [_with_pause(piece, noises, rng) for piece in pieces]
         clean = np.concatenate(pieces)
         degraded = degrade(clean, self.augmentation, noises, rng)
@@ -62,7 +69,22 @@ def plan_sessions(
             )
             waiting = waiting[count:]
     kept = rng.permutation(len(sessions))[: round(augmentation.share * len(sessions))]
-    return [sessions[index] for index in kept]
+    return _with_turns([sessions[index] for index in kept], augmentation.turns, rng)
+
+
+def _with_turns(
+    sessions: Sequence[SimulatedSession], chance: float, rng: np.random.Generator
+) -> list[SimulatedSession]:
+    """Shuffle the files of some sessions into those of the one before."""
+    joined: list[SimulatedSession] = []
+    for session in sessions:
+        if joined and rng.random() < chance:
+            files = joined[-1].utterances + session.utterances
+            mixed = tuple(files[index] for index in rng.permutation(len(files)))
+            joined[-1] = replace(joined[-1], utterances=mixed)
+        else:
+            joined.append(session)
+    return joined
 
 
 def _with_pause(speech: Samples, noises: Sequence[Samples], rng: np.random.Generator) -> Samples:

@@ -32,6 +32,13 @@ class Start:
     def system(self) -> System:
         return System.from_arrays(self.arrays)
 
+    def with_network(self, arrays: Arrays) -> Self:
+        """The Gaussians do not fit another network's bottleneck, so they are given no weight."""
+        config = self.description.config
+        config = config.model_copy(update={"scoring": replace(config.scoring, gaussian_weight=0)})
+        description = self.description.model_copy(update={"config": config})
+        return replace(self, description=description, arrays={**self.arrays, **arrays})
+
     def check_compatible(self, recipe: Recipe) -> None:
         """Labels carry over only between models that count frames and states alike."""
         theirs, length = self.description.config, self.system.model.tying.shape[-1]

@@ -2,13 +2,14 @@
 
 A model recognises each file with a language model that is strongly biased to the file's inexact
 transcript. Words on which the two agree are trusted. The rest becomes a gap, which is not trained
-on.
+on. Where the speech is too unlike the model's own training data, Whisper can be the recogniser.
 """
 
 import logging
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from functools import partial
+from itertools import groupby
 
 from earwise.audio.containers import read_file
 from earwise.base.steps import finish
@@ -50,6 +51,19 @@ def agreement(recognised: Sequence[str], transcript: Sequence[str]) -> list[str]
         words += recognised[first:end] if kind == "equal" else [GAP] * (first < end)
     # If none of a transcript was recognised, the audio need not be silence.
     return words or [GAP] * bool(transcript)
+
+
+def mutual_agreement(first: str, second: str) -> str:
+    """The words that two written texts share, with a gap wherever either has others.
+
+    A number is a gap too, as its digits do not show how it was said.
+    """
+    ours, theirs = split_words(first), split_words(second)
+    words: list[str] = []
+    for kind, start, end, _, _ in SequenceMatcher(None, ours, theirs, False).get_opcodes():
+        shared = ours[start:end] if kind == "equal" else [GAP]
+        words += [GAP if any(map(str.isdigit, word)) else word for word in shared]
+    return " ".join(word for key, run in groupby(words) for word in ([GAP] if key == GAP else run))
 
 
 def _agreed_text(model: Model, utterance: Utterance) -> str:
