@@ -9,7 +9,7 @@ import earwise
 import earwise_common
 from earwise.base.cache import fingerprint
 from earwise.corpus.manifests import Utterance
-from earwise.model.folder import find_model, read_description
+from earwise.model.description import find_model, read_description
 
 # PocketSphinx supplies the dictionary and the trigram.
 _ENGINE_LIBRARIES = (

@@ -1,18 +1,13 @@
-"""A model's folder: how it is found, loaded and saved."""
+"""A model's folder: how it is loaded and saved."""
 
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
-from pydantic import BaseModel, ValidationError
-
-import earwise_models
 from earwise.acoustics.model import AcousticModel, Scorer
 from earwise.adaptation.estimation import Estimator
 from earwise.base.cache import Arrays, fingerprint, map_arrays, save_arrays
-from earwise.base.errors import ModelError, explain
-from earwise.base.textfiles import read_text
+from earwise.base.errors import ModelError
 from earwise.features.detector import SpeechDetector
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig
@@ -25,24 +20,19 @@ from earwise.methods.compensation import Compensator
 from earwise.methods.gaussian_transitions import GaussianTransitions
 from earwise.methods.thumbnails import Thumbnails
 from earwise.model.config import ModelConfig
+from earwise.model.description import (
+    DESCRIPTION,
+    Description,
+    arrays_folder,
+    find_model,
+    read_description,
+)
 from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
 from earwise.proposer.network import Whisper
 from earwise.search.compiled import compiled_search
 
-_DESCRIPTION = "model.json"
 _ACOUSTICS, _BIGRAM, _DETECTOR, _ADAPTERS = "acoustics", "bigram", "detector", "adapters"
-
-
-class Description(BaseModel):
-    """The contents of a model folder's `model.json`."""
-
-    format: Literal[1] = 1
-    id: str
-    """A digest of the acoustic arrays. Speakers' statistics are stored under it."""
-    arrays_of: str | None = None
-    """A shipped model whose arrays this one uses, instead of its own."""
-    config: ModelConfig
 
 
 def load_model(name: str = "default", weights: Path | None = None) -> Model:
@@ -67,7 +57,7 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
     acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
     layers = quantised(Projection.from_arrays(arrays), description.id)
     front_end = ProjectedFrontEnd(config.open_front_end(arrays, weights), layers)
-    shared = _arrays_folder(folder, description)
+    shared = arrays_folder(folder, description)
     return Model(
         folder.name,
         description.id,
@@ -114,12 +104,8 @@ def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Comp
     )
 
 
-def _arrays_folder(folder: Path, description: Description) -> Path:
-    return find_model(description.arrays_of) if description.arrays_of else folder
-
-
 def read_arrays(folder: Path, description: Description) -> tuple[Arrays, Bigram]:
-    folder = _arrays_folder(folder, description)
+    folder = arrays_folder(folder, description)
     try:
         arrays, bigram = map_arrays(folder / _ACOUSTICS), Bigram(**map_arrays(folder / _BIGRAM))
     except (OSError, ValueError, EOFError, TypeError) as error:
@@ -143,7 +129,7 @@ def save_model(
         shutil.rmtree(folder / name, ignore_errors=True)
     sources.copy_to(folder)
     description = Description(id=_identify(acoustics), config=config)
-    (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
+    (folder / DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n")
     return description.id
 
 
@@ -157,29 +143,6 @@ def save_adapter(folder: Path, size: str, adapter: Arrays) -> None:
     """The proposer's adapter, which fits only the checkpoint of that size. No part of the id."""
     (folder / _ADAPTERS / size).mkdir(parents=True, exist_ok=True)
     save_arrays(folder / _ADAPTERS / size, adapter)
-
-
-def find_model(name: str) -> Path:
-    shipped = earwise_models.shipped()
-    if name in shipped:
-        return shipped[name]
-    if (Path(name) / _DESCRIPTION).is_file():
-        return Path(name).resolve()
-    for folder in shipped.values():
-        description = read_description(folder)
-        if description.id == name and not description.arrays_of:
-            return folder
-    raise ModelError(
-        f"there is no model {name!r}: name one of {', '.join(shipped)}, "
-        f"or a folder that holds a {_DESCRIPTION}"
-    )
-
-
-def read_description(folder: Path) -> Description:
-    try:
-        return Description.model_validate_json(read_text(folder / _DESCRIPTION))
-    except ValidationError as error:
-        raise ModelError(f"{folder / _DESCRIPTION}: {explain(error)}") from error
 
 
 def _identify(arrays: Arrays) -> str:

@@ -176,7 +176,7 @@ def _read_terms(file: Path) -> list["Term"]:
 
 
 def _model_id(name: str | None) -> str:
-    from earwise.model.folder import find_model, read_description
+    from earwise.model.description import find_model, read_description
     from earwise_service.base.settings import read_settings
 
     return read_description(find_model(read_settings(model=name).model)).id

@@ -5,7 +5,7 @@ from pathlib import Path
 import earwise_models
 from earwise.base.cache import cache_folder
 from earwise.base.errors import DataError
-from earwise.model.folder import read_description
+from earwise.model.description import read_description
 from earwise.training.pipeline import train_model
 from earwise.training.recipe import Recipe, read_recipe
 from earwise_service.base.settings import Settings

@@ -12,7 +12,7 @@ from earwise.audio.recordings import open_recording
 from earwise.base.errors import AudioError, OptionError
 from earwise.base.workers import Workers
 from earwise.library.stream import transcribe as transcribe_recording
-from earwise.model.folder import find_model, read_description
+from earwise.model.description import find_model, read_description
 from earwise.profile.voice import CachedSegment
 from earwise.session.options import RequestOptions
 from earwise.session.speaker_state import InMemorySpeaker, Speaker, SpeakerState
