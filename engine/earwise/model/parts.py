@@ -15,6 +15,7 @@ from earwise.methods.thumbnails import Thumbnails
 from earwise.model.config import ModelConfig
 from earwise.model.final_config import ProposerConfig
 from earwise.proposer.network import Whisper
+from earwise.proposer.remote import RemoteRecogniser
 from earwise.search.network import Network
 
 
@@ -24,6 +25,8 @@ class Proposer:
 
     config: ProposerConfig
     network: Whisper
+    remote: RemoteRecogniser | None = None
+    """A server whose text is preferred to the network's. See `finals/remote_pass.py`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
