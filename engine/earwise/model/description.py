@@ -25,6 +25,7 @@ class Description(BaseModel):
 
 
 def find_model(name: str) -> Path:
+    """`name` is a shipped model's name, a folder, or the id of a shipped or a retired model."""
     shipped = earwise_models.shipped()
     if name in shipped:
         return shipped[name]
@@ -34,6 +35,8 @@ def find_model(name: str) -> Path:
         description = read_description(folder)
         if description.id == name and not description.arrays_of:
             return folder
+    if name in (retired := earwise_models.retired()):
+        return retired[name]
     raise ModelError(
         f"there is no model {name!r}: name one of {', '.join(shipped)}, "
         f"or a folder that holds a {DESCRIPTION}"
@@ -48,4 +51,10 @@ def read_description(folder: Path) -> Description:
 
 
 def arrays_folder(folder: Path, description: Description) -> Path:
-    return find_model(description.arrays_of) if description.arrays_of else folder
+    """If the name in `arrays_of` has passed to a newer model, the id finds the retired one."""
+    if not description.arrays_of:
+        return folder
+    named = find_model(description.arrays_of)
+    if read_description(named).id == description.id:
+        return named
+    return earwise_models.retired().get(description.id, named)

@@ -15,7 +15,7 @@ def test_a_released_model_opens_with_its_own_values_and_recognises(tmp_path):
     description["config"]["final"]["proposer"] |= {"detour_beam": 3.0, "rivals_per_word": 0.3}
     description["config"]["wording"] |= {"reminder_words": 50, "most_overheard": 20}
     for part in ("acoustics", "bigram"):
-        shutil.copytree(find_model("default") / part, tmp_path / part)
+        shutil.copytree(find_model(description["id"]) / part, tmp_path / part)
     (tmp_path / "model.json").write_text(json.dumps(description))
 
     model = load_model(str(tmp_path))
