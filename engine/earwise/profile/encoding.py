@@ -70,6 +70,7 @@ class _VoiceHeader(BaseModel):
     speech_seconds: float = Field(ge=0, allow_inf_nan=False)
     shares: tuple[tuple[str, Annotated[float, Field(ge=0, le=1)]], ...] = ()
     recordings: tuple[str, ...] = ()
+    started: int | None = None
     notes: dict[str, _Notes] = {}
 
 
@@ -116,7 +117,8 @@ def decode_speaker(data: bytes) -> SpeakerRecord:
 
 def encode_voice(voice: Voice) -> bytes:
     stats = {"settled": voice.settled, **{str(i): d.stats for i, d in enumerate(voice.recent)}}
-    return _pack_stats(_VoiceHeader.model_validate(voice, from_attributes=True), stats)
+    header = _VoiceHeader.model_validate(voice, from_attributes=True)
+    return _pack(header, _split_stats(stats, header.notes), exclude_none=True)
 
 
 def decode_voice(data: bytes) -> Voice:
@@ -146,7 +148,7 @@ def decode_words(data: bytes) -> Words:
 def encode_cached_segment(segment: CachedSegment) -> bytes:
     header = _CachedSegmentHeader.model_validate(segment, from_attributes=True)
     stats = {"delta": segment.delta.stats} if segment.delta else {}
-    return _pack_stats(header, stats, frames=segment.frames)
+    return _pack(header, {"frames": segment.frames, **_split_stats(stats, header.notes)})
 
 
 def decode_cached_segment(data: bytes) -> CachedSegment:
@@ -166,13 +168,13 @@ def decode_export(data: bytes) -> dict[str, bytes]:
     return {name: array.tobytes() for name, array in _unpack(data, _ExportHeader)[1].items()}
 
 
-def _pack_stats(
-    header: _VoiceHeader | _CachedSegmentHeader, stats: Mapping[str, SpeakerStats], **arrays: Any
-) -> bytes:
+def _split_stats(stats: Mapping[str, SpeakerStats], notes: dict[str, _Notes]) -> dict[str, Any]:
+    """Return the arrays, and put the rest into `notes`."""
+    arrays: dict[str, Any] = {}
     for key, some in stats.items():
-        header.notes[key] = _Notes(remarks=some.history, pitches=some.pitches)
+        notes[key] = _Notes(remarks=some.history, pitches=some.pitches)
         arrays |= {f"{key}.gaussians": some.gaussians, f"{key}.moments": some.moments}
-    return _pack(header, arrays)
+    return arrays
 
 
 def _stats(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> SpeakerStats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 MOST_WORDS = 5000
 UNCERTAIN = "?"
+ENROLMENT_PREFIX = "enrolment-"
 _LEAST_CONFIDENCE = 0.3
 
 
@@ -25,6 +26,11 @@ class HistoryEntry(NamedTuple):
         pairs = zip(spoken, confidences, strict=True)
         words = (word if c >= _LEAST_CONFIDENCE else UNCERTAIN for word, c in pairs)
         return cls(name, text, " ".join(words))
+
+
+def source_of(segment_id: str) -> str:
+    """The id of the segment's stream, file or enrolment. Two models may cut a file differently."""
+    return segment_id if segment_id.startswith(ENROLMENT_PREFIX) else segment_id.partition("-")[0]
 
 
 def latest(history: Sequence[HistoryEntry]) -> tuple[HistoryEntry, ...]:

@@ -50,15 +50,19 @@ class SpeakerStats:
         """One quasi-Bayes step: forget a little, and add the new segment."""
         new = delta.stats
         if not len(self.gaussians):
-            return new
+            return new.preceded_by(self)
         if not len(new.gaussians):
             return self.scaled(delta.retention)
         gaussians = np.union1d(self.gaussians, new.gaussians)
         moments = np.zeros((len(gaussians), self.moments.shape[1]), np.float32)
         moments[np.searchsorted(gaussians, self.gaussians)] = self.moments * delta.retention
         moments[np.searchsorted(gaussians, new.gaussians)] += new.moments
-        pitches = (self.pitches + new.pitches)[-_MOST_PITCHES:]
-        return SpeakerStats(gaussians, moments, latest(self.history + new.history), pitches)
+        return replace(new, gaussians=gaussians, moments=moments).preceded_by(self)
+
+    def preceded_by(self, older: "SpeakerStats") -> "SpeakerStats":
+        """Put the history and pitches of `older` before these, as far as there is room."""
+        pitches = (older.pitches + self.pitches)[-_MOST_PITCHES:]
+        return replace(self, history=latest(older.history + self.history), pitches=pitches)
 
     def scaled(self, factor: float) -> "SpeakerStats":
         return replace(self, moments=self.moments * np.float32(factor))
@@ -139,6 +143,8 @@ class Voice:
     """For each of the last settled deltas, by id, the weight that forgetting has left it."""
     recordings: tuple[str, ...] = ()
     """The ids of the last files that were learnt whole. Their segments' ids begin with these."""
+    started: int | None = None
+    """The Unix time of its first segment, which orders a speaker's voices. Older ones have none."""
 
     def total(self) -> SpeakerStats:
         return self.settled.after(self.recent)
@@ -151,6 +157,7 @@ class Voice:
             self,
             recent=(*self.recent, delta),
             learnt_ids=(*self.learnt_ids, delta.id)[-_REMEMBERED_IDS:],
+            started=self.started if self.segments else int(time.time()),
             segments=self.segments + 1,
             speech_seconds=self.speech_seconds + delta.speech_seconds,
         )._within_bounds()

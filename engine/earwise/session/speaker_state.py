@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from earwise.interface.results import Final
+from earwise.profile.inheritance import inheriting
 from earwise.profile.parts import Parts
 from earwise.profile.terms import Words
 from earwise.profile.voice import CachedSegment, SupervisedUpdate, Voice
@@ -14,6 +15,7 @@ from earwise.profile.voice import CachedSegment, SupervisedUpdate, Voice
 @dataclass(frozen=True)
 class SpeakerState:
     voice: Voice = field(default_factory=Voice)
+    """With what it inherits from other models' voices, so it must not be stored."""
     words: Words = field(default_factory=Words)
     frozen: bool = False
     warnings: tuple[str, ...] = ()
@@ -55,7 +57,9 @@ class InMemorySpeaker:
         self._lock = threading.Lock()
 
     def load(self) -> SpeakerState:
-        return SpeakerState(self._voice, self._parts.words, self._parts.record.frozen)
+        voices = self._parts.voices.copy()
+        voice = inheriting(voices.pop(self._model_id, Voice()), voices.values())
+        return SpeakerState(voice, self._parts.words, self._parts.record.frozen)
 
     def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
         with self._lock:

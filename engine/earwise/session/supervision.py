@@ -5,6 +5,7 @@ from dataclasses import replace
 from earwise.base.cache import fingerprint
 from earwise.base.errors import FrozenError, UnknownSegmentError
 from earwise.base.units import Samples, Seconds
+from earwise.profile.history import ENROLMENT_PREFIX
 from earwise.profile.voice import CachedSegment, SupervisedUpdate
 from earwise.session.jobs import ExtractFeatures, LearnFromText, Runner
 from earwise.session.speaker_state import Speaker, SpeakerState
@@ -21,7 +22,7 @@ async def correct(runner: Runner, speaker: Speaker, segment_id: str, text: str) 
 async def enrol(runner: Runner, speaker: Speaker, samples: Samples, text: str) -> SupervisedUpdate:
     """The id comes from the audio, so the same recording again corrects the first enrolment."""
     state = await runner.run_blocking(_load_unfrozen, speaker)
-    segment_id = f"enrolment-{fingerprint(samples)}"
+    segment_id = ENROLMENT_PREFIX + fingerprint(samples)
     if (segment := await runner.run_blocking(speaker.find_segment, segment_id)) is None:
         segment = CachedSegment(segment_id, await runner.run_job(ExtractFeatures(samples)), None)
     # The caller sent this audio, so it counts even if a reset erases the cached copy meanwhile.
@@ -32,7 +33,7 @@ def require_segment(speaker: Speaker, segment_id: str) -> CachedSegment:
     if (segment := speaker.find_segment(segment_id)) is None:
         raise UnknownSegmentError(
             "id: no such segment can be corrected. Only recent ones are kept, "
-            "and none that was recognised with learning off"
+            "and none that was recognised with learning off or by another acoustic model"
         )
     return segment
 

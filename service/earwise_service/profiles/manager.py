@@ -16,6 +16,8 @@ from earwise.profile.encoding import (
     encode_voice,
     encode_words,
 )
+from earwise.profile.history import source_of
+from earwise.profile.inheritance import without_text
 from earwise.profile.parts import DAMAGED_PREFIX, SPEAKER_PART, VOICE_PREFIX, WORDS_PART, Parts
 from earwise.profile.terms import Term, Words
 from earwise.profile.voice import Voice
@@ -110,11 +112,18 @@ class Profiles:
         def shorten_voice(profile: Transaction) -> None:
             names = {part, *(n for n in profile.part_names() if n.startswith(VOICE_PREFIX))}
             voices = {name: stored_voice(profile.read(name)) for name in names}
-            voices[part] = voices[part].rolled_back(segments)
-            profile.write(part, encode_voice(voices[part]))
-            profile.clear_cache(
-                {cached_segment_name(name, i) for name in names for i in voices[name].learnt_ids}
-            )
+            before = voices.pop(part)
+            after = before.rolled_back(segments)
+            profile.write(part, encode_voice(after))
+            spared = {cached_segment_name(part, i) for i in after.learnt_ids}
+            # Another model may have learnt the same file, and its text would then be inherited.
+            sources = {source_of(delta.id) for delta in before.recent[len(after.recent) :]}
+            for name, voice in voices.items():
+                if changed := without_text(voice, sources):
+                    profile.write(name, encode_voice(changed))
+                kept = (i for i in voice.learnt_ids if source_of(i) not in sources)
+                spared.update(cached_segment_name(name, i) for i in kept)
+            profile.clear_cache(spared)
 
         self._undo(speaker, shorten_voice)
 

@@ -1,10 +1,11 @@
 """A speaker whose profile is in the store."""
 
+import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from earwise.base.errors import FrozenError, UnknownSegmentError
+from earwise.base.errors import FrozenError, ProfileError, UnknownSegmentError
 from earwise.base.units import Seconds
 from earwise.profile.encoding import (
     SpeakerRecord,
@@ -16,7 +17,8 @@ from earwise.profile.encoding import (
     encode_voice,
     encode_words,
 )
-from earwise.profile.parts import SPEAKER_PART, WORDS_PART
+from earwise.profile.inheritance import inheriting
+from earwise.profile.parts import SPEAKER_PART, VOICE_PREFIX, WORDS_PART
 from earwise.profile.terms import Words
 from earwise.profile.voice import CachedSegment, Delta, SupervisedUpdate, Voice
 from earwise.session.speaker_state import SpeakerState
@@ -40,11 +42,10 @@ class StoredSpeaker:
 
     def load(self) -> SpeakerState:
         def read() -> SpeakerState:
-            voice, words, record = (
-                self.store.read(self.key, part) for part in (self.part, WORDS_PART, SPEAKER_PART)
-            )
-            frozen = record is not None and decode_speaker(record).frozen
-            return SpeakerState(stored_voice(voice), stored_words(words), frozen)
+            parts = self.store.parts(self.key)
+            voice = inheriting(stored_voice(parts.pop(self.part, None)), _readable_voices(parts))
+            frozen = SPEAKER_PART in parts and decode_speaker(parts[SPEAKER_PART]).frozen
+            return SpeakerState(voice, stored_words(parts.get(WORDS_PART)), frozen)
 
         state, reports = recovering_from_damage(self.store, self.key, read)
         return replace(state, warnings=reports)
@@ -119,6 +120,14 @@ def stored_voice(stored: bytes | None) -> Voice:
 
 def stored_words(stored: bytes | None) -> Words:
     return Words() if stored is None else decode_words(stored)
+
+
+def _readable_voices(parts: Mapping[str, bytes]) -> Iterator[Voice]:
+    """A fault in another model's part, or a later format, must not stop this model's streams."""
+    for name, stored in parts.items():
+        if name.startswith(VOICE_PREFIX):
+            with contextlib.suppress(ProfileError):
+                yield decode_voice(stored)
 
 
 def _reset_since(record: SpeakerRecord, moment: float) -> bool:

@@ -76,6 +76,14 @@ def test_a_roll_back_gives_the_voice_as_it_was_and_frees_its_recording(rng):
     assert encode_voice(later.rolled_back(2)) == encode_voice(earlier)
 
 
+def test_a_voice_keeps_the_time_of_its_first_segment(rng, monkeypatch):
+    voice = Voice()
+    for now, delta in zip((1000.5, 2000.5), deltas(rng, 2), strict=True):
+        monkeypatch.setattr("earwise.profile.voice.time.time", lambda now=now: now)
+        voice = decode_voice(encode_voice(voice.with_delta(delta)))
+    assert voice.started == 1000
+
+
 def test_a_voice_stays_under_4_mb_with_every_gaussian_seen(rng, model):
     gaussians, dimension = model.acoustics.mixtures.means.shape
     voice = Voice(learnt_ids=tuple(f"{index:040}" for index in range(600)))
