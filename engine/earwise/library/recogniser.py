@@ -29,14 +29,21 @@ class Recogniser:
     Args:
         model: `default`, `accurate`, `classic`, or a trained model's folder.
         weights: A folder with Whisper's files, instead of a download.
+        proposer: What proposes the finals instead of the model's own Whisper: a checkpoint's hub
+            name or folder, or the URL of a server that speaks OpenAI's transcription API.
     """
 
     def __init__(
         self,
         model: str | os.PathLike[str] = "default",
         weights: str | os.PathLike[str] | None = None,
+        proposer: str | os.PathLike[str] | None = None,
     ) -> None:
-        self._model = load_model(os.fspath(model), Path(weights) if weights else None)
+        self._model = load_model(
+            os.fspath(model),
+            Path(weights) if weights else None,
+            os.fspath(proposer) if proposer else None,
+        )
         self._runner = LocalRunner(self._model)
 
     def transcribe(

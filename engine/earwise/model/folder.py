@@ -31,18 +31,22 @@ from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
 from earwise.proposer.network import Whisper
 from earwise.search.compiled import compiled_search
+from earwise.whisper.checkpoint import find_checkpoint, released_checkpoint
 
 _ACOUSTICS, _BIGRAM, _DETECTOR, _ADAPTERS = "acoustics", "bigram", "detector", "adapters"
 
 
-def load_model(name: str = "default", weights: Path | None = None) -> Model:
+def load_model(
+    name: str = "default", weights: Path | None = None, proposer: str | None = None
+) -> Model:
     """Load a shipped model by its name or id, or a trained one from its folder.
 
     The first load on a machine compiles the search network and, if the model uses Whisper,
-    converts that from `weights` or from a download.
+    converts that from `weights` or from a download. `proposer` replaces the model's own
+    with another Whisper checkpoint, by its hub name or folder.
     """
     folder = find_model(name)
-    model = _load_alone(folder, weights)
+    model = _load_alone(folder, weights, proposer)
     names = combination.models if (combination := model.config.final.combination) else ()
     places = (str(folder / other) if (folder / other).exists() else other for other in names)
     return replace(
@@ -50,14 +54,22 @@ def load_model(name: str = "default", weights: Path | None = None) -> Model:
     )
 
 
-def _load_alone(folder: Path, weights: Path | None) -> Model:
+def _load_alone(folder: Path, weights: Path | None, choice: str | None = None) -> Model:
     description = read_description(folder)
     arrays, bigram = read_arrays(folder, description)
-    config, proposer = description.config, description.config.final.proposer
+    config, shared, proposer = description.config, arrays_folder(folder, description), None
+    if config.final.proposer:
+        proposer = _open_proposer(config.final.proposer, shared, weights, choice)
+        final = replace(config.final, proposer=proposer.config)
+        config = config.model_copy(update={"final": final})
+    elif choice:
+        raise ModelError(
+            f"proposer: the model {folder.name} has no second pass, and so takes no proposer; "
+            "use it with the model default or accurate"
+        )
     acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
     layers = quantised(Projection.from_arrays(arrays), description.id)
     front_end = ProjectedFrontEnd(config.open_front_end(arrays, weights), layers)
-    shared = arrays_folder(folder, description)
     return Model(
         folder.name,
         description.id,
@@ -68,7 +80,7 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
         Estimator(acoustics, config.adaptation),
         *compiled_search(acoustics.tying, acoustics.least_frames, sources, bigram, config.language),
         Pronouncer.of(sources),
-        _open_proposer(proposer, shared, weights) if proposer else None,
+        proposer,
         _open_compensator(folder, config, arrays),
         GaussianTransitions.from_arrays(arrays),
         Thumbnails.from_arrays(arrays),
@@ -76,12 +88,21 @@ def _load_alone(folder: Path, weights: Path | None) -> Model:
     )
 
 
-def _open_proposer(config: ProposerConfig, folder: Path, weights: Path | None) -> Proposer:
+def _open_proposer(
+    config: ProposerConfig, folder: Path, weights: Path | None, choice: str | None
+) -> Proposer:
+    if choice:
+        checkpoint = find_checkpoint(choice, weights)
+    else:
+        checkpoint = released_checkpoint(config.size, weights)
+    if checkpoint.size != config.size:
+        # Which layers bear merging was measured on the model's own checkpoint.
+        config = replace(config, size=checkpoint.size or config.size, merged_shares=())
     try:
-        adapter = map_arrays(folder / _ADAPTERS / config.size)
+        adapter = map_arrays(folder / _ADAPTERS / checkpoint.size) if checkpoint.size else {}
     except (OSError, ValueError, EOFError) as error:
         raise ModelError(f"{folder / _ADAPTERS} has an unreadable array: {error}") from error
-    return Proposer(config, Whisper(config.size, weights, adapter))
+    return Proposer(config, Whisper(checkpoint, adapter=adapter))
 
 
 def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:

@@ -36,14 +36,16 @@ _OTHER_SPEECH = slice(to_samples(0.1), to_samples(0.5))
 class SegmentEncoder:
     """Keys and values are (heads, frames, 64), and go by the name of their port and layer."""
 
-    def __init__(self, folder: Path) -> None:
-        *self._layers, self._last = map(open_session, sorted(folder.glob("encoder-*.onnx")))
+    def __init__(self, folder: Path, mel_bands: int) -> None:
+        stages = sorted(folder.glob("encoder-*.onnx"), key=lambda path: (len(path.name), path))
+        *self._layers, self._last = map(open_session, stages)
+        self._mel_bands = mel_bands
 
     def encode(
         self, samples: Samples, padding: Arrays, merged_shares: Sequence[float]
     ) -> Steps[dict[str, Floats]]:
         frames, behind, padding_bias = lay_out(samples, padding)
-        inputs, sizes = _spectrum(samples, frames), np.ones(frames, np.float32)
+        inputs, sizes = self._spectrum(samples, frames), np.ones(frames, np.float32)
         for layer, session in enumerate(self._layers):
             inputs |= {part: behind[f"{part}_{layer}"] for part in CACHED}
             inputs["bias"] = np.append(padding_bias, np.log(sizes))
@@ -55,7 +57,7 @@ class SegmentEncoder:
         return dict(self._for_decoder(hidden, behind), bias=np.append(padding_bias, np.log(sizes)))
 
     def sample_padding(self) -> Arrays:
-        inputs, found = _spectrum(read_file(PRIMER)[_OTHER_SPEECH], _POSITIONS), {}
+        inputs, found = self._spectrum(read_file(PRIMER)[_OTHER_SPEECH], _POSITIONS), {}
         heads, _, size = self._last.get_outputs()[0].shape
         no_padding = np.zeros((heads, 0, size), np.float32)
         for layer, session in enumerate(self._layers):
@@ -67,6 +69,10 @@ class SegmentEncoder:
             inputs = {"hidden": hidden}
         found |= self._for_decoder(hidden, defaultdict(lambda: no_padding))
         return {name: array[:, _FIRST_KEPT::_STRIDE] for name, array in found.items()}
+
+    def _spectrum(self, samples: Samples, frames: int) -> dict[str, NDArray[Any]]:
+        mel = log_mel(samples, 2 * frames + MEL_OVERLAP, self._mel_bands)
+        return {"mel": mel, "positions": np.arange(frames)}
 
     def _for_decoder(self, hidden: Floats, padding: Arrays) -> dict[str, Floats]:
         names = [port.name for port in self._last.get_outputs()]
@@ -80,7 +86,3 @@ def lay_out(samples: Samples, padding: Arrays) -> tuple[int, Arrays, Floats]:
     frames = min(frames + -frames % _STRIDE, _POSITIONS)
     behind = {name: array[:, frames // _STRIDE :] for name, array in padding.items()}
     return frames, behind, np.full((_POSITIONS - frames) // _STRIDE, np.log(_STRIDE), np.float32)
-
-
-def _spectrum(samples: Samples, frames: int) -> dict[str, NDArray[Any]]:
-    return {"mel": log_mel(samples, 2 * frames + MEL_OVERLAP), "positions": np.arange(frames)}

@@ -16,15 +16,17 @@ The decoder takes any number of tokens at once, each of which sees what the mask
     outputs       logprobs (rows, vocabulary) of the wanted tokens, new_keys_i, new_values_i
 """
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
 from earwise.base.units import Floats
 from earwise.proposer.vocabulary import UNWRITTEN
-from earwise.whisper import CACHED
+from earwise.whisper import CACHED, HEAD_SIZE
 from earwise.whisper.graph import floats, integers
-from earwise.whisper.layers import HEAD_SIZE, WhisperGraph
+from earwise.whisper.layers import WhisperGraph
 
 Weights = Mapping[str, Floats]
 
@@ -50,8 +52,8 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
             [*inputs, floats("bias", "all")], [floats("output", "frames", graph.width), *outputs]
         )
 
-    last_norm = {name: array for name, array in encoder.items() if name.startswith("layer_norm")}
-    graph = WhisperGraph({**decoder, **last_norm})
+    last_norm = {name: encoder[name] for name in encoder if name.startswith("layer_norm")}
+    graph = WhisperGraph(ChainMap(last_norm, cast("dict[str, Floats]", decoder)))  # only read
     encoded = graph.normalise("hidden", "layer_norm")
     for layer in range(graph.layers):
         own_audio = [f"own_{name}" for name in _audio_names(layer)]
@@ -66,7 +68,7 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
 
 
 def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
-    """`vocabulary` holds the embeddings of the tokens that get a probability."""
+    """`vocabulary` holds the output layer's rows for the tokens that get a probability."""
     graph, hidden = WhisperGraph(decoder), "hidden"
     for layer in range(graph.layers):
         wanted = "wanted" if layer == graph.layers - 1 else ""

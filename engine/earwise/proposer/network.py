@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
 from earwise.base.cache import (
     Arrays,
@@ -20,29 +22,48 @@ from earwise.base.units import Floats, Samples
 from earwise.proposer.encoder import SegmentEncoder
 from earwise.proposer.vocabulary import Vocabulary
 from earwise.whisper.adapters import NO_ADAPTER, cache_suffix, with_adapter
+from earwise.whisper.checkpoint import Checkpoint, released_checkpoint
+from earwise.whisper.config import OUTPUT_LAYER
+from earwise.whisper.mel import MEL_BANDS
 from earwise.whisper.runtime import open_session
-from earwise.whisper.weights import TENSORS, TOKENIZER, Size, find_file, read_tensors
+from earwise.whisper.tokenizer import MULTILINGUAL, SpecialTokens
+from earwise.whisper.weights import TOKENIZER, Size
 
 _GRAPH_VERSION = 4
-_PADDING = "padding_"
+_PADDING, _LAYOUT = "padding_", "layout.json"
 
 logger = logging.getLogger(__name__)
+
+
+class _Layout(BaseModel):
+    """What the graphs do not say. The defaults serve conversions that lack the file."""
+
+    mel_bands: int = MEL_BANDS
+    tokens: int = 51865
+    special_tokens: SpecialTokens = MULTILINGUAL
 
 
 class Whisper:
     """Shared by all streams."""
 
     def __init__(
-        self, size: Size, weights: Path | None = None, adapter: Arrays = NO_ADAPTER
+        self,
+        checkpoint: Size | Checkpoint,
+        weights: Path | None = None,
+        adapter: Arrays = NO_ADAPTER,
     ) -> None:
         """The names of the adapter's arrays begin with `encoder.` or `decoder.`."""
+        if isinstance(checkpoint, str):
+            checkpoint = released_checkpoint(checkpoint, weights)
         folder = build_once(
-            cache_folder() / f"proposer-{size}-{_GRAPH_VERSION}{cache_suffix(adapter)}",
-            lambda draft: _convert(size, weights, adapter, draft),
+            cache_folder() / f"proposer-{checkpoint.key}-{_GRAPH_VERSION}{cache_suffix(adapter)}",
+            partial(_convert, checkpoint, adapter),
         )
-        self.vocabulary = Vocabulary(folder / TOKENIZER)
+        path = folder / _LAYOUT
+        layout = _Layout.model_validate_json(path.read_bytes()) if path.exists() else _Layout()
+        self.vocabulary = Vocabulary(folder / TOKENIZER, layout.special_tokens, layout.tokens)
         self.decoder = open_session(folder / "decoder.onnx")
-        self._encoder = SegmentEncoder(folder)
+        self._encoder = SegmentEncoder(folder, layout.mel_bands)
         arrays = map_arrays(folder)
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self.padding = section(_PADDING, arrays)
@@ -57,24 +78,32 @@ class Whisper:
         return np.asarray(self._tokens[tokens] + self._places[places], np.float32)
 
 
-def _convert(size: Size, weights: Path | None, adapter: Arrays, folder: Path) -> None:
+def _convert(checkpoint: Checkpoint, adapter: Arrays, folder: Path) -> None:
     from earwise.proposer.graphs import build_decoder_step
 
-    # All sizes have one tokenizer.
-    (folder / TOKENIZER).write_bytes(find_file("base", TOKENIZER, weights).read_bytes())
-    tensors = find_file(size, TENSORS, weights)
-    logger.info("Converting Whisper-%s to int8", size)
-    encoder, decoder = read_tensors(tensors, "encoder"), read_tensors(tensors, "decoder")
-    tokens = decoder.pop("embed_tokens.weight")[Vocabulary(folder / TOKENIZER).whisper_ids]
-    places = decoder["embed_positions.weight"]
-    save_arrays(folder, {"tokens": tokens.astype(np.float16), "places": places})
+    encoder, decoder, tokenizer, special_tokens = checkpoint.read()
+    logger.info("Converting %s to int8", checkpoint.name)
+    embeddings = decoder["embed_tokens.weight"]
+    layout = _Layout(
+        mel_bands=encoder["conv1.weight"].shape[1],
+        tokens=len(embeddings),
+        special_tokens=special_tokens,
+    )
+    (folder / _LAYOUT).write_text(layout.model_dump_json())
+    (folder / TOKENIZER).write_text(tokenizer, "utf-8")
+    kept = Vocabulary(folder / TOKENIZER, special_tokens, layout.tokens).whisper_ids
+    embeddings, places = embeddings[kept], decoder["embed_positions.weight"]
+    save_arrays(folder, {"tokens": embeddings.astype(np.float16), "places": places})
     _write_encoder(encoder, decoder, folder)
     # An adapter is trained beside the padding of the unadapted weights.
-    save_arrays(folder, prefixed(_PADDING, SegmentEncoder(folder).sample_padding()))
+    save_arrays(
+        folder, prefixed(_PADDING, SegmentEncoder(folder, layout.mel_bands).sample_padding())
+    )
     if adapter:
         decoder = with_adapter(decoder, section("decoder.", adapter))
         _write_encoder(with_adapter(encoder, section("encoder.", adapter)), decoder, folder)
-    (folder / "decoder.onnx").write_bytes(build_decoder_step(decoder, tokens))
+    output_layer = decoder[OUTPUT_LAYER][kept] if OUTPUT_LAYER in decoder else embeddings
+    (folder / "decoder.onnx").write_bytes(build_decoder_step(decoder, output_layer))
 
 
 def _write_encoder(

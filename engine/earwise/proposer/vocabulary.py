@@ -6,29 +6,26 @@ from pathlib import Path
 
 from tokenizers import Tokenizer
 
+from earwise.whisper.tokenizer import SpecialTokens
+
 # Whisper writes sound effects, music and speakers' names with brackets, notes and the like.
 _ENGLISH = re.compile(r"""[ A-Za-z0-9À-ÖØ-öø-ÿ.,;:!?'"$£€%°&/@-]+""")
-_SPECIAL_TOKENS = (
-    "<|endoftext|>",
-    "<|startofprev|>",
-    "<|startoftranscript|>",
-    "<|en|>",
-    "<|transcribe|>",
-    "<|notimestamps|>",
-)
 _LONGEST_PROMPT = 190
-END, _PREVIOUS, *_OPENING = range(len(_SPECIAL_TOKENS))
-UNWRITTEN = slice(END + 1, len(_SPECIAL_TOKENS))
+_SPECIALS = len(SpecialTokens._fields)
+END, _PREVIOUS, *_OPENING = range(_SPECIALS)
+UNWRITTEN = slice(END + 1, _SPECIALS)
 """The special tokens that may stand in a prompt, and never in a proposal."""
 
 
 class Vocabulary:
-    def __init__(self, tokenizer: Path) -> None:
+    def __init__(self, tokenizer: Path, special: SpecialTokens, size: int) -> None:
+        """`size` counts the checkpoint's tokens, among which a fine-tune may have added words."""
         self._tokenizer = Tokenizer.from_file(str(tokenizer))
-        numbers = self._tokenizer.get_vocab()
-        specials = [numbers[special] for special in _SPECIAL_TOKENS]
-        pieces = self._tokenizer.decode_batch([[number] for number in range(specials[END])])
+        pieces = self._tokenizer.decode_batch([[number] for number in range(size)])
         kept = [number for number, piece in enumerate(pieces) if _ENGLISH.fullmatch(piece)]
+        # A token that the prompt lacks keeps its place, so that all checkpoints number them alike.
+        specials = [special.start if number is None else number for number in special]
+        self._opening = [token for token in _OPENING if special[token] is not None]
         self.whisper_ids: list[int] = specials + kept
         self._pieces: list[str] = [""] * len(specials) + [pieces[number] for number in kept]
         self._ours = {number: token for token, number in enumerate(self.whisper_ids)}
@@ -36,7 +33,7 @@ class Vocabulary:
     def encode(self, text: str) -> list[int]:
         """Characters that English does not need are left out."""
         numbers = self._tokenizer.encode(f" {text}", add_special_tokens=False).ids if text else []
-        return [token for n in numbers if (token := self._ours.get(n, END)) >= len(_SPECIAL_TOKENS)]
+        return [token for n in numbers if (token := self._ours.get(n, END)) >= _SPECIALS]
 
     def piece(self, token: int) -> str:
         return self._pieces[token]
@@ -51,7 +48,7 @@ class Vocabulary:
         """
         previous = self.encode(context)[-most_tokens:] if most_tokens else []
         previous = (self.encode(retrieved) + previous)[-_LONGEST_PROMPT:]
-        return [_PREVIOUS, *previous, *_OPENING] if previous else [*_OPENING]
+        return [_PREVIOUS, *previous, *self._opening] if previous else [*self._opening]
 
     def normalised(self, token: int) -> str:
         """The same for tokens that differ only in case, and empty for punctuation."""

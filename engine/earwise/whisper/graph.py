@@ -40,14 +40,17 @@ class Graph:
     def __init__(self, *, coarse: bool = False) -> None:
         """`coarse` gives every weight 7 bits, instead of giving 8 to each pair of neighbours."""
         self.coarse = coarse
-        self._nodes: list[onnx.NodeProto] = []
-        self._constants: list[onnx.TensorProto] = []
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid(CONTRIB, 1)]
+        empty = helper.make_graph([], "earwise", [], [])
+        # It is filled in place, as those two helpers would each copy all the weights.
+        self._model = helper.make_model(empty, opset_imports=opsets, ir_version=8)
+        self._nodes, self._constants = self._model.graph.node, self._model.graph.initializer
 
     def serialise(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> bytes:
-        graph = helper.make_graph(self._nodes, "earwise", inputs, outputs, self._constants)
-        opsets = [helper.make_opsetid("", 17), helper.make_opsetid(CONTRIB, 1)]
-        model = helper.make_model(graph, opset_imports=opsets, ir_version=8)
-        return bytes(model.SerializeToString())
+        """Finish the graph."""
+        self._model.graph.input.extend(inputs)
+        self._model.graph.output.extend(outputs)
+        return bytes(self._model.SerializeToString())
 
     def product(self, rows: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False) -> str:
         """Add an int8 affine map. `scale_rows` quantises each input row with its own range."""

@@ -7,9 +7,8 @@ from onnx import TensorProto, helper
 
 from earwise.base.units import Floats
 from earwise.whisper import CACHED
+from earwise.whisper import HEAD_SIZE as HEAD_SIZE
 from earwise.whisper.graph import CONTRIB, Graph, Port
-
-HEAD_SIZE = 64
 
 
 class WhisperGraph(Graph):

@@ -1,5 +1,7 @@
 """Whisper's log-mel spectrum, of a whole segment or of a stream. All levels are in bels."""
 
+from functools import cache
+
 import numpy as np
 
 from earwise.audio.spectrum import WINDOW_SAMPLES, Framer, power_spectrum, triangular_filters
@@ -9,17 +11,13 @@ MEL_BANDS = 80
 MEL_OVERLAP = 3  # the two convolutions need 2 * frames + 3 mel frames
 
 _RANGE = 8.0
-# Slaney's mel scale: linear up to 1 kHz (15 mels), then 27 mels for each factor of 6.4.
-_MELS = np.linspace(0, 15 + 27 * np.log(8) / np.log(6.4), MEL_BANDS + 2)
-_EDGES_HZ = np.where(_MELS < 15, _MELS * 1000 / 15, 1000 * 6.4 ** ((_MELS - 15) / 27))
-_FILTERS = triangular_filters(_EDGES_HZ, WINDOW_SAMPLES)
 _WINDOW = np.hanning(WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
 _LEAD = WINDOW_SAMPLES  # centres each encoder frame on its own 20 ms
 
 
-def log_mel(samples: Samples, rows: int) -> Floats:
+def log_mel(samples: Samples, rows: int, bands: int = MEL_BANDS) -> Floats:
     """Return `rows` frames of 10 ms; those past the end of the audio are digital silence."""
-    levels = _levels(Framer(_LEAD).push(np.pad(samples, (0, WINDOW_SAMPLES))))[:rows]
+    levels = _levels(Framer(_LEAD).push(np.pad(samples, (0, WINDOW_SAMPLES))), bands)[:rows]
     padded = np.pad(levels, ((0, rows - len(levels)), (0, 0)), constant_values=-10)
     return _scaled(padded, float(levels.max()))
 
@@ -38,15 +36,23 @@ class CausalLogMel:
         self._peak = self._LOWEST_PEAK
 
     def push(self, block: Samples) -> Floats:
-        levels = _levels(self._framer.push(block))
+        levels = _levels(self._framer.push(block), MEL_BANDS)
         fallen = self._peak - self._PEAK_FALL_PER_FRAME * len(levels)
         self._peak = max(fallen, float(levels.max()), self._LOWEST_PEAK)
         return _scaled(levels, self._peak)
 
 
-def _levels(windows: Floats) -> Floats:
+@cache
+def _filters(bands: int) -> Floats:
+    """Slaney's mel scale: linear up to 1 kHz (15 mels), then 27 mels for each factor of 6.4."""
+    mels = np.linspace(0, 15 + 27 * np.log(8) / np.log(6.4), bands + 2)
+    edges_hz = np.where(mels < 15, mels * 1000 / 15, 1000 * 6.4 ** ((mels - 15) / 27))
+    return triangular_filters(edges_hz, WINDOW_SAMPLES)
+
+
+def _levels(windows: Floats, bands: int) -> Floats:
     power = power_spectrum(windows * _WINDOW, WINDOW_SAMPLES)
-    return np.asarray(np.log10(np.maximum(power @ _FILTERS, 1e-10)))
+    return np.asarray(np.log10(np.maximum(power @ _filters(bands), 1e-10)))
 
 
 def _scaled(levels: Floats, peak: float) -> Floats:

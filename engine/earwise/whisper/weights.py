@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from safetensors import safe_open
@@ -37,6 +37,11 @@ def find_file(size: Size, name: str, folder: Path | None = None) -> Path:
         if hashlib.file_digest(file, "sha256").hexdigest() != _SHA256[size, name]:
             raise ModelError(f"{path} is not the {name} of {repository}, or is damaged")
     return path
+
+
+def size_with(sha256: str | None) -> Size | None:
+    """The size whose tensors have this checksum."""
+    return next((size for size in get_args(Size) if _SHA256[size, TENSORS] == sha256), None)
 
 
 def read_tensors(path: Path, part: Literal["encoder", "decoder"]) -> dict[str, Floats]:

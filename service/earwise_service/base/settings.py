@@ -44,6 +44,8 @@ class Settings(BaseSettings):
     scheduler: str | None = None
     model: str = "default"
     weights: Path | None = None
+    proposer: SecretStr | None = None
+    """It is secret because a URL may hold a password."""
     log_format: LogFormat = LogFormat.TEXT
 
     store: str = Field(default_factory=lambda: f"sqlite:///{user_data_path('earwise')}/profiles.db")
@@ -64,6 +66,10 @@ class Settings(BaseSettings):
     max_upload_mb: PositiveFloat = 4096.0
     max_upload_hours: PositiveFloat = 24.0
     idle_seconds: float = Field(600.0, gt=0, le=7 * 86_400)
+
+    @property
+    def revealed_proposer(self) -> str | None:
+        return self.proposer.get_secret_value() if self.proposer else None
 
     @property
     def most_streams(self) -> int:

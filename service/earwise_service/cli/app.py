@@ -55,6 +55,7 @@ def serve(
     workers: flags.Workers = None,
     model: flags.Model = None,
     weights: flags.Weights = None,
+    proposer: flags.Proposer = None,
     store: flags.Store = None,
     keep_wording: flags.KeepWording = None,
     log_format: Annotated[LogFormat | None, Option(help="Default: text.")] = None,
@@ -105,6 +106,7 @@ def transcribe(
     digits: flags.Digits = True,
     model: flags.Model = None,
     weights: flags.Weights = None,
+    proposer: flags.Proposer = None,
     store: flags.Store = None,
     tenant: flags.Tenant = None,
     keep_wording: flags.KeepWording = None,
@@ -140,6 +142,7 @@ def listen(
     digits: flags.Digits = True,
     model: flags.Model = None,
     weights: flags.Weights = None,
+    proposer: flags.Proposer = None,
     store: flags.Store = None,
     tenant: flags.Tenant = None,
     keep_wording: flags.KeepWording = None,
@@ -163,6 +166,7 @@ def evaluate(
     scheduler: flags.Scheduler = None,
     model: flags.Model = None,
     weights: flags.Weights = None,
+    proposer: flags.Proposer = None,
 ) -> None:
     """Measure word errors by speaker. Each starts cold, and no profile is stored."""
     from earwise_service.cli.evaluate import evaluate

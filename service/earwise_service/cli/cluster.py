@@ -5,7 +5,9 @@ import threading
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
+from pydantic import SecretStr
 from threadpoolctl import threadpool_limits
 
 import earwise_models
@@ -13,6 +15,7 @@ from earwise.base.errors import OptionError
 from earwise.base.workers import Cluster, Workers
 from earwise.model.folder import load_model
 from earwise.model.parts import Model
+from earwise.whisper.checkpoint import as_folder
 from earwise_service.base.settings import Settings
 
 _CONNECT_SECONDS = 10
@@ -41,18 +44,28 @@ def open_workers(settings: Settings) -> Iterator[Workers]:
             yield Workers(settings.workers, Cluster(client.get_executor(pure=False), jobs))
 
 
-def shared_model(name: str, weights: Path | None) -> Model:
+class ModelChoice(NamedTuple):
+    name: str
+    weights: Path | None
+    proposer: SecretStr | None
+    """Dask logs the arguments of a task that fails, and a URL may hold a password."""
+
+
+def shared_model(choice: ModelChoice) -> Model:
     """Load a model only once in each process."""
+    name, weights, proposer = choice
     with _loading:
-        return _load(name, weights)
+        return _load(name, weights, proposer.get_secret_value() if proposer else None)
 
 
-def portable(settings: Settings) -> tuple[str, Path | None]:
-    """Return the arguments of `shared_model` for a process with another working folder."""
-    folder = Path(settings.model)
+def portable(settings: Settings) -> ModelChoice:
+    """Name the model in a way that holds in a process with another working folder."""
+    folder, proposer = Path(settings.model), settings.proposer
     is_folder = settings.model not in earwise_models.shipped() and folder.is_dir()
     weights = settings.weights.resolve() if settings.weights else None
-    return str(folder.resolve()) if is_folder else settings.model, weights
+    if proposer and (checkpoint := as_folder(proposer.get_secret_value())):
+        proposer = SecretStr(str(checkpoint))
+    return ModelChoice(str(folder.resolve()) if is_folder else settings.model, weights, proposer)
 
 
 _load = cache(load_model)

@@ -13,7 +13,7 @@ from earwise.evaluation.modes import Adaptation
 from earwise.evaluation.recognition import evaluate_speaker
 from earwise.evaluation.scoring import Tally, total
 from earwise_service.base.settings import Settings
-from earwise_service.cli.cluster import open_workers, portable, shared_model
+from earwise_service.cli.cluster import ModelChoice, open_workers, portable, shared_model
 
 
 def evaluate(
@@ -38,9 +38,9 @@ class _Row(NamedTuple):
 
 
 def _score(
-    model: tuple[str, Path | None], adaptation: Adaptation, wording: bool, files: list[Utterance]
+    model: ModelChoice, adaptation: Adaptation, wording: bool, files: list[Utterance]
 ) -> _Row:
-    outcomes = list(evaluate_speaker(shared_model(*model), files, adaptation, wording=wording))
+    outcomes = list(evaluate_speaker(shared_model(model), files, adaptation, wording=wording))
     return _Row(total(o.first_pass_tally for o in outcomes), total(o.tally for o in outcomes))
 
 

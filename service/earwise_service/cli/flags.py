@@ -17,6 +17,10 @@ Model = Annotated[
 Weights = Annotated[
     Path | None, Option(help="A folder with Whisper's files, instead of a download.")
 ]
+Proposer = Annotated[
+    str | None,
+    Option(help="A Whisper checkpoint's hub name or folder, or a transcription server's URL."),
+]
 Store = Annotated[
     str | None,
     Option(help="redis://host:port/db or sqlite:///path. Default: SQLite, in your data folder."),

@@ -33,7 +33,8 @@ def listen(options: RequestOptions, device: str | None, as_json: bool, settings:
         stop, is_piped = threading.Event(), device is None and not sys.stdin.isatty()
         if not is_piped:
             options, microphone = _open_microphone(device, options, stack)
-        model, speaker = load_model(settings.model, settings.weights), None
+        model = load_model(settings.model, settings.weights, settings.revealed_proposer)
+        speaker = None
         if options.speaker is not None:
             speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model.id)
         stack.enter_context(threadpool_limits(1))

@@ -18,7 +18,7 @@ from earwise.session.options import RequestOptions
 from earwise.session.speaker_state import InMemorySpeaker, Speaker, SpeakerState
 from earwise_common.transcripts import Format, Transcript
 from earwise_service.base.settings import Settings
-from earwise_service.cli.cluster import open_workers, portable, shared_model
+from earwise_service.cli.cluster import ModelChoice, open_workers, portable, shared_model
 from earwise_service.cli.files import Printer, find_files
 from earwise_service.profiles.manager import open_profiles
 
@@ -45,14 +45,14 @@ Outcome = tuple[Transcript | AudioError, list[tuple[Sequence[CachedSegment], str
 
 @dataclass(frozen=True)
 class _Task:
-    model: tuple[str, Path | None]
+    model: ModelChoice
     options: RequestOptions
     speaker: Speaker | SpeakerState | None
     progress: Callable[[float], object] | None
     """It is called with each further fraction of the file that is decoded."""
 
     def __call__(self, path: Path) -> Outcome:
-        model = shared_model(*self.model)
+        model = shared_model(self.model)
         speaker = (
             _WorkerSpeaker(self.speaker) if isinstance(self.speaker, SpeakerState) else self.speaker
         )

@@ -13,7 +13,7 @@ from typing import Any
 from earwise.base.errors import EarwiseError
 from earwise_service.base.errors import EngineError
 from earwise_service.base.settings import Settings
-from earwise_service.engines.protocol import LENGTH, ModelInfo, Request, frame
+from earwise_service.engines.protocol import LENGTH, PROPOSER_VARIABLE, ModelInfo, Request, frame
 
 
 class EngineLostError(EngineError):
@@ -49,12 +49,14 @@ class EngineProcess:
     @classmethod
     async def spawn(cls, settings: Settings) -> "EngineProcess":
         ours, theirs = socket.socketpair()
+        # Any user can read a process's arguments, and the proposer's URL may hold a password.
+        environment = {**os.environ, PROPOSER_VARIABLE: settings.revealed_proposer or ""}
         with theirs:
             process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "earwise_service.engines.worker"),
                 *(str(theirs.fileno()), settings.log_format, settings.model),
                 *([str(settings.weights)] if settings.weights else []),
-                env=with_huge_pages(os.environ),
+                env=with_huge_pages(environment),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,  # Ctrl-C is for the service, which then stops its engines

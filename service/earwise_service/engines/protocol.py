@@ -17,6 +17,7 @@ from earwise.profile.terms import Term
 from earwise.profile.voice import SpeakerStats
 from earwise.session.jobs import DecoderSetup, Job
 
+PROPOSER_VARIABLE = "EARWISE_PROPOSER"
 LENGTH = struct.Struct("<I")
 
 

@@ -1,6 +1,10 @@
-"""An engine process: this module, run with SOCKET_FD LOG_FORMAT MODEL [WEIGHTS]."""
+"""An engine process: this module, run with SOCKET_FD LOG_FORMAT MODEL [WEIGHTS].
+
+It takes the proposer from its environment.
+"""
 
 import contextlib
+import os
 import pickle
 import selectors
 import signal
@@ -14,14 +18,16 @@ from earwise.base.errors import EarwiseError
 from earwise.model.folder import load_model
 from earwise.online.warmup import warm_up
 from earwise_service.base.logs import start_logging
-from earwise_service.engines.protocol import LENGTH, ModelInfo, frame
+from earwise_service.engines.protocol import LENGTH, PROPOSER_VARIABLE, ModelInfo, frame
 from earwise_service.engines.scheduler import Scheduler
 
 
-def run(connection: socket.socket, model_name: str, weights: Path | None) -> None:
+def run(
+    connection: socket.socket, model_name: str, weights: Path | None, proposer: str | None
+) -> None:
     """Serve until the service closes its end, or dies."""
     try:
-        model = load_model(model_name, weights)
+        model = load_model(model_name, weights, proposer)
     except EarwiseError as error:
         connection.sendall(frame(error))
         return
@@ -52,8 +58,9 @@ def _receive(connection: socket.socket, size: int) -> bytearray:
 
 if __name__ == "__main__":
     descriptor, log_format, name, *folder = sys.argv[1:]
+    weights, proposer = Path(folder[0]) if folder else None, os.environ.get(PROPOSER_VARIABLE)
     start_logging(log_format)
     # A supervisor may signal every process at once, and the service needs this one to finish.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with threadpool_limits(1), contextlib.suppress(ConnectionError):
-        run(socket.socket(fileno=int(descriptor)), name, Path(folder[0]) if folder else None)
+        run(socket.socket(fileno=int(descriptor)), name, weights, proposer)
