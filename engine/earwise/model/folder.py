@@ -30,6 +30,7 @@ from earwise.model.description import (
 from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
 from earwise.proposer.network import Whisper
+from earwise.proposer.remote import RemoteRecogniser, is_url
 from earwise.search.compiled import compiled_search
 from earwise.whisper.checkpoint import find_checkpoint, released_checkpoint
 
@@ -42,8 +43,8 @@ def load_model(
     """Load a shipped model by its name or id, or a trained one from its folder.
 
     The first load on a machine compiles the search network and, if the model uses Whisper,
-    converts that from `weights` or from a download. `proposer` replaces the model's own
-    with another Whisper checkpoint, by its hub name or folder.
+    converts that from `weights` or from a download. `proposer` is the hub name or folder of a
+    checkpoint that replaces the model's own, or the URL of a server that is asked as well.
     """
     folder = find_model(name)
     model = _load_alone(folder, weights, proposer)
@@ -91,7 +92,8 @@ def _load_alone(folder: Path, weights: Path | None, choice: str | None = None) -
 def _open_proposer(
     config: ProposerConfig, folder: Path, weights: Path | None, choice: str | None
 ) -> Proposer:
-    if choice:
+    remote = RemoteRecogniser.open(choice) if choice and is_url(choice) else None
+    if choice and not remote:
         checkpoint = find_checkpoint(choice, weights)
     else:
         checkpoint = released_checkpoint(config.size, weights)
@@ -102,7 +104,7 @@ def _open_proposer(
         adapter = map_arrays(folder / _ADAPTERS / checkpoint.size) if checkpoint.size else {}
     except (OSError, ValueError, EOFError) as error:
         raise ModelError(f"{folder / _ADAPTERS} has an unreadable array: {error}") from error
-    return Proposer(config, Whisper(checkpoint, adapter=adapter))
+    return Proposer(config, Whisper(checkpoint, adapter=adapter), remote)
 
 
 def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:
