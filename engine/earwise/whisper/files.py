@@ -74,8 +74,8 @@ class Repository(Files):
 
     def _unavailable(self, file: str, error: Exception) -> ModelError:
         return ModelError(
-            f"could not download {file} of {self.name} ({error}). "
-            "Without a network, give --proposer a folder that holds the checkpoint"
+            f"could not download {file} of {self.name} ({error}). Check the name; "
+            "without a network, give --proposer a folder that holds the checkpoint"
         )
 
 
