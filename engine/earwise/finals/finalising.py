@@ -16,9 +16,11 @@ from earwise.finals.confidence import WordFeatures, confidences, word_features
 from earwise.finals.methods.combination import consensus
 from earwise.finals.methods.rescoring import rescore
 from earwise.finals.phrases import find_phrase
+from earwise.finals.remote_pass import remote_pass
 from earwise.finals.second_pass import second_pass
 from earwise.interface.options import StreamOptions
 from earwise.model.parts import Model
+from earwise.proposer.remote import Wait, block_briefly
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
 from earwise.text.commands import COMMANDS
@@ -38,7 +40,7 @@ class FinalHypothesis:
     proposed: str | None
     """The proposer's own text, if the second pass was used."""
     degraded: bool
-    """Whether the second pass failed or was overdue, so that the first pass's words stand."""
+    """Whether the second pass or its remote proposer failed, or was overdue."""
     alignment: Alignment | None
     features: WordFeatures
     confidences: Doubles
@@ -68,14 +70,19 @@ def finalise(
     passes: int,
     scorer: Scorer,
     is_overdue: Callable[[], bool] = lambda: False,
+    wait: Wait = block_briefly,
 ) -> Steps[FinalHypothesis]:
     """Choose a segment's words. There is at least one, as it has already been classed as speech."""
     guided, degraded = None, False
-    if passes > 1 and model.proposer:
+    if passes > 1 and model.proposer and (remote := model.proposer.remote):
+        guided, degraded = yield from remote_pass(
+            model, model.proposer, remote, first_pass, scorer, is_overdue, wait
+        )
+    elif passes > 1 and model.proposer:
         yield
         guided = yield from second_pass(model, model.proposer, first_pass, scorer, is_overdue)
         degraded = guided is None
-        guided = guided if guided and guided.has_words else None
+    guided = guided if guided and guided.has_words else None
     lattice = guided.lattice if guided else first_pass.lattice
     if guided and model.proposer:
         # MBR decoding gains nothing here, and can make "list" of "black list" and "blacklist".

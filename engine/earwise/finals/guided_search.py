@@ -14,8 +14,6 @@ from earwise.model.final_config import DigitCosts, ProposerConfig
 from earwise.model.parts import Model
 from earwise.text.numbers import DIGITS
 
-# Where the digits are the same, the proposal's own words win, and with them their punctuation.
-_RECOUNT_COST = 1.0
 _MOST_DELETIONS = 2  # in a row
 _DIGIT_NAMES = [["zero", "oh"], *([name] for name in DIGITS[1:])]
 
@@ -33,6 +31,8 @@ def decode_guided(
     """Return None if no text of the proposal fits into the frames."""
     guide = _GuideGraph(proposal, biased_graph)
     for edit, score in score_edits(model, config, proposal, biased_graph, cache):
+        guide.add(edit, score)
+    for edit, score in proposal.fixed_edits:
         guide.add(edit, score)
     for code in find_codes(proposal.written):
         guide.add_code(code, config.digit_costs)
@@ -89,7 +89,7 @@ class _GuideGraph(TextGraph):
         # A path arrives at a place, may drop digits, and must then say one.
         arrivals = [graph.add_node() for _ in range(length + 1)]
         departures = [graph.add_node() for _ in arrivals]
-        graph.add_jump(2 * code.first + 1, arrivals[0], -_RECOUNT_COST)
+        graph.add_jump(2 * code.first + 1, arrivals[0], -self._proposal.recount_cost)
         for place, (arrival, departure) in enumerate(zip(arrivals, departures, strict=True)):
             for later in range(place, min(place + _MOST_DELETIONS, length) + 1):
                 graph.add_jump(arrival, departures[later], (place - later) * costs.deletion)

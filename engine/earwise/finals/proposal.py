@@ -30,13 +30,17 @@ class Proposal:
     logprobs: Sequence[float]
     """Of each written word, without its punctuation."""
     edits: Sequence[Edit] = ()
+    fixed_edits: Sequence[tuple[Edit, float]] = ()
+    """Edits that come with their scores, to which no language model adds."""
+    recount_cost: float = 1.0
+    """For reading a code digit by digit. Where the digits are the same, the written words win."""
 
     @classmethod
     def of_tokens(cls, tokens: Sequence[tuple[str, float]]) -> "Proposal":
         """Take the pieces of a text, each with its log probability."""
         pieces = [piece for piece, _ in tokens]
         ends = list(accumulate(map(len, pieces)))
-        words = [match for match in split_written("".join(pieces)) if _spoken_form(match[0])]
+        words = [match for match in split_written("".join(pieces)) if spoken_form(match[0])]
         logprobs = [
             sum(
                 logprob
@@ -52,11 +56,11 @@ class Proposal:
 
     def with_alternatives(self, alternatives: Iterable[tuple[str, float]]) -> "Proposal":
         """Add an edit for each alternative text. Of those that sound alike, only the best."""
-        edits, own = list(self.edits), [_spoken_form(word) for word in self.written]
+        edits, own = list(self.edits), [spoken_form(word) for word in self.written]
         seen = {tuple(own)}
         for text, logprob_diff in sorted(alternatives, key=lambda alternative: -alternative[1]):
-            written = [match[0] for match in split_written(text) if _spoken_form(match[0])]
-            forms = [_spoken_form(word) for word in written]
+            written = [match[0] for match in split_written(text) if spoken_form(match[0])]
+            forms = [spoken_form(word) for word in written]
             if tuple(forms) not in seen:
                 seen.add(tuple(forms))
                 before = shared_length(own, forms)
@@ -69,5 +73,5 @@ class Proposal:
         return Proposal(self.written, self.logprobs, edits)
 
 
-def _spoken_form(written: str) -> str:
+def spoken_form(written: str) -> str:
     return " ".join(usual_words(read_aloud(written)))

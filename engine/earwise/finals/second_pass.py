@@ -5,7 +5,7 @@ The edits come from Whisper's runners-up, the first-pass lattice and the caller'
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from earwise.finals.codes import cut_to_length, find_codes, loudness, with_plain
 from earwise.finals.coverage import Gap, find_gaps
 from earwise.finals.guided_search import decode_guided
 from earwise.finals.prompt_retrieval import retrieve_prompt
-from earwise.finals.proposal import Proposal
+from earwise.finals.proposal import Edit, Proposal
 from earwise.finals.soundalikes import find_soundalikes, score_soundalikes
 from earwise.finals.suggestions import suggest
 from earwise.model.final_config import ProposerConfig
@@ -40,6 +40,8 @@ logger = logging.getLogger(__name__)
 class GuidedResult:
     proposed: str
     lattice: WordLattice
+    audio: Mapping[str, Floats]
+    """The segment as the proposer has encoded it."""
 
     @property
     def has_words(self) -> bool:
@@ -54,7 +56,13 @@ def second_pass(
     is_overdue: Callable[[], bool],
 ) -> Steps[GuidedResult | None]:
     """Return None if the proposer loops, fails or is overdue."""
-    steps = _decode_with_gaps(model, proposer, first_pass, scorer)
+    return guarded(_decode_with_gaps(model, proposer, first_pass, scorer), is_overdue)
+
+
+def guarded(
+    steps: Steps[GuidedResult | None], is_overdue: Callable[[], bool]
+) -> Steps[GuidedResult | None]:
+    """Take the steps. Return None if they fail or are overdue."""
     try:
         while not is_overdue():
             next(steps)
@@ -107,8 +115,7 @@ def _propose_and_decode(
 ) -> Steps[GuidedResult | None]:
     network, config = proposer.network, proposer.config
     first_words = [word.spoken for word in first_pass.words]
-    seconds = to_seconds(len(first_pass.samples))
-    words = max(len(first_words), round(_LEAST_WORDS_PER_SECOND * seconds))
+    most_tokens = 12 + 5 * _expected_words(first_pass) // 2
     audio = yield from network.encode(first_pass.samples, config.merged_shares)
     retrieved = retrieve_prompt(model, first_pass.history, first_words, first_pass.context)
     prompt = f"{retrieved} {first_pass.prompt}".strip()
@@ -116,38 +123,62 @@ def _propose_and_decode(
     for texts in dict.fromkeys([(prompt, first_pass.context), ("", "")]):
         tokens = network.vocabulary.prompt(*texts, config.context_tokens)
         search = WhisperSearch(network, audio, tokens)
-        if (yield from search.decode_greedily(first_pass.text, most_tokens=12 + 5 * words // 2)):
-            width = math.ceil(config.alternatives_per_word * (words + _SPARE_WORDS))
-            proposal = yield from _with_edits(search, config, first_pass, width)
+        if (yield from search.decode_greedily(first_pass.text, most_tokens)):
+            proposal = yield from _with_edits(search, config, first_pass)
             break
     else:
         looped = Proposal.of_tokens(search.token_logprobs())
         if not (cut := cut_to_length(looped, len(first_words))):
             return None
         proposal = cut
+    lattice = yield from decode_proposal(model, config, first_pass, proposal, scorer)
+    return GuidedResult(search.text, lattice, audio) if lattice else None
 
-    proposal = with_plain_codes(proposal, first_words)
+
+def decode_proposal(
+    model: Model,
+    config: ProposerConfig,
+    first_pass: FirstPassResult,
+    proposal: Proposal,
+    scorer: Scorer,
+) -> Steps[WordLattice | None]:
+    plain = with_plain_codes(proposal, [word.spoken for word in first_pass.words])
+    proposal = replace(proposal, written=plain.written, edits=plain.edits)
     pause_costs = _pause_costs(config, first_pass, proposal, model.front_end.frame_samples)
     graph, frames, cache = first_pass.biased_graph, first_pass.frames, first_pass.cache
-    lattice = yield from decode_guided(
-        model, config, graph, proposal, frames, scorer, cache, pause_costs
-    )
-    return GuidedResult(search.text, lattice) if lattice else None
+    return decode_guided(model, config, graph, proposal, frames, scorer, cache, pause_costs)
 
 
 def _with_edits(
-    search: WhisperSearch, config: ProposerConfig, first_pass: FirstPassResult, width: int
+    search: WhisperSearch, config: ProposerConfig, first_pass: FirstPassResult
 ) -> Steps[Proposal]:
-    proposal = Proposal.of_tokens(search.token_logprobs())
+    proposal, width = Proposal.of_tokens(search.token_logprobs()), _width(config, first_pass)
     first_words = [word.spoken for word in first_pass.words]
     alternatives = yield from search.follow_branches(width, config.branch_beam)
     suggested = suggest(proposal.written, first_words, first_pass.lattice, width)
     alternatives += yield from search.score_texts(suggested)
-    soundalikes = find_soundalikes(
-        proposal.written, first_pass.biased_graph, first_pass.lattice.spellings, 2 * width
-    )
-    edits = yield from score_soundalikes(search, proposal, soundalikes)
+    edits = yield from term_edits(search, config, first_pass, proposal)
     return replace(proposal, edits=edits).with_alternatives(alternatives)
+
+
+def term_edits(
+    search: WhisperSearch, config: ProposerConfig, first_pass: FirstPassResult, proposal: Proposal
+) -> Steps[list[Edit]]:
+    """The edits that put the speaker's terms into the search's first choice."""
+    most = 2 * _width(config, first_pass)
+    soundalikes = find_soundalikes(
+        proposal.written, first_pass.biased_graph, first_pass.lattice.spellings, most
+    )
+    return score_soundalikes(search, proposal, soundalikes)
+
+
+def _expected_words(first_pass: FirstPassResult) -> int:
+    seconds = to_seconds(len(first_pass.samples))
+    return max(len(first_pass.words), round(_LEAST_WORDS_PER_SECOND * seconds))
+
+
+def _width(config: ProposerConfig, first_pass: FirstPassResult) -> int:
+    return math.ceil(config.alternatives_per_word * (_expected_words(first_pass) + _SPARE_WORDS))
 
 
 def _pause_costs(

@@ -54,6 +54,9 @@ class Model:
         known = number < len(self.vocabulary)
         return float(self.language.arcs["logprob"][number]) if known else unknown
 
+    def without_remote(self) -> "Model":
+        return replace(self, proposer=self.proposer and replace(self.proposer, remote=None))
+
     def with_settings(self, **sections: object) -> "Model":
         """Return the model with other settings. Those of the front end and `language` are fixed."""
         config = self.config.model_copy(update=sections)

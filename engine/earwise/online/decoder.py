@@ -23,6 +23,7 @@ from earwise.online.short_speech import ShortSpeechCheck
 from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import Term
 from earwise.profile.voice import NO_STATS, Delta, SpeakerStats
+from earwise.proposer.remote import Wait, block_briefly
 from earwise.search.alignment import Alignment
 from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
@@ -60,6 +61,8 @@ class OnlineDecoder:
         self._model, self._options, self._observer = model, options, observer
         self.is_overdue: Callable[[], bool] = lambda: False
         """Polled during a second pass. Once it returns True, the final is degraded."""
+        self.wait: Wait = block_briefly
+        """Can be replaced by a caller that has other work to do while a remote proposer works."""
         self._frame_samples = model.front_end.frame_samples
         self._feed = FrameFeed(model.front_end, unhurried=options.unhurried)
         self._learner = Learner(model, stats, terms)
@@ -239,8 +242,10 @@ class OnlineDecoder:
         if options.phrases:
             hypothesis = yield from match_phrase(self._model, first_pass, options, scorer)
         else:
+            # A sound that may be a mere noise is kept from a server, which could invent an "Okay."
+            model = self._model.without_remote() if must_be_command else self._model
             hypothesis = yield from finalise(
-                self._model, first_pass, options.passes, scorer, self.is_overdue
+                model, first_pass, options.passes, scorer, self.is_overdue, self.wait
             )
         if must_be_command and not hypothesis.is_command:
             return

@@ -18,7 +18,8 @@ def warm_up(model: Model) -> None:
     The second piece is decoded after adaptation on the first, so that those kernels run too.
     """
     endpoints = replace(model.config.endpoints, least_evidence=0, chance_evidence=0)
-    stream = OnlineDecoder(model.with_settings(endpoints=endpoints), StreamOptions(alternatives=2))
+    model = model.with_settings(endpoints=endpoints).without_remote()
+    stream = OnlineDecoder(model, StreamOptions(alternatives=2))
     for piece in read_file(PRIMER)[: 2 * _PIECE].reshape(2, _PIECE):
         stream.feed(piece)
         stream.flush()

@@ -13,8 +13,8 @@ import os
 import threading
 import time
 import wave
-from collections.abc import Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, wait
 from typing import NamedTuple, Self
 
 import httpx
@@ -43,6 +43,15 @@ class Request(NamedTuple):
     """The server's text, or None if the request has failed."""
     deadline: Seconds
     """Until when the reply is worth waiting for, on the monotonic clock."""
+
+
+Wait = Callable[[Future[str | None]], None]
+"""Is called before each `yield` of a second pass that has nothing to do until a reply comes."""
+
+
+def block_briefly(reply: Future[str | None]) -> None:
+    """The `Wait` of a thread that has no other work."""
+    wait([reply], timeout=0.05)
 
 
 class _BadReplyError(Exception):

@@ -9,7 +9,7 @@ The first pass's posteriors are kept out of this search, as adding them to it ma
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +98,31 @@ class WhisperSearch:
             pending = [token]
             yield
         return False
+
+    def force(self, written: Sequence[str]) -> Steps[list[float] | None]:
+        """Make these words the first choice by teacher forcing. It then has no branches.
+
+        Return each word's log probability without its punctuation, or None if they are too many.
+        """
+        words = [self._vocabulary.encode(word) for word in written]
+        tokens = [*chain(*words), END]
+        if len(self._prompt) + len(tokens) > _PLACES:
+            return None
+        pending = self._prompt
+        for start in range(0, len(tokens), _ROWS_PER_STEP):
+            some = tokens[start : start + _ROWS_PER_STEP]
+            rows = self._tree.extend([(len(self._tree) - 1, pending + some[:-1])], len(pending) - 1)
+            for token, logprob in zip(some, rows[np.arange(len(some)), some].tolist(), strict=True):
+                self._tokens.append(token)
+                self._choices.append([(token, logprob)])
+                self._totals.append(self._totals[-1] + logprob)
+            pending = some[-1:]
+            yield
+        choices = (choice for (choice,) in self._choices)
+        return [
+            sum(p for token, p in islice(choices, len(word)) if self._vocabulary.normalised(token))
+            for word in words
+        ]
 
     def follow_branches(self, width: int, beam: float) -> Steps[list[ScoredText]]:
         """Follow at most `width` branches at once, none over `beam` behind the first choice."""

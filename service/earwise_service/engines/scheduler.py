@@ -7,6 +7,9 @@ shortens the mean wait, and only one holds the proposer's memory.
 
 There is one exception. A caller who has flushed is waiting, while a late partial stops nobody. So
 if a flush is next in line, it has the engine to itself until it is `FLUSH_PRIORITY` seconds old.
+
+A task that is waiting for a remote proposer is suspended: it is out of the line until the reply
+comes, and so holds up nobody.
 """
 
 import logging
@@ -14,6 +17,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
 from earwise.base.errors import EarwiseError
@@ -28,6 +32,8 @@ from earwise_service.base.errors import EngineError
 from earwise_service.engines.protocol import Close, Feed, Open, Progress, Request, Update
 
 FLUSH_PRIORITY: Seconds = 0.9
+_LONGEST_SUSPENSION: Seconds = 0.1  # after which a task looks at its deadlines
+_IDLE_WAIT: Seconds = 0.005  # the most by which waiting for replies delays a new request
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +44,11 @@ class _Task(NamedTuple):
     is_live: bool
     urgent_until: Seconds
     steps: Steps[object]
+
+
+class _Suspension(NamedTuple):
+    reply: Future[str | None]
+    until: Seconds
 
 
 class Scheduler:
@@ -51,10 +62,12 @@ class Scheduler:
         self._streams: dict[str, OnlineDecoder] = {}
         self._waiting: deque[_Task] = deque()
         self._held: deque[_Task] = deque()  # live audio that came while a flush had priority
+        self._suspended: dict[_Task, _Suspension] = {}
+        self._awaited: Future[str | None] | None = None  # by the task that is taking its step
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting or self._held)
+        return bool(self._waiting or self._held or self._suspended)
 
     def submit(self, ticket: int, request: Request) -> None:
         stream_id = None if isinstance(request, Job) else request.stream_id
@@ -68,16 +81,29 @@ class Scheduler:
             self._advance(task)
 
     def step(self) -> None:
+        self._resume()
         waiting = self._waiting
         if urgent := self._urgent():
             waiting.remove(urgent)
             self._advance(urgent)
         elif self._held:
             self._advance(self._held.popleft())
-        else:
+        elif waiting:
             if waiting[0].is_live and (oldest := self._oldest_live()):
                 waiting[waiting.index(oldest)], waiting[0] = waiting[0], oldest
             self._advance(waiting.popleft())
+        else:
+            replies = [suspension.reply for suspension in self._suspended.values()]
+            wait(replies, _IDLE_WAIT, FIRST_COMPLETED)
+
+    def _resume(self) -> None:
+        for task, (reply, until) in list(self._suspended.items()):
+            if reply.done() or self._clock() >= until:
+                del self._suspended[task]
+                self._waiting.append(task)
+
+    def _await(self, reply: Future[str | None]) -> None:
+        self._awaited = reply
 
     def _oldest_live(self) -> _Task | None:
         live = (task for task in self._waiting if task.is_live)
@@ -99,7 +125,11 @@ class Scheduler:
             logger.exception("A stream failed; the others go on")
             answer = EngineError("the engine failed on this stream; the service's log says why")
         else:
-            self._waiting.append(task)
+            reply, self._awaited = self._awaited, None
+            if reply:
+                self._suspended[task] = _Suspension(reply, self._clock() + _LONGEST_SUSPENSION)
+            else:
+                self._waiting.append(task)
             return
         self._answer(task.ticket, answer)
 
@@ -119,12 +149,16 @@ class Scheduler:
         return None
 
     def _drop_tasks(self, stream_id: str) -> None:
+        for task in [task for task in self._suspended if task.stream_id == stream_id]:
+            del self._suspended[task]
+            self._answer(task.ticket, None)
         for queue in (self._waiting, self._held):
             for task in [task for task in queue if task.stream_id == stream_id]:
                 queue.remove(task)
                 self._answer(task.ticket, None)
 
     def _feed(self, stream: OnlineDecoder, request: Feed) -> Steps[Progress]:
+        stream.wait = self._await
         if request.time_limit is None:
             yield
         else:
