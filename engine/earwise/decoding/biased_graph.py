@@ -59,8 +59,7 @@ class BiasedGraph:
         numbered = enumerate(self._grafted, start=len(parts.vocabulary))
         self._numbers = {term.spoken: number for number, term in numbered}
         self.term_phones = [bytes(unmarked(way)) for term in terms for way in term.pronunciations]
-        self.phone_owners = [term for term in terms for _ in term.pronunciations]
-        """The term that each item of `term_phones` belongs to."""
+        """The pronunciations of all the terms, in order."""
 
     @cached_property
     def leaf_words(self) -> Ints:

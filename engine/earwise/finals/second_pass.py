@@ -20,8 +20,9 @@ from earwise.finals.codes import cut_to_length, find_codes, loudness, with_plain
 from earwise.finals.coverage import Gap, find_gaps
 from earwise.finals.guided_search import decode_guided
 from earwise.finals.prompt_retrieval import retrieve_prompt
+from earwise.finals.prompted_terms import decode_with_terms, score_prompted
 from earwise.finals.proposal import Edit, Proposal
-from earwise.finals.soundalikes import find_soundalikes, score_soundalikes
+from earwise.finals.soundalikes import Soundalike, find_soundalikes, score_spellings
 from earwise.finals.suggestions import suggest
 from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
@@ -125,6 +126,7 @@ def _propose_and_decode(
         search = WhisperSearch(network, audio, tokens)
         if (yield from search.decode_greedily(first_pass.text, most_tokens)):
             proposal = yield from _with_edits(search, config, first_pass)
+            proposal = yield from _with_terms(model, proposer, first_pass, audio, search, proposal)
             break
     else:
         looped = Proposal.of_tokens(search.token_logprobs())
@@ -146,7 +148,11 @@ def decode_proposal(
     proposal = replace(proposal, written=plain.written, edits=plain.edits)
     pause_costs = _pause_costs(config, first_pass, proposal, model.front_end.frame_samples)
     graph, frames, cache = first_pass.biased_graph, first_pass.frames, first_pass.cache
-    return decode_guided(model, config, graph, proposal, frames, scorer, cache, pause_costs)
+
+    def decode(config: ProposerConfig, proposal: Proposal) -> Steps[WordLattice | None]:
+        return decode_guided(model, config, graph, proposal, frames, scorer, cache, pause_costs)
+
+    return decode_with_terms(decode, config, proposal)
 
 
 def _with_edits(
@@ -157,19 +163,40 @@ def _with_edits(
     alternatives = yield from search.follow_branches(width, config.branch_beam)
     suggested = suggest(proposal.written, first_words, first_pass.lattice, width)
     alternatives += yield from search.score_texts(suggested)
-    edits = yield from term_edits(search, config, first_pass, proposal)
-    return replace(proposal, edits=edits).with_alternatives(alternatives)
+    return proposal.with_alternatives(alternatives)
+
+
+def _with_terms(
+    model: Model,
+    proposer: Proposer,
+    first_pass: FirstPassResult,
+    audio: Mapping[str, Floats],
+    search: WhisperSearch,
+    proposal: Proposal,
+) -> Steps[Proposal]:
+    """Add the edits that put the speaker's terms into the search's first choice."""
+    found = yield from _soundalikes(proposer.config, first_pass, proposal)
+    # Prompted with a short name, the proposer would also write it for the words like it.
+    unguarded = [soundalike for soundalike in found if not soundalike.term.guarded]
+    scored = yield from score_prompted(model, proposer, audio, proposal, unguarded)
+    rest = [s.edit for s in found if s.is_clear and (s.term.guarded or scored is None)]
+    edits = yield from score_spellings(search, proposal, rest)
+    return replace(proposal, edits=[*edits, *proposal.edits], fixed_edits=scored or ())
 
 
 def term_edits(
     search: WhisperSearch, config: ProposerConfig, first_pass: FirstPassResult, proposal: Proposal
 ) -> Steps[list[Edit]]:
-    """The edits that put the speaker's terms into the search's first choice."""
-    most = 2 * _width(config, first_pass)
-    soundalikes = find_soundalikes(
-        proposal.written, first_pass.biased_graph, first_pass.lattice.spellings, most
-    )
-    return score_soundalikes(search, proposal, soundalikes)
+    """The edits for terms that clearly sound like the search's first choice, with no new prompt."""
+    found = yield from _soundalikes(config, first_pass, proposal)
+    return (yield from score_spellings(search, proposal, [s.edit for s in found if s.is_clear]))
+
+
+def _soundalikes(
+    config: ProposerConfig, first_pass: FirstPassResult, proposal: Proposal
+) -> Steps[list[Soundalike]]:
+    graph, lattice_words = first_pass.biased_graph, first_pass.lattice.spellings
+    return find_soundalikes(proposal, graph, lattice_words, _width(config, first_pass))
 
 
 def _expected_words(first_pass: FirstPassResult) -> int:

@@ -27,6 +27,22 @@ class DigitCosts:
 
 
 @dataclass(frozen=True)
+class TermWeights:
+    """The score of an edit that puts a term in. See `finals/prompted_terms.py`."""
+
+    logprob: float = 10.0
+    """For the proposer's log probability of the term, when that is in its prompt."""
+    gain: float = 1.0
+    """For how much likelier it then finds the term than its own words."""
+    closeness: float = 43.0
+    """For the similarity of the term and the words that it replaces."""
+    rarity: float = 5.0
+    """For the negative unigram log probability of those words, up to that of an unknown word."""
+    cost: float = 104.0
+    """A lower cost finds more terms, and also writes more of them for similar words."""
+
+
+@dataclass(frozen=True)
 class ProposerConfig:
     size: Size = "base"
     merged_shares: tuple[Annotated[float, Field(ge=0, le=0.5)], ...] = ()
@@ -58,12 +74,13 @@ class ProposerConfig:
     repeat_cost: float = 4.0
     """For each word of a stutter that the proposal lacks."""
     digit_costs: DigitCosts = DigitCosts()
+    terms: TermWeights = TermWeights()
     term_weight: float = 1.0
-    """Replaces `weight` for one of the speaker's terms, which the proposer cannot spell."""
+    """Replaces `weight` for a term that gets no prompt of its own, such as a learnt short name."""
     heard_term_bonus: float = 10.0
-    """For a term that the first-pass lattice has too."""
+    """For such a term, if the first-pass lattice has it too."""
     respelling_bonus: float = 8.0
-    """For a term in the place of a word that is in no dictionary."""
+    """For such a term in the place of a word that is in no dictionary."""
     search: SearchConfig = SearchConfig(
         beam=80.0, word_beam=80.0, max_active=1500, lattice_beam=30.0
     )
