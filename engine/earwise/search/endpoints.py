@@ -53,6 +53,11 @@ class Endpointer:
         if decoder.pause_frames >= self._pause:
             frame = decoder.frames - self._margin
             words, _ = decoder.final()
+            # The start of an unusual word can lose to the pause before it, but only until the
+            # sentence has to end. A cut now would split that word.
+            is_recent = words and words[-1].end > decoder.frames - self._pause
+            if is_recent and not decoder.partial() and decoder.frames < self._longest:
+                return None
             return Cut(frame, decoder.partial() if words and words[-1].end > frame else words)
         if decoder.frames >= self._longest:
             return widest_gap(
