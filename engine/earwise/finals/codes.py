@@ -65,10 +65,11 @@ def with_plain_codes(proposal: Proposal, first_pass_words: Sequence[str]) -> Pro
     If the first pass found an amount, a short code may be that or a year, and keeps its edits.
     """
     has_amount = any(map(_AMOUNT_WORD.fullmatch, first_pass_words))
-    written, respelt = proposal.written, [_respelt(text) for text in proposal.written]
-    enough = sum(len(_digits(text)) for text in written) >= _SHORTEST
-    if enough and not has_amount and all(map(_digits, respelt)):
+    written = proposal.written
+    if not has_amount and (respelt := _as_digits(written)):
         written = respelt
+    elif _SHORTEST <= _count_digits(written) < len(found := _as_digits(first_pass_words)):
+        return _in_digits(proposal, found)
     codes = [c for c in find_codes(written) if not has_amount or len(c.digits) > _LONGEST_AMOUNT]
     edits = [
         edit
@@ -116,6 +117,24 @@ def cut_to_length(looped: Proposal, words: int) -> Proposal | None:
         return None
     end = max(words, last[0].first + _SHORTEST)
     return Proposal(looped.written[:end], looped.logprobs[:end])
+
+
+def _as_digits(written: Sequence[str]) -> list[str]:
+    """The words, if all are digits or sound like them. Not "two to four", which is a range."""
+    respelt, count = [_respelt(text) for text in written], _count_digits(written)
+    is_enough = count >= _SHORTEST or (count > 0 and len(written) > _LONGEST_AMOUNT)
+    return respelt if is_enough and all(map(_digits, respelt)) else []
+
+
+def _in_digits(proposal: Proposal, digits: Sequence[str]) -> Proposal:
+    """For a proposal that has taken a digit for a word, as in "Seeks for seven seven"."""
+    closing = split_marks(proposal.written[-1])[2]
+    logprobs = [sum(proposal.logprobs) / len(digits)] * len(digits)
+    return Proposal([*digits[:-1], digits[-1] + closing], logprobs)
+
+
+def _count_digits(written: Sequence[str]) -> int:
+    return sum(len(_digits(text)) for text in written)
 
 
 def _respelt(text: str) -> str:

@@ -130,7 +130,7 @@ def _similarities(
     spelt = _compare(
         [b"".join(letters[run]) for run in runs], [_letters(term.spoken) for term in graph.terms]
     )
-    return (broad + np.maximum(exact, spelt)) / 2
+    return np.asarray((broad + np.maximum(exact, spelt)) / 2)
 
 
 def _compare(rows: Sequence[bytes], columns: Sequence[bytes]) -> Floats:
