@@ -20,10 +20,9 @@ import numpy as np
 
 from earwise.audio.containers import read_file
 from earwise.audio.spectrum import HOP_SAMPLES
-from earwise.base.cache import Arrays, build_once, cache_folder
+from earwise.base.cache import build_once, cache_folder
 from earwise.base.units import Floats, Samples
 from earwise.whisper import PRIMER
-from earwise.whisper.adapters import NO_ADAPTER, cache_suffix, with_adapter
 from earwise.whisper.mel import MEL_BANDS, MEL_OVERLAP, CausalLogMel
 from earwise.whisper.runtime import open_session
 from earwise.whisper.weights import TENSORS, find_file, read_tensors
@@ -51,19 +50,8 @@ class EncoderConfig:
     replay_frames: int = 120
     """The past that is encoded again at a restart, so that no frame lacks a left context."""
 
-    @property
-    def block_frames(self) -> int:
-        """The convolutions reach one frame past the look-ahead. With this block, no step waits."""
-        return math.gcd(self.chunk_frames, self.look_ahead_frames + 1)
 
-    def primer_blocks(self) -> Samples:
-        """The primer, trimmed so that its last step leaves only the look-ahead to encode again."""
-        primer, size = read_file(PRIMER), EncoderFrontEnd.frame_samples
-        excess = (len(primer) - (self.look_ahead_frames + 1) * size) % (self.chunk_frames * size)
-        return primer[excess:].reshape(-1, self.block_frames * size)
-
-
-def encoder_graph(weights: Path | None = None, adapter: Arrays = NO_ADAPTER) -> Path:
+def encoder_graph(weights: Path | None = None) -> Path:
     """Return the int8 graph, converted once per machine from `weights` or else from a download."""
 
     def convert(draft: Path) -> None:
@@ -71,10 +59,9 @@ def encoder_graph(weights: Path | None = None, adapter: Arrays = NO_ADAPTER) -> 
 
         tensors = read_tensors(find_file("base", TENSORS, weights), "encoder")
         logger.info("Converting Whisper's encoder to int8")
-        (draft / "encoder.onnx").write_bytes(build_encoder_step(with_adapter(tensors, adapter)))
+        (draft / "encoder.onnx").write_bytes(build_encoder_step(tensors))
 
-    folder = cache_folder() / f"whisper-base-{_GRAPH_VERSION}{cache_suffix(adapter)}"
-    return build_once(folder, convert) / "encoder.onnx"
+    return build_once(cache_folder() / f"whisper-base-{_GRAPH_VERSION}", convert) / "encoder.onnx"
 
 
 class EncoderFrontEnd:
@@ -84,9 +71,16 @@ class EncoderFrontEnd:
         self.session = open_session(graph)
         self.config = config
         self.dimension: int = self.session.get_outputs()[0].shape[1]
-        self.block_samples = config.block_frames * self.frame_samples
+        # The convolutions reach one frame past the look-ahead. With this block, no step waits.
+        block_frames = math.gcd(config.chunk_frames, config.look_ahead_frames + 1)
+        self.block_samples = block_frames * self.frame_samples
+
         self._start = EncoderExtractor(self)
-        self._start.prime(config.primer_blocks())
+        primer = read_file(PRIMER)
+        # Trim the primer so that its last step leaves only the look-ahead to be encoded again.
+        waiting = (config.look_ahead_frames + 1) * self.frame_samples
+        excess = (len(primer) - waiting) % (config.chunk_frames * self.frame_samples)
+        self._start.prime(primer[excess:].reshape(-1, self.block_samples))
 
     def unprimed(self) -> "EncoderFrontEnd":
         cold = copy.copy(self)
@@ -107,7 +101,7 @@ class EncoderExtractor:
         self._log_mel = CausalLogMel()
         self._mel = np.zeros((0, MEL_BANDS), np.float32)
         self._encoded_frames = 0  # how much of `_mel` is past, kept for the next replay
-        self._block_frames = front_end.config.block_frames
+        self._block_frames = front_end.block_samples // front_end.frame_samples
         self._last_chunk: int | None = None
         self._primer_frames = 0  # still to come out, and then to be dropped
         self._clear_cache()

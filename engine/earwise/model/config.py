@@ -21,7 +21,7 @@ from earwise.search.decoder import SearchConfig
 from earwise.search.endpoints import EndpointConfig
 
 # The names of a trained front end's arrays.
-CEPSTRAL_MEAN, WARPING, ENCODER_ADAPTER = "cepstral_mean", "warping_", "encoder."
+CEPSTRAL_MEAN, WARPING = "cepstral_mean", "warping_"
 
 
 class ModelConfig(BaseModel):
@@ -52,7 +52,7 @@ class ModelConfig(BaseModel):
     def open_front_end(self, arrays: Arrays, weights: Path | None = None) -> FrontEnd:
         config = self.front_end
         if isinstance(config, EncoderConfig):
-            return EncoderFrontEnd(config, encoder_graph(weights, section(ENCODER_ADAPTER, arrays)))
+            return EncoderFrontEnd(config, encoder_graph(weights))
         cepstra = MfccFrontEnd(config, arrays.get(CEPSTRAL_MEAN))
         if not config.warps:
             return cepstra
@@ -61,6 +61,5 @@ class ModelConfig(BaseModel):
 
     def front_end_identity(self, arrays: Arrays) -> list[object]:
         """All that decides what `open_front_end` computes."""
-        prefixes = (CEPSTRAL_MEAN, WARPING, ENCODER_ADAPTER)
-        names = sorted(name for name in arrays if name.startswith(prefixes))
+        names = sorted(name for name in arrays if name.startswith((CEPSTRAL_MEAN, WARPING)))
         return [self.front_end, *(arrays[name] for name in names)]

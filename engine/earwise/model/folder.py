@@ -100,11 +100,16 @@ def _open_proposer(
     if checkpoint.size != config.size:
         # Which layers bear merging was measured on the model's own checkpoint.
         config = replace(config, size=checkpoint.size or config.size, merged_shares=())
+    adapter = read_adapters(folder).get(checkpoint.size or "", {})
+    return Proposer(config, Whisper(checkpoint, adapter=adapter), remote)
+
+
+def read_adapters(folder: Path) -> dict[str, Arrays]:
+    """The proposer's adapters, by the size of the checkpoint that each fits."""
     try:
-        adapter = map_arrays(folder / _ADAPTERS / checkpoint.size) if checkpoint.size else {}
+        return {path.name: map_arrays(path) for path in (folder / _ADAPTERS).glob("*")}
     except (OSError, ValueError, EOFError) as error:
         raise ModelError(f"{folder / _ADAPTERS} has an unreadable array: {error}") from error
-    return Proposer(config, Whisper(checkpoint, adapter=adapter), remote)
 
 
 def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from earwise.base.cache import pack_lines, unpack_lines
+from earwise.base.cache import pack_lines
 from earwise.language.mixing import Bigram
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START
 
@@ -37,27 +37,4 @@ def estimate_bigram(sentences: Iterable[Sequence[str]], vocabulary: Collection[s
         spared.astype(np.float32),
         pairs,
         ((seen - _DISCOUNT) / totals[first]).astype(np.float32),
-    )
-
-
-def average_bigrams(bigrams: Sequence[Bigram]) -> Bigram:
-    """Give each the same weight, however much text it had. All back off to their mean unigram."""
-    vocabularies = [unpack_lines(bigram.spellings) for bigram in bigrams]
-    spellings = np.unique(np.concatenate(vocabularies))
-    unigrams, spared = np.zeros((len(bigrams), len(spellings))), []
-    pairs = []
-    for row, (bigram, words) in enumerate(zip(bigrams, vocabularies, strict=True)):
-        ids = np.searchsorted(spellings, words)
-        unigrams[row, ids] = bigram.unigrams
-        spared.append(np.ones(len(spellings)))
-        spared[-1][ids] = bigram.spared
-        pairs.append(ids[bigram.pairs])
-    distinct, places = np.unique(np.concatenate(pairs), axis=0, return_inverse=True)
-    own = np.bincount(places, np.concatenate([bigram.own for bigram in bigrams])) / len(bigrams)
-    return Bigram(
-        pack_lines(spellings),
-        unigrams.mean(axis=0).astype(np.float32),
-        np.mean(spared, axis=0).astype(np.float32),
-        distinct.astype(np.int32),
-        own.astype(np.float32),
     )

@@ -36,7 +36,7 @@ class Corpora:
     derived: Corpus
     """Short and hesitant utterances. Their texts are no sample of the language."""
 
-    def utterances(self, files_per_manifest: int | None = None) -> Corpus:
+    def utterances(self, files_per_manifest: int | None) -> Corpus:
         corpora = (*self.exact, *self.rough)
         if files_per_manifest:
             corpora = tuple(sample(corpus, files_per_manifest) for corpus in corpora)
@@ -60,12 +60,7 @@ def read_corpora(
     taught, derived = [], []
     if teacher := config.teacher:
         taught = [_retexted(c, transcribe(teacher, c, work, workers, weights)) for c in rough]
-        rough = [
-            _retexted(
-                own, [mutual_agreement(a.text, b.text) for a, b in zip(own, its, strict=True)]
-            )
-            for own, its in zip(rough, taught, strict=True)
-        ]
+        rough = [list(map(_confirmed, *pair)) for pair in zip(rough, taught, strict=True)]
     elif start:
         rough = [_retexted(corpus, _recognised(start, corpus, work, workers)) for corpus in rough]
     if start and config.excerpted_files:
@@ -79,7 +74,12 @@ def _retexted(corpus: Corpus, texts: Sequence[str]) -> Corpus:
     return [replace(utterance, text=text) for utterance, text in zip(corpus, texts, strict=True)]
 
 
-def _origins(corpus: Corpus) -> list[object]:
+def _confirmed(rough: Utterance, taught: Utterance) -> Utterance:
+    return replace(rough, text=mutual_agreement(rough.text, taught.text))
+
+
+def origins(corpus: Corpus) -> list[object]:
+    """For the fingerprint of a stage that reads these files."""
     return [(stamp(utterance.audio), utterance.text) for utterance in corpus]
 
 
@@ -88,7 +88,7 @@ def _recognised(start: Start, corpus: Corpus, work: Path, workers: Workers) -> l
         model = load_model(start.name, start.weights)
         return {"texts": pack_lines(agreed_texts(model, corpus, workers))}
 
-    stages = Stages(work, _origins(corpus))
+    stages = Stages(work, origins(corpus))
     return unpack_lines(stages.run("transcripts", start.description, recognise)["texts"])
 
 
@@ -102,5 +102,5 @@ def _derived(start: Start, files: Corpus, work: Path, workers: Workers) -> Corpu
         )
         write_manifest(folder / "manifest.jsonl", [one for group in groups for one in group])
 
-    folder = work / f"excerpts-{fingerprint(start.description.id, _origins(files))}"
+    folder = work / f"excerpts-{fingerprint(start.description.id, origins(files))}"
     return read_manifest(build_once(folder, cut) / "manifest.jsonl")

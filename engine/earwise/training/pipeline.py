@@ -1,7 +1,6 @@
 """From a recipe to a model.
 
-the streaming encoder's adapter, if the recipe has one
-    → labels, from a flat start or from another model → decision trees
+labels, from a flat start or from another model → decision trees
     → bottleneck network, if the recipe has one → LDA or HLDA → mixtures
     → the refinements that the recipe asks for → the speech detector and the proposer's adapter
 """
@@ -16,24 +15,22 @@ from pathlib import Path
 
 import numpy as np
 
-from earwise.base.cache import Arrays, fingerprint, prefixed, section
+from earwise.base.cache import Arrays, fingerprint
 from earwise.base.errors import DataError
 from earwise.base.workers import Workers
 from earwise.corpus.folders import read_corpus
 from earwise.features.detector import WINDOW_SAMPLES
-from earwise.features.encoder import EncoderConfig
 from earwise.features.mfcc import MfccConfig
 from earwise.language.lexicon import split_words, write_lexicon
 from earwise.language.mixing import Bigram
 from earwise.language.sources import Sources
-from earwise.model.config import ENCODER_ADAPTER
 from earwise.model.final_config import ProposerConfig
 from earwise.model.folder import load_model, save_adapter, save_detector, save_model
 from earwise.training import labels as labelling
 from earwise.training.adapters.targets import styled_utterances
-from earwise.training.bigrams import average_bigrams, estimate_bigram
+from earwise.training.bigrams import estimate_bigram
 from earwise.training.cepstra import fit_front_end
-from earwise.training.corpora import read_corpora
+from earwise.training.corpora import origins, read_corpora
 from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
 from earwise.training.pronunciations import usual_pronunciations
@@ -50,7 +47,8 @@ from earwise.training.short_sounds import ShortSounds
 from earwise.training.stages import Stages
 from earwise.training.start import Start
 from earwise.training.system import System
-from earwise.training.training_set import Features, TrainingSet, stamp
+from earwise.training.training_set import Features, TrainingSet
+from earwise.whisper.adapters import scaled
 
 logger = logging.getLogger(__name__)
 
@@ -104,7 +102,7 @@ class _Pipeline:
         names = recipe.detector.manifests if recipe.detector else ()
         self._detector_corpora = [read_corpus(data / name) for name in names]
         self._corpora = read_corpora(recipe.data, start, data, work, workers, weights)
-        utterances = self._corpora.utterances()
+        utterances = self._corpora.utterances(recipe.data.files_per_manifest)
         self._training_set = TrainingSet(recipe.data, utterances, data, work, workers)
         self._stages = Stages(
             work,
@@ -114,10 +112,7 @@ class _Pipeline:
         )
 
     def write(self, output: Path) -> str:
-        recipe = self._recipe
-        if recipe.encoder_adapter and self._start:
-            self._start = self._with_tuned_encoder(recipe.encoder_adapter, self._start)
-        labels = self._labels()
+        recipe, labels = self._recipe, self._labels()
         network = self._network(recipe.network, labels) if recipe.network else None
         mixtures = self._stages.run(
             "mixtures",
@@ -137,56 +132,26 @@ class _Pipeline:
         if recipe.proposer_adapter and (proposer := recipe.model.final.proposer):
             adapter = self._proposer_adapter(recipe.proposer_adapter, proposer)
             save_adapter(output, proposer.size, adapter)
+        elif self._start:
+            for size, adapter in self._start.adapters.items():
+                save_adapter(output, size, adapter)
         return model_id
 
-    def _with_tuned_encoder(self, config: AdapterConfig, start: Start) -> Start:
-        front_end, network = self._recipe.model.front_end, self._recipe.network
-        is_continued = start.is_continued_by(self._recipe)
-        if not (isinstance(front_end, EncoderConfig) and network and is_continued):
-            raise DataError(
-                f"encoder_adapter needs the encoder front end, and the network of {start.name}"
-            )
-
-        def train() -> Arrays:
-            with _needing_torch("an adapter"):
-                from earwise.training.adapters.streaming import tune_encoder
-            return tune_encoder(
-                config,
-                front_end,
-                network,
-                start,
-                self._corpora.utterances(config.files_per_manifest),
-                self._training_set.noises,
-                self._lexicon,
-                self._stages.path("encoder").with_suffix(".checkpoint"),
-                self._workers.jobs,
-            )
-
-        settings = (start.description.id, config, front_end, network.dropout)
-        return start.with_network(self._stages.run("encoder", settings, train))
-
     def _proposer_adapter(self, config: AdapterConfig, proposer: ProposerConfig) -> Arrays:
+        corpora, limit, work = self._corpora, config.files_per_manifest, self._work
+        workers, weights, noises = self._workers, self._weights, self._training_set.noises
         # It depends on no other stage.
-        stages = Stages(self._work, self._training_set.fingerprint)
+        stages = Stages(work, self._training_set.fingerprint, origins(corpora.utterances(limit)))
 
         def train() -> Arrays:
             with _needing_torch("an adapter"):
                 from earwise.training.adapters.proposer import tune_proposer
-            workers, weights, noises = self._workers, self._weights, self._training_set.noises
-            utterances = styled_utterances(
-                self._corpora,
-                proposer.size,
-                config.files_per_manifest,
-                self._work,
-                workers,
-                weights,
-            )
+            files = list(styled_utterances(corpora, proposer.size, limit, work, workers, weights))
             checkpoint = stages.path("proposer").with_suffix(".checkpoint")
-            return tune_proposer(
-                config, proposer, list(utterances), noises, weights, checkpoint, workers.jobs
-            )
+            return tune_proposer(config, proposer, files, noises, weights, checkpoint, workers.jobs)
 
-        return stages.run("proposer", (config, proposer.size, proposer.merged_shares), train)
+        settings = (config.unscaled, proposer.size, proposer.merged_shares)
+        return scaled(stages.run("proposer", settings, train), config.scale)
 
     def _detector(self, config: DetectorConfig, output: Path) -> Arrays:
         """Train the speech detector, on words that the finished model cuts out by alignment."""
@@ -202,8 +167,7 @@ class _Pipeline:
             examples = [example for examples in cut for example in examples]
             return fit_detector(config, examples, WINDOW_SAMPLES // model.front_end.frame_samples)
 
-        origins = [(stamp(utterance.audio), utterance.text) for utterance in files]
-        return self._stages.run("detector", (config, origins), train)
+        return self._stages.run("detector", (config, origins(files)), train)
 
     def _read_vocabulary(self) -> set[str]:
         vocabulary, _ = self._language.ngrams()
@@ -217,11 +181,8 @@ class _Pipeline:
         return set(vocabulary)
 
     def _bigram(self) -> Bigram:
-        corpora = [*self._corpora.exact, *self._corpora.rough]
-        texts = [[split_words(utterance.text) for utterance in corpus] for corpus in corpora]
-        if self._recipe.data.balance_texts:
-            return average_bigrams([estimate_bigram(own, self._vocabulary) for own in texts])
-        return estimate_bigram(chain(*texts), self._vocabulary)
+        utterances = chain(*self._corpora.exact, *self._corpora.rough)
+        return estimate_bigram((split_words(u.text) for u in utterances), self._vocabulary)
 
     def _labels(self) -> Labels:
         hmm, labels = self._hmm, self._first_labels()
@@ -305,18 +266,15 @@ class _Pipeline:
     @cached_property
     def _front_end_arrays(self) -> Arrays:
         config, data = self._recipe.model.front_end, self._recipe.data
-        if not isinstance(config, MfccConfig):
-            inherited = self._start.arrays if self._start else {}
-            return prefixed(ENCODER_ADAPTER, section(ENCODER_ADAPTER, inherited))
-        if not config.is_trained:
+        if not isinstance(config, MfccConfig) or not config.is_trained:
             return {}
-        origins = (
+        inputs = (
             self._training_set.fingerprint,
             data.seed,
             data.copies[0],
             data.flat_start_sessions,
         )
-        return Stages(self._work, origins).run(
+        return Stages(self._work, inputs).run(
             "front-end", config, lambda: fit_front_end(config, self._training_set)
         )
 

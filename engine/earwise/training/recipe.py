@@ -42,12 +42,12 @@ class DataConfig(_Section):
     manifests: tuple[Path, ...] = ()
     rough: tuple[Path, ...] = ()
     """Manifests with inexact transcripts, trusted only where the `start` model agrees."""
+    files_per_manifest: PositiveInt | None = None
+    """A limit for acoustic training, which keeps a large corpus from outweighing the others."""
     teacher: Size | None = None
     """A Whisper that checks the rough transcripts in the place of `start`."""
     excerpted_files: NonNegativeInt = 0
     """How many files of each manifest are also cut into short and hesitant utterances."""
-    balance_texts: bool = False
-    """Give each manifest's text the same weight in the bigram, whatever its length."""
     noises: Path | None = None
     """A folder of sounds with no speech."""
     dictionary: Path | None = None
@@ -147,15 +147,21 @@ class DetectorConfig(_Section):
 
 
 class AdapterConfig(_Section):
-    """A low-rank adapter of Whisper. Each epoch has new sessions and new augmentation."""
+    """A low-rank adapter of the proposer. Each epoch has new sessions and new augmentation."""
 
     rank: PositiveInt = 16
     epochs: float = Field(1.0, gt=0)
     learning_rate: float = Field(1e-3, gt=0)
     sessions_per_step: PositiveInt = 4
     files_per_manifest: PositiveInt | None = None
-    """A limit, which keeps a large corpus from outweighing the others."""
     augmentation: Augmentation = Augmentation()
+    scale: float = Field(1.0, gt=0, le=1)
+    """How much of the trained change is kept. A part of it often does better on other speech."""
+
+    @property
+    def unscaled(self) -> Self:
+        """All that decides the training itself."""
+        return self.model_copy(update={"scale": 1.0})
 
 
 class Recipe(_Section):
@@ -163,8 +169,6 @@ class Recipe(_Section):
     """A model to start from, or a recipe that is trained first to give one."""
     data: DataConfig
     hmm: HmmConfig = HmmConfig()
-    encoder_adapter: AdapterConfig | None = None
-    """Tunes the streaming encoder together with the network of `start`, before all else."""
     network: NetworkConfig | None = None
     sequence: SequenceConfig | None = None
     """Sequence training of the network, after cross-entropy training."""
@@ -184,8 +188,6 @@ class Recipe(_Section):
             raise ValueError("data.rough needs a start or a teacher, to check its transcripts")
         if self.data.excerpted_files and not self.start:
             raise ValueError("data.excerpted_files needs a start, to find the words")
-        if self.encoder_adapter and not (self.start and self.network):
-            raise ValueError("encoder_adapter needs a start and a network")
         if self.proposer_adapter and not self.model.final.proposer:
             raise ValueError("proposer_adapter needs model.final.proposer")
         if self.detector and not self.data.noises:

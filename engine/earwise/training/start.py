@@ -8,7 +8,8 @@ from earwise.base.cache import Arrays
 from earwise.base.errors import DataError
 from earwise.features.encoder import EncoderConfig
 from earwise.language.lexicon import Lexicon
-from earwise.model.folder import Description, find_model, read_arrays, read_description
+from earwise.model.description import Description, arrays_folder, find_model, read_description
+from earwise.model.folder import read_adapters, read_arrays
 from earwise.training.labels import Labels, label_by
 from earwise.training.recipe import Recipe
 from earwise.training.system import System
@@ -20,24 +21,19 @@ class Start:
     name: str
     description: Description
     arrays: Arrays
+    adapters: dict[str, Arrays]
     weights: Path | None
 
     @classmethod
     def open(cls, name: str, weights: Path | None) -> Self:
         folder = find_model(name)
         description = read_description(folder)
-        return cls(name, description, read_arrays(folder, description)[0], weights)
+        adapters = read_adapters(arrays_folder(folder, description))
+        return cls(name, description, read_arrays(folder, description)[0], adapters, weights)
 
     @property
     def system(self) -> System:
         return System.from_arrays(self.arrays)
-
-    def with_network(self, arrays: Arrays) -> Self:
-        """The Gaussians do not fit another network's bottleneck, so they are given no weight."""
-        config = self.description.config
-        config = config.model_copy(update={"scoring": replace(config.scoring, gaussian_weight=0)})
-        description = self.description.model_copy(update={"config": config})
-        return replace(self, description=description, arrays={**self.arrays, **arrays})
 
     def check_compatible(self, recipe: Recipe) -> None:
         """Labels carry over only between models that count frames and states alike."""

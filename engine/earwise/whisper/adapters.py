@@ -26,6 +26,10 @@ def with_adapter(weights: Mapping[str, Floats], adapter: Arrays) -> dict[str, Fl
     return changed
 
 
+def scaled(adapter: Arrays, scale: float) -> Arrays:
+    return {name: part * scale if name.endswith(".up") else part for name, part in adapter.items()}
+
+
 def cache_suffix(adapter: Arrays) -> str:
     """For the name of a folder of converted weights."""
     parts = [part for name in sorted(adapter) for part in (name, adapter[name])]

@@ -47,7 +47,7 @@ class Architecture(BaseModel):
         weights: Shapes = {"layer_norm": (width,)}
         if part == "encoder":
             layers, wide, attentions = self.encoder_layers, self.encoder_ffn_dim, ["self_attn"]
-            tables = {"embed_positions": self.max_source_positions}
+            tables: dict[str, int] = {"embed_positions": self.max_source_positions}
             weights |= {"conv1": (width, self.num_mel_bins, 3), "conv2": (width, width, 3)}
         else:
             layers, wide = self.decoder_layers, self.decoder_ffn_dim

@@ -6,8 +6,7 @@ import numpy as np
 from onnx import TensorProto, helper
 
 from earwise.base.units import Floats
-from earwise.whisper import CACHED
-from earwise.whisper import HEAD_SIZE as HEAD_SIZE
+from earwise.whisper import CACHED, HEAD_SIZE
 from earwise.whisper.graph import CONTRIB, Graph, Port
 
 

@@ -1,1 +1,1 @@
-"""Trains low-rank adapters of Whisper: one for the streaming encoder, and one for the proposer."""
+"""Trains a low-rank adapter of the proposer."""

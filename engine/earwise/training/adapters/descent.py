@@ -1,4 +1,4 @@
-"""The training loop that both adapters share."""
+"""An adapter's training loop."""
 
 import logging
 import math
@@ -16,7 +16,7 @@ from earwise.training.recipe import AdapterConfig
 from earwise.training.simulation import SimulatedSession, plan_sessions
 
 Losses = Callable[[SimulatedSession], Iterable[tuple[Tensor, int]]]
-"""Yields a session's summed losses, each with the number of frames or tokens that it covers."""
+"""Yields a session's summed losses, each with the number of tokens that it covers."""
 
 _WARM_UP_SHARE = 0.04
 _STEPS_PER_CHECKPOINT = 50

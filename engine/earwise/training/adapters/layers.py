@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from earwise.base.cache import Arrays
 from earwise.base.units import Floats
-from earwise.whisper.layers import HEAD_SIZE
+from earwise.whisper import HEAD_SIZE
 
 ENCODER_MATRICES = (*(f"self_attn.{part}_proj" for part in ("q", "k", "v", "out")), "fc1", "fc2")
 
@@ -48,14 +48,13 @@ class AdaptedLayers(nn.Module):
         }
 
     def affine(self, rows: Tensor, name: str) -> Tensor:
-        flat = rows.to(self.type_).reshape(-1, rows.shape[-1])
         mapped = functional.linear(
-            flat, self.fixed[f"{name}.weight"], self.fixed.get(f"{name}.bias")
+            rows, self.fixed[f"{name}.weight"], self.fixed.get(f"{name}.bias")
         )
         if (place := self._places.get(name)) is not None:
             down, up = self.downs[place].to(self.type_), self.ups[place].to(self.type_)
-            mapped = mapped.addmm_(flat @ down.T, up.T)
-        return mapped.view(*rows.shape[:-1], -1)
+            mapped = mapped.addmm_(rows @ down.T, up.T)
+        return mapped
 
     def normalise(self, rows: Tensor, name: str) -> Tensor:
         gain, shift = self.fixed[f"{name}.weight"], self.fixed[f"{name}.bias"]
@@ -71,12 +70,12 @@ class AdaptedLayers(nn.Module):
         return hidden.float() + self.fixed["embed_positions.weight"][: len(hidden)]
 
     def project(self, rows: Tensor, attention: str, parts: str) -> list[Tensor]:
-        """Any of queries, keys and values ("qkv"), as (heads, ..., 64)."""
+        """Any of queries, keys and values ("qkv"), as (heads, rows, 64)."""
         projected = (self.affine(rows, f"{attention}.{part}_proj") for part in parts)
-        return [own.unflatten(-1, (-1, HEAD_SIZE)).movedim(-2, 0).contiguous() for own in projected]
+        return [own.view(len(rows), -1, HEAD_SIZE).transpose(0, 1) for own in projected]
 
     def add_heads(self, hidden: Tensor, mixed: Tensor, attention: str) -> Tensor:
-        return hidden + self.affine(mixed.movedim(0, -2).flatten(-2), f"{attention}.out_proj")
+        return hidden + self.affine(mixed.transpose(0, 1).flatten(1), f"{attention}.out_proj")
 
     def feed_forward(self, hidden: Tensor, layer: int) -> Tensor:
         name = f"layers.{layer}"
@@ -87,4 +86,4 @@ class AdaptedLayers(nn.Module):
 def attend(queries: Tensor, keys: Tensor, values: Tensor, bias: Tensor) -> Tensor:
     """On a CPU, the gradient of PyTorch's fused attention takes twice as long as this one's."""
     scores = (queries * HEAD_SIZE**-0.5) @ keys.mT
-    return scores.add_(bias.to(scores.dtype)).softmax(-1) @ values
+    return torch.matmul(scores.add_(bias.to(scores.dtype)).softmax(-1), values)

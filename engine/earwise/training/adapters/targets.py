@@ -45,7 +45,7 @@ def styled_utterances(
 
 
 def corrected(proposal: str, transcript: str) -> str:
-    """Mend the proposal's wrong words. Empty if a numeral is wrong, as its style is then unknown."""
+    """Mend the proposal's wrong words. Empty if a numeral is wrong, as its form is then unknown."""
     written, words = proposal.split(), [word for word in split_words(transcript) if word != GAP]
     cores = [split_marks(word)[1].lower() for word in written]
     mended: list[str] = []
