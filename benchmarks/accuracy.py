@@ -1,12 +1,12 @@
-"""WER and confidences on the development sets, beside the peers.
+"""WER and confidences on the untuned half of the development sets, beside the peers.
 
-    python -m benchmarks.accuracy SPEECH_FOLDER RESULTS_FOLDER [SYSTEM…] [--every N]
+    python -m benchmarks.accuracy SPEECH_FOLDER RESULTS_FOLDER [SYSTEM…] [--every N] [--tuning]
 
 Results are cached file by file, so a run can be stopped, or its systems shared between processes.
 """
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import chain
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated
@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.runs import Runs
-from benchmarks.sets import SETS, held_out, read_set
+from benchmarks.sets import SETS, half, read_set
 from benchmarks.systems import Output
 from benchmarks.tables import print_head, print_row
 from earwise.corpus.manifests import Utterance
@@ -45,9 +45,9 @@ def main(
     results: Path,
     systems: Annotated[list[str] | None, typer.Argument()] = None,
     every: int = 1,
+    tuning: bool = False,
 ) -> None:
-    whole = {name: read_set(speech, name) for name in SETS}
-    sets = {name: files[::every] for name, files in whole.items()}
+    sets = {name: half(read_set(speech, name), tuning=tuning)[::every] for name in SETS}
     outputs = {}
     for system in systems or BASELINES:
         runs = Runs(results, system)
@@ -55,18 +55,16 @@ def main(
             list(zip(us, runs.transcribe(n, us), strict=True)) for n, us in sets.items()
         ]
     print_errors("WER, %", outputs)
-
-    kept = [held_out(files)[::every] for files in whole.values()]
-    untuned = {
-        system: [list(compress(*pair)) for pair in zip(by_set, kept, strict=True)]
-        for system, by_set in outputs.items()
-    }
-    print_errors("Untuned half, %", untuned)
-    print_head("Confidence, untuned half: area under ROC; mean; share correct", [*SETS, "all"])
-    for system, by_set in untuned.items():
-        if any(output.words for pairs in by_set for _, output in pairs):
-            pooled = [pair for pairs in by_set for pair in pairs]
-            print_row(system, map(_confidence, [*by_set, pooled]))
+    print_head("Confidence: area under ROC; mean; share correct", [*SETS, "all"])
+    pooled = {name: list(chain(*by_set)) for name, by_set in outputs.items()}
+    for system, by_set in outputs.items():
+        if any(output.words for _, output in pooled[system]):
+            print_row(system, map(_confidence, [*by_set, pooled[system]]))
+    print_head("CPU time", ["s", "ratio to its baseline"])
+    seconds = {name: sum(output.cpu for _, output in pairs) for name, pairs in pooled.items()}
+    for system, own in seconds.items():
+        baseline = seconds.get(BASELINES.get(system) or "")
+        print_row(system, [f"{own:.0f}", f"{own / baseline:.3f}" if baseline else ""])
 
 
 def print_errors(title: str, outputs: dict[str, list[Pairs]]) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.sets import half, read_set
 from earwise.base.units import Samples, Seconds, to_samples, to_seconds
 from earwise.corpus.manifests import Utterance
-from earwise.model.parts import Model
+from earwise.model.folder import load_model
 from earwise.text.numbers import DIGITS
 from earwise.training.augmentation import narrow_band, rms
 from earwise.training.excerpts import AlignedFile, Excerpt, spoken_words
@@ -25,6 +25,7 @@ COMMANDS = "yes no up down left right on off stop go back next open close play h
 GAINS_DB = (0, -6, -12, -20)
 TELEVISION_GAINS_DB = (-10, -20)
 
+_ALIGNER = "eff9f5639309"  # always this model, so that the cases do not change with `default`
 _READ = ("dev-clean", "dev-other", "dev-accent")
 _NOT_THE_NUMBER_ASKED = ("num33", "num42")  # on which Earwise and faster-whisper agree
 # Inside a sentence, a shorter word is mostly too reduced for anyone to know it by itself.
@@ -50,10 +51,11 @@ class Case:
 class Cases:
     """From the untuned half of the speakers, or with `tuning` from the other."""
 
-    def __init__(self, model: Model, speech: Path, *, tuning: bool = False) -> None:
+    def __init__(self, speech: Path, *, tuning: bool = False) -> None:
         def files(name: str) -> list[Utterance]:
             return half(read_set(speech, name), tuning=tuning)
 
+        model = load_model(_ALIGNER)
         self._aligned = cache(lambda utterance: AlignedFile(model, utterance))
         self._numbers = [u for u in files("dev-numbers") if u.speaker not in _NOT_THE_NUMBER_ASKED]
         self._read = [u for name in _READ for u in files(name) if len(u.text.split()) <= 25]

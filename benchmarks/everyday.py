@@ -22,7 +22,6 @@ from benchmarks.tables import print_head, print_row
 from earwise.base.units import SAMPLE_RATE
 from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import Tally, count_errors, normalise, paired_interval, total
-from earwise.model.folder import load_model
 
 SIZES = {
     "digits": 120,
@@ -47,7 +46,7 @@ def main(
     tuning: bool = False,
 ) -> None:
     results /= "tuning" if tuning else "untuned"
-    series = Cases(load_model(), speech, tuning=tuning)
+    series = Cases(speech, tuning=tuning)
     cases = {kind: list(islice(getattr(series, kind)(), size)) for kind, size in SIZES.items()}
     files = {name: half(read_set(speech, name), tuning=tuning)[::n] for name, n in _EVERY.items()}
     files |= {kind: _saved(results / "cases" / kind, own) for kind, own in cases.items()}

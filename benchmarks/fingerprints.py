@@ -9,7 +9,7 @@ import earwise
 import earwise_common
 from earwise.base.cache import fingerprint
 from earwise.corpus.manifests import Utterance
-from earwise.model.description import find_model, read_description
+from earwise.model.description import arrays_folder, find_model, read_description
 
 # PocketSphinx supplies the dictionary and the trigram.
 _ENGINE_LIBRARIES = (
@@ -53,5 +53,5 @@ def of_model(name: str) -> str:
 
 def _of_folder(folder: Path) -> str:
     files = [p for p in sorted(folder.rglob("*")) if p.is_file() and p.suffix not in _NOT_LOADED]
-    shared = read_description(folder).arrays_of
-    return fingerprint(of_files(files), shared and _of_folder(find_model(shared)))
+    shared = arrays_folder(folder, read_description(folder))
+    return fingerprint(of_files(files), shared != folder and _of_folder(shared))

@@ -29,7 +29,7 @@ Trial = tuple[Case, Sequence[str]]
 def main(
     speech: Path, models: Annotated[list[str] | None, typer.Argument()] = None, tuning: bool = False
 ) -> None:
-    cases = Cases(load_model(), speech, tuning=tuning)
+    cases = Cases(speech, tuning=tuning)
     words = [*islice(cases.digits(), SIZES["digits"]), *islice(cases.commands(), SIZES["commands"])]
     replies = list(islice(cases.replies(), SIZES["replies"]))
     with threadpool_limits(1):

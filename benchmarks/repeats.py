@@ -29,7 +29,7 @@ def main(speech: Path, codes: int = 100) -> None:
     network, merged_shares = model.proposer.network, model.proposer.config.merged_shares
     print_head(f"The proposer alone, on {codes} codes", ["wrong length", "of which loops"])
     with threadpool_limits(1):
-        cases = list(islice(Cases(model, speech).codes(), codes))
+        cases = list(islice(Cases(speech).codes(), codes))
         for merges, shares_padding in product((True, False), repeat=2):
             wrong = loops = 0
             for case in cases:

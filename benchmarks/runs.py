@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -39,9 +39,9 @@ class Runs:
             for key, u in tqdm(missing, f"{self._name} on {title}", leave=False, disable=None):
                 self._system = self._system or open_system(self._name)
                 samples, start = read_file(u.audio), time.process_time()
-                output = known[key] = self._system(samples, u.speaker)
-                seconds = round(time.process_time() - start, 3)
-                line = {"key": key, "file": u.audio.name, "output": asdict(output), "cpu": seconds}
+                output = self._system(samples, u.speaker)
+                known[key] = replace(output, cpu=round(time.process_time() - start, 3))
+                line = {"key": key, "file": u.audio.name, "output": asdict(known[key])}
                 print(json.dumps(line), file=log, flush=True)
         return [known[key] for key, _ in keyed]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import fingerprints, peers
 from earwise.base.cache import fingerprint
-from earwise.base.units import Samples
+from earwise.base.units import Samples, Seconds
 from earwise.finals.finalising import FinalHypothesis
 from earwise.interface.options import StreamOptions
 from earwise.interface.results import Final
@@ -25,6 +25,8 @@ class Output:
     words: list[tuple[str, float]] = field(default_factory=list)
     """Each with its confidence."""
     had_partials: bool = False
+    cpu: Seconds = 0.0
+    """`Runs` measures it."""
 
 
 System = Callable[[Samples, str], Output]

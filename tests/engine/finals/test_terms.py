@@ -81,7 +81,7 @@ def test_a_term_inside_a_segment_leaves_the_words_around_it(transcribe, drugs, n
 
 
 def test_sentences_commands_and_digits_get_no_drug(default, speech, transcribe, names):
-    cases = Cases(default, speech, tuning=True)
+    cases = Cases(speech, tuning=True)
     series = (cases.commands(), cases.digits(), cases.replies())
     texts = [transcribe(case.samples, names) for some in series for case in islice(some, 4)]
     assert sum(map(bool, texts)) >= 10

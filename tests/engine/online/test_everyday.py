@@ -20,8 +20,8 @@ from support import finals, recognise, silence
 
 
 @pytest.fixture(scope="module")
-def cases(default, speech):
-    return Cases(default, speech, tuning=True)
+def cases(speech):
+    return Cases(speech, tuning=True)
 
 
 @pytest.fixture(scope="module")
