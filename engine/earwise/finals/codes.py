@@ -7,6 +7,7 @@ any digit can be inserted, deleted or substituted at a fixed cost.
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -65,10 +66,12 @@ def with_plain_codes(proposal: Proposal, first_pass_words: Sequence[str]) -> Pro
     If the first pass found an amount, a short code may be that or a year, and keeps its edits.
     """
     has_amount = any(map(_AMOUNT_WORD.fullmatch, first_pass_words))
-    written = proposal.written
+    written, found = proposal.written, _as_digits(first_pass_words)
+    # These edits hold places in the proposal's own words, so it cannot be replaced under them.
+    is_free = not proposal.fixed_edits and not any(edit.term for edit in proposal.edits)
     if not has_amount and (respelt := _as_digits(written)):
         written = respelt
-    elif _SHORTEST <= _count_digits(written) < len(found := _as_digits(first_pass_words)):
+    elif is_free and _SHORTEST <= _count_digits(written) < len(found):
         return _in_digits(proposal, found)
     codes = [c for c in find_codes(written) if not has_amount or len(c.digits) > _LONGEST_AMOUNT]
     edits = [
@@ -76,7 +79,7 @@ def with_plain_codes(proposal: Proposal, first_pass_words: Sequence[str]) -> Pro
         for edit in proposal.edits
         if edit.term or not any(edit.first < code.end and code.first < edit.end for code in codes)
     ]
-    return Proposal(written, proposal.logprobs, edits)
+    return replace(proposal, written=written, edits=edits)
 
 
 def loudness(samples: Samples, frames: int, frame_samples: int) -> Floats:
@@ -130,7 +133,8 @@ def _in_digits(proposal: Proposal, digits: Sequence[str]) -> Proposal:
     """For a proposal that has taken a digit for a word, as in "Seeks for seven seven"."""
     closing = split_marks(proposal.written[-1])[2]
     logprobs = [sum(proposal.logprobs) / len(digits)] * len(digits)
-    return Proposal([*digits[:-1], digits[-1] + closing], logprobs)
+    written = [*digits[:-1], digits[-1] + closing]
+    return replace(proposal, written=written, logprobs=logprobs, edits=())
 
 
 def _count_digits(written: Sequence[str]) -> int:

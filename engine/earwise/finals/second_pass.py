@@ -144,8 +144,7 @@ def decode_proposal(
     proposal: Proposal,
     scorer: Scorer,
 ) -> Steps[WordLattice | None]:
-    plain = with_plain_codes(proposal, [word.spoken for word in first_pass.words])
-    proposal = replace(proposal, written=plain.written, logprobs=plain.logprobs, edits=plain.edits)
+    proposal = with_plain_codes(proposal, [word.spoken for word in first_pass.words])
     pause_costs = _pause_costs(config, first_pass, proposal, model.front_end.frame_samples)
     graph, frames, cache = first_pass.biased_graph, first_pass.frames, first_pass.cache
 
