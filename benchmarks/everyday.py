@@ -5,7 +5,6 @@
 Results are cached file by file, as in `accuracy.py`. Noises are counted by `noises.py`.
 """
 
-import wave
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
@@ -19,7 +18,7 @@ from benchmarks.faults import drops_second_voice, has_no_text, has_wrong_length,
 from benchmarks.runs import Runs
 from benchmarks.sets import half, read_set
 from benchmarks.tables import print_head, print_row
-from earwise.base.units import SAMPLE_RATE
+from earwise.audio.wav import write_wav
 from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import Tally, count_errors, normalise, paired_interval, total
 
@@ -105,9 +104,7 @@ def _saved(folder: Path, cases: Sequence[Case]) -> list[Utterance]:
     files = [Utterance(folder / f"{i:03}.wav", "", case.text) for i, case in enumerate(cases)]
     for utterance, case in zip(files, cases, strict=True):
         samples = case.samples / max(np.abs(case.samples).max(), 1)
-        with wave.open(str(utterance.audio), "wb") as file:
-            file.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-            file.writeframes(np.round(samples * (2**15 - 1)).astype("<i2").tobytes())
+        write_wav(utterance.audio, samples * (2**15 - 1))
     return files
 
 

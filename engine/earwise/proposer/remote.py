@@ -12,16 +12,15 @@ import math
 import os
 import threading
 import time
-import wave
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from typing import NamedTuple, Self
 
 import httpx
-import numpy as np
 
+from earwise.audio.wav import write_wav
 from earwise.base.errors import ModelError
-from earwise.base.units import SAMPLE_RATE, Samples, Seconds
+from earwise.base.units import Samples, Seconds
 
 _ROUTE = "/audio/transcriptions"
 _DEFAULT_MODEL = "whisper-1"
@@ -195,10 +194,7 @@ def _timeout(text: str | None) -> Seconds:
 
 
 def _wav(samples: Samples) -> bytes:
-    pcm = np.clip(np.rint(samples * 32768), -32768, 32767).astype("<i2")
-    with wave.open(file := io.BytesIO(), "wb") as writer:
-        writer.setparams((1, 2, SAMPLE_RATE, len(pcm), "NONE", ""))
-        writer.writeframes(pcm.tobytes())
+    write_wav(file := io.BytesIO(), samples * 2**15)
     return file.getvalue()
 
 

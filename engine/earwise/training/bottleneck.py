@@ -26,6 +26,11 @@ _WARM_UP_SHARE = 0.04
 logger = logging.getLogger(__name__)
 
 
+def matrix_type() -> torch.dtype:
+    """Where the processor has bfloat16, products in it are five times as fast."""
+    return torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
+
+
 class Bottleneck(nn.Module):
     """The trainable form of `Projection`, with a classifier on top."""
 
@@ -115,7 +120,7 @@ def train_bottleneck(
 
     crops = _plan_crops([len(labels) for _, labels in sessions], schedule.epochs)
     steps = len(crops) // _CROPS_PER_STEP
-    use_bfloat16 = torch.cpu.get_capabilities().get("avx512_bf16", False)
+    use_bfloat16 = matrix_type() == torch.bfloat16
     losses = []
     for step in tqdm(range(done, steps), "network", steps, False, initial=done, mininterval=1):
         torch.manual_seed(step)

@@ -1,13 +1,13 @@
 """Short and hesitant utterances, cut and spliced from fluent ones, as users' speech has many."""
 
-import wave
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from earwise.audio.wav import write_wav
 from earwise.base.errors import DataError
-from earwise.base.units import SAMPLE_RATE, Samples, to_samples
+from earwise.base.units import Samples, to_samples
 from earwise.corpus.manifests import Utterance
 from earwise.model.parts import Model
 from earwise.training.excerpts import AlignedFile, Excerpt
@@ -27,9 +27,7 @@ def derive_utterances(model: Model, utterance: Utterance, stem: Path, seed: int)
     derived = []
     for index, excerpt in enumerate(_excerpts(aligned, np.random.default_rng(seed))):
         path = stem.with_name(f"{stem.name}-{index}.wav")
-        with wave.open(str(path), "wb") as file:
-            file.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-            file.writeframes(np.round(excerpt.samples.clip(-1, 1) * 32767).astype("<i2").tobytes())
+        write_wav(path, excerpt.samples.clip(-1, 1) * (2**15 - 1))
         derived.append(Utterance(path, excerpt.speaker, excerpt.text))
     return derived
 

@@ -9,14 +9,10 @@ from torch.nn import functional
 
 from earwise.base.cache import Arrays
 from earwise.base.units import Floats
+from earwise.training.bottleneck import matrix_type
 from earwise.whisper import HEAD_SIZE
 
 ENCODER_MATRICES = (*(f"self_attn.{part}_proj" for part in ("q", "k", "v", "out")), "fc1", "fc2")
-
-
-def matrix_type() -> torch.dtype:
-    """Where the processor has bfloat16, products in it are five times as fast."""
-    return torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
 
 
 class AdaptedLayers(nn.Module):
