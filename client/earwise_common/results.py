@@ -46,3 +46,20 @@ class Partial:
     id: str
     text: str
     end: Seconds
+
+
+@dataclass(frozen=True)
+class TuningReport:
+    """The outcome of tuning the proposer on one speaker."""
+
+    kept: bool
+    """Whether the new adapter won on the speech that was held back, and is now in use."""
+    reason: str
+    tuned_seconds: Seconds = 0.0
+    """The speech that was tuned on for the first time."""
+    held_back_seconds: Seconds = 0.0
+    held_back_words: int = 0
+    errors_before: int = 0
+    """The proposer's word errors on the held-back speech, against its best known text."""
+    errors_after: int = 0
+    cpu_seconds: Seconds = 0.0

@@ -63,6 +63,11 @@ class FinalHypothesis:
     def text(self, style: Style, sentence: Sentence | None = None) -> str:
         return " ".join(word.text for word in self.written(style, sentence))
 
+    def scored_words(self) -> list[tuple[str, float]]:
+        """Each written word with its confidence. Empty unless the proposer has set their style."""
+        spans = self.written(Style()) if self.proposed else []
+        return [(text, float(self.confidences[first:end].min())) for text, first, end in spans]
+
 
 def finalise(
     model: Model,

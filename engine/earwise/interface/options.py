@@ -24,6 +24,8 @@ class StreamOptions:
     """Whether to run the speaker check, and not adapt on a segment from another speaker."""
     unhurried: bool = False
     """Whether nobody waits for partials, so that the front end may take longer, cheaper steps."""
+    gathers: bool = False
+    """Whether a final that is learnt also comes with an example for tuning."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from earwise.base.units import Floats
+from earwise.profile.examples import Example
 from earwise.profile.voice import Delta
 from earwise_common.results import Partial, Segment
 
@@ -16,6 +17,7 @@ class Final:
     """Its features, from which a correction can be learnt."""
     goes_on: bool = False
     """Whether it was cut for its length, in the middle of speech."""
+    example: Example | None = None
 
 
 Result = Partial | Final

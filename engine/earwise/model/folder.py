@@ -38,16 +38,22 @@ _ACOUSTICS, _BIGRAM, _DETECTOR, _ADAPTERS = "acoustics", "bigram", "detector", "
 
 
 def load_model(
-    name: str = "default", weights: Path | None = None, proposer: str | None = None
+    name: str = "default",
+    weights: Path | None = None,
+    proposer: str | None = None,
+    teacher: str | None = None,
 ) -> Model:
     """Load a shipped model by its name or id, or a trained one from its folder.
 
     The first load on a machine compiles the search network and, if the model uses Whisper,
     converts that from `weights` or from a download. `proposer` is the hub name or folder of a
     checkpoint that replaces the model's own, or the URL of a server that is asked as well.
+    `teacher` is named in the same way.
     """
     folder = find_model(name)
     model = _load_alone(folder, weights, proposer)
+    if teacher:
+        model = replace(model, teacher=_open_teacher(model, teacher, weights))
     names = combination.models if (combination := model.config.final.combination) else ()
     places = (str(folder / other) if (folder / other).exists() else other for other in names)
     return replace(
@@ -102,6 +108,15 @@ def _open_proposer(
         config = replace(config, size=checkpoint.size or config.size, merged_shares=())
     adapter = read_adapters(folder).get(checkpoint.size or "", {})
     return Proposer(config, Whisper(checkpoint, adapter=adapter), remote)
+
+
+def _open_teacher(model: Model, choice: str, weights: Path | None) -> Proposer:
+    if not model.proposer or not model.proposer_id:
+        raise ModelError(f"teacher: the model {model.name} has no proposer that can be tuned")
+    if is_url(choice):
+        return replace(model.proposer, remote=RemoteRecogniser.open(choice))
+    config = replace(model.proposer.config, merged_shares=())
+    return Proposer(config, Whisper(find_checkpoint(choice, weights)))
 
 
 def read_adapters(folder: Path) -> dict[str, Arrays]:

@@ -48,11 +48,18 @@ class Model:
     thumbnails: Thumbnails | None = None
     detector: SpeechDetector | None = None
     combined_models: tuple["Model", ...] = ()
+    teacher: Proposer | None = None
+    """A stronger recogniser, which labels speech for tuning."""
 
     def unigram_logprob(self, word: str, unknown: float) -> float:
         number = self.vocabulary.number(word)
         known = number < len(self.vocabulary)
         return float(self.language.arcs["logprob"][number]) if known else unknown
+
+    @property
+    def proposer_id(self) -> str | None:
+        """Names the weights that a speaker's adapter fits. None if there are none to tune."""
+        return self.proposer.network.id if self.proposer else None
 
     def without_remote(self) -> "Model":
         return replace(self, proposer=self.proposer and replace(self.proposer, remote=None))

@@ -15,11 +15,13 @@ from earwise.finals.finalising import FinalHypothesis, describe, finalise, match
 from earwise.interface.options import Checkpoint, StreamOptions
 from earwise.interface.results import Final, Result
 from earwise.language.cache_model import NO_CACHE
+from earwise.learning.labels import example_of
 from earwise.learning.learner import Learner
 from earwise.learning.speaker_check import median_pitch
 from earwise.methods.compensation import NoiseTracker
 from earwise.model.parts import Model
 from earwise.online.short_speech import ShortSpeechCheck
+from earwise.profile.examples import Example
 from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import Term
 from earwise.profile.voice import NO_STATS, Delta, SpeakerStats
@@ -260,7 +262,12 @@ class OnlineDecoder:
         self._context = " ".join(f"{self._context} {text}".split()[-_CONTEXT_WORDS:])
         self._finals, self._last_partial = self._finals + 1, ""
         frames = first_pass.frames if options.adapt else None
-        yield Final(segment, delta, frames, not first_pass.closes_sentence)
+        example = self._example(segment.id, hypothesis) if delta and options.gathers else None
+        yield Final(segment, delta, frames, not first_pass.closes_sentence, example)
+
+    def _example(self, segment_id: str, hypothesis: FinalHypothesis) -> Example | None:
+        words = hypothesis.scored_words()
+        return example_of(segment_id, hypothesis.first_pass.samples, words)
 
     def _learn(self, hypothesis: FinalHypothesis, alignment: Alignment, text: str) -> Delta | None:
         samples, frames = hypothesis.first_pass.samples, hypothesis.first_pass.frames

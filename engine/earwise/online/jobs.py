@@ -9,6 +9,7 @@ from earwise.learning.learner import Learner
 from earwise.learning.supervised import learn_from_text
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
+from earwise.proposer.remote import Wait, block_briefly
 from earwise.session.jobs import (
     DecoderSetup,
     ExtractFeatures,
@@ -23,7 +24,7 @@ def start_decoder(model: Model, setup: DecoderSetup) -> OnlineDecoder:
     return OnlineDecoder(model, setup.options, setup.stats, setup.checkpoint, terms=setup.terms)
 
 
-def job_steps(model: Model, job: Job[Any]) -> Steps[Any]:
+def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[Any]:
     match job:
         case Pronounce(entries):
             return Pronounced(*(yield from make_terms(model.pronouncer, entries)))

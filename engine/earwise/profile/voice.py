@@ -10,6 +10,7 @@ import numpy as np
 from earwise.acoustics.statistics import Statistics
 from earwise.base.errors import OptionError, ProfileError
 from earwise.base.units import Floats, Ints, Seconds
+from earwise.profile.examples import Example
 from earwise.profile.history import HistoryEntry, latest
 from earwise.profile.terms import Term
 
@@ -110,6 +111,10 @@ class SupervisedUpdate:
 
     delta: Delta
     terms: tuple[Term, ...]
+    text: str = ""
+    """A correction's words in the proposer's style, which become the text of its example."""
+    examples: tuple[Example, ...] = ()
+    """An enrolment's pieces, which replace those of an earlier enrolment of the same audio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +128,8 @@ class CachedSegment:
     """Its Unix time. It is not stored, and tells whether a reset came before the commit."""
     from_store: bool = False
     """Whether it was read from a store, which may have erased it since."""
+    example: Example | None = None
+    """For tuning. It goes with a commit, and is stored apart."""
 
     @property
     def text(self) -> str:

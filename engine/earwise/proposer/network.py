@@ -12,6 +12,7 @@ from earwise.base.cache import (
     Arrays,
     build_once,
     cache_folder,
+    fingerprint,
     map_arrays,
     prefixed,
     save_arrays,
@@ -55,6 +56,7 @@ class Whisper:
         """The names of the adapter's arrays begin with `encoder.` or `decoder.`."""
         if isinstance(checkpoint, str):
             checkpoint = released_checkpoint(checkpoint, weights)
+        self.id = fingerprint(checkpoint.size or checkpoint.key, cache_suffix(adapter))
         folder = build_once(
             cache_folder() / f"proposer-{checkpoint.key}-{_GRAPH_VERSION}{cache_suffix(adapter)}",
             partial(_convert, checkpoint, adapter),

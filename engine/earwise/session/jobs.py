@@ -6,9 +6,13 @@ from typing import Generic, NamedTuple, Protocol, TypeVar, TypeVarTuple
 
 from earwise.base.units import Floats, Samples
 from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.profile.examples import Example
 from earwise.profile.terms import Term, Unused
+from earwise.profile.tuning import Round
 from earwise.profile.voice import SpeakerStats, SupervisedUpdate
+from earwise.whisper.speaker_adapter import SpeakerAdapter
 from earwise_common.entries import Entry
+from earwise_common.results import TuningReport
 
 Outcome = TypeVar("Outcome")
 Arguments = TypeVarTuple("Arguments")
@@ -22,6 +26,7 @@ class DecoderSetup:
     stats: SpeakerStats
     checkpoint: Checkpoint
     terms: tuple[Term, ...] = ()
+    adapter: SpeakerAdapter | None = None
 
 
 class Pronounced(NamedTuple):
@@ -53,6 +58,37 @@ class LearnFromText(Job[SupervisedUpdate]):
     text: str
     segment_id: str
     recognised_text: str
+
+
+class TuningJob(Job[Outcome]):
+    """A part of a round of tuning, which gives way to all other work."""
+
+
+@dataclass(frozen=True)
+class Relabel(TuningJob[tuple[Example, float]]):
+    """Has the teacher write an example's text. Also returns the CPU time that this took."""
+
+    stats: SpeakerStats
+    terms: tuple[Term, ...]
+    example: Example
+
+
+@dataclass(frozen=True)
+class Descend(TuningJob[Round]):
+    """Takes a round's next steps, one for each example. `start` is the adapter in use."""
+
+    round: Round
+    start: SpeakerAdapter | None
+    examples: Sequence[Example]
+
+
+@dataclass(frozen=True)
+class Validate(TuningJob[tuple[TuningReport, SpeakerAdapter | None]]):
+    """Tests a round's adapter on the held-back examples, and returns it if it wins."""
+
+    round: Round
+    start: SpeakerAdapter | None
+    examples: Sequence[Example]
 
 
 class Runner(Protocol):

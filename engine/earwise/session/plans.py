@@ -75,10 +75,12 @@ async def make_plan(
         request.phrases_in_any_order,
         tidy(request.prompt),
         one_voice=request.speaker is not None,
+        gathers=state.gathers,
     )
     stats, boosted = await runner.run_blocking(state.voice.total), weighted(boosts.terms)
     checkpoint = Checkpoint(recording_id) if recording_id else Checkpoint()
-    setup = DecoderSetup(options, stats, checkpoint, state.words.terms() + boosted)
+    terms = state.words.terms() + boosted
+    setup = DecoderSetup(options, stats, checkpoint, terms, state.tuning.adapter)
     return Plan(setup, boosted, warnings)
 
 

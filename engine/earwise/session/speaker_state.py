@@ -9,6 +9,7 @@ from earwise.interface.results import Final
 from earwise.profile.inheritance import inheriting
 from earwise.profile.parts import Parts
 from earwise.profile.terms import Words
+from earwise.profile.tuning import Tuning
 from earwise.profile.voice import CachedSegment, SupervisedUpdate, Voice
 
 
@@ -20,6 +21,10 @@ class SpeakerState:
     frozen: bool = False
     warnings: tuple[str, ...] = ()
     """These say why some of the stored profile could not be loaded."""
+    tuning: Tuning = field(default_factory=Tuning)
+    """For the proposer in use."""
+    gathers: bool = False
+    """Whether the profile keeps examples for tuning."""
 
     def reason_not_to_adapt(self, recording_id: str | None) -> str | None:
         if self.frozen:
@@ -45,7 +50,7 @@ def segment_to_commit(final: Final) -> CachedSegment | None:
     """A final has no features, and so nothing to commit, if adaptation is off."""
     if final.frames is None:
         return None
-    return CachedSegment(final.segment.id, final.frames, final.delta)
+    return CachedSegment(final.segment.id, final.frames, final.delta, example=final.example)
 
 
 class InMemorySpeaker:

@@ -1,0 +1,71 @@
+"""What the proposer is tuned on: the spectra of a speaker's latest segments, with their texts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+from earwise.audio.spectrum import HOP_SAMPLES
+from earwise.base.units import Seconds, to_seconds
+from earwise.whisper.spectra import Spectrum
+
+MOST_SECONDS: Seconds = 1200.0
+MOST_EXAMPLES = 400
+LONGEST_EXAMPLE: Seconds = 29.0
+PIECE_MARK = "/"
+_DOUBTFUL = 0.7
+
+
+class Label(StrEnum):
+    """Where an example's text comes from."""
+
+    FINAL = "final"
+    TEACHER = "teacher"
+    TRUE = "true"
+
+
+class Summary(NamedTuple):
+    """Enough of an example to decide whether to tune, without its spectrum or its text."""
+
+    id: str
+    label: Label
+    seconds: Seconds
+    words: int
+    doubtful_words: int
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    id: str
+    """Its segment's id. A piece of an enrolment adds `PIECE_MARK` and its number."""
+    spectrum: Spectrum
+    text: str
+    """With the proposer's capitals and punctuation. Empty if the speech is of no use."""
+    label: Label
+    confidences: tuple[float, ...] = ()
+    """One for each word of `text`, unless that is true."""
+
+    @property
+    def seconds(self) -> Seconds:
+        return to_seconds(len(self.spectrum) * HOP_SAMPLES)
+
+    @property
+    def summary(self) -> Summary:
+        doubtful = sum(confidence < _DOUBTFUL for confidence in self.confidences)
+        return Summary(self.id, self.label, self.seconds, len(self.text.split()), doubtful)
+
+    def corrected(self, text: str) -> "Example":
+        return replace(self, text=text, label=Label.TRUE, confidences=())
+
+
+def segment_of(example_id: str) -> str:
+    return example_id.partition(PIECE_MARK)[0]
+
+
+def surplus(summaries: Iterable[Summary]) -> list[str]:
+    """Of examples in order of age, those that there is no room for. True texts go last."""
+    ranked = sorted(summaries, key=lambda summary: summary.label is Label.TRUE)
+    seconds, dropped = sum(summary.seconds for summary in ranked), 0
+    while seconds > MOST_SECONDS or len(ranked) - dropped > MOST_EXAMPLES:
+        seconds, dropped = seconds - ranked[dropped].seconds, dropped + 1
+    return [summary.id for summary in ranked[:dropped]]
