@@ -43,6 +43,18 @@ class UnknownSpeakerError(EarwiseError):
     code = "unknown_speaker"
 
 
+class TuningBusyError(EarwiseError):
+    """Another process holds the speaker's lease."""
+
+    code = "tuning_busy"
+
+
+class TuningUnavailableError(EarwiseError):
+    """The service's settings or its model rule tuning out."""
+
+    code = "tuning_unavailable"
+
+
 class IdleError(EarwiseError):
     code = "idle"
 
@@ -79,7 +91,7 @@ _STATUSES = {
     HTTPStatus.FORBIDDEN: (OriginError,),
     HTTPStatus.NOT_FOUND: (UnknownSegmentError, UnknownSpeakerError),
     HTTPStatus.REQUEST_TIMEOUT: (IdleError,),
-    HTTPStatus.CONFLICT: (FrozenError, ProfileError),
+    HTTPStatus.CONFLICT: (FrozenError, ProfileError, TuningBusyError, TuningUnavailableError),
     HTTPStatus.REQUEST_ENTITY_TOO_LARGE: (TooLargeError,),
     HTTPStatus.UNPROCESSABLE_ENTITY: (MismatchError,),
     HTTPStatus.SERVICE_UNAVAILABLE: (NotReadyError, StoreError),

@@ -9,7 +9,7 @@ from earwise.interface.results import Final, Result
 from earwise.profile.terms import MOST_LISTED, Unused
 from earwise.profile.voice import SupervisedUpdate
 from earwise_common.entries import Entry
-from earwise_common.results import Alternative, Segment, Word
+from earwise_common.results import Alternative, Segment, TuningReport, Word
 from earwise_common.transcripts import Transcript
 from earwise_service.base.errors import MessageError
 
@@ -191,6 +191,18 @@ class Learnt(BaseModel):
     """How many of the last segments a reset can take back on their own."""
 
 
+class TuningDetails(BaseModel):
+    """The errors are the proposer's, in the round that made the adapter in use."""
+
+    tuned_seconds: float = 0.0
+    waiting_seconds: float = 0.0
+    held_back_words: int = 0
+    errors_before: int = 0
+    errors_after: int = 0
+    last: TuningReport | None = None
+    """Of the latest round, whether or not its adapter was kept."""
+
+
 class SpeakerDetails(Learnt, Speaker):
     """The totals are those of the model being served."""
 
@@ -200,6 +212,7 @@ class SpeakerDetails(Learnt, Speaker):
     models: dict[str, Learnt]
     damaged: list[str]
     """The parts that were set aside."""
+    tuning: TuningDetails = Field(default_factory=TuningDetails)
 
 
 class SpeakerChange(_FromClient):

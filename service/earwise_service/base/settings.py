@@ -4,7 +4,7 @@ import ipaddress
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from platformdirs import user_data_path
 from pydantic import (
@@ -53,6 +53,12 @@ class Settings(BaseSettings):
     keep_features: float = Field(3600.0, ge=0, le=365 * 86_400)
     keep_wording: bool = True
 
+    tune: Literal["idle", "request", "off"] = "idle"
+    teacher: str | None = Field(None, repr=False)
+    """It is never shown, because a URL may hold a password."""
+    keep_spectra: float | None = Field(None, ge=0, le=365 * 86_400)
+    """None means as long as `keep_features`."""
+
     api_key: SecretStr | None = Field(None, min_length=1)
     keys_file: Path | None = None
     allow_origin: Annotated[list[str], NoDecode] = []
@@ -70,6 +76,13 @@ class Settings(BaseSettings):
     @property
     def revealed_proposer(self) -> str | None:
         return self.proposer.get_secret_value() if self.proposer else None
+
+    @property
+    def example_seconds(self) -> float:
+        """How long an example is kept for tuning. It holds text, so it counts as wording."""
+        if self.tune == "off" or not self.keep_wording:
+            return 0.0
+        return self.keep_features if self.keep_spectra is None else self.keep_spectra
 
     @property
     def most_streams(self) -> int:
