@@ -1,70 +1,107 @@
 """Supervised adaptation, from speech with a reference text: a correction or an enrolment."""
 
-from collections.abc import Iterator
-from itertools import groupby, pairwise
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from earwise.acoustics.model import Scorer
 from earwise.base.errors import MismatchError
 from earwise.base.steps import Steps
-from earwise.base.units import Floats, to_samples, to_seconds
+from earwise.base.units import Floats, to_seconds
 from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
 from earwise.decoding.fit import align, frame_misfits, worst_window
 from earwise.decoding.pronouncing import spoken_form
 from earwise.decoding.text_graph import TextGrammar
 from earwise.decoding.word_lattice import Sentence, WordHypothesis, WordLookup
+from earwise.learning.enrolment import Recording, examples_of, in_proposers_style
 from earwise.learning.learner import Learner
 from earwise.learning.new_terms import new_terms
+from earwise.learning.pieces import Piece, cut_into_pieces
 from earwise.model.parts import Model
-from earwise.profile.history import HistoryEntry
+from earwise.profile.history import ENROLMENT_PREFIX, HistoryEntry
 from earwise.profile.voice import SupervisedUpdate
 from earwise.search.alignment import Alignment
 from earwise.search.decoder import Decoder
 from earwise.text.restyling import is_bare, restyled
 from earwise.text.tidying import tidy
 
-_PIECE_SECONDS = 15.0
 _WINDOW_SECONDS = 1.0
 _MOST_WORDS_PER_SECOND = 10
 
 
 def learn_from_text(
-    learner: Learner, frames: Floats, text: str, update_id: str, final_text: str = ""
+    learner: Learner,
+    frames: Floats,
+    text: str,
+    update_id: str,
+    final_text: str = "",
+    recording: Recording | None = None,
 ) -> Steps[SupervisedUpdate]:
     """Raises `MismatchError` unless the speech is this text, and nothing else.
 
-    `final_text` is the final that the text corrects.
+    `final_text` is the final that the text corrects. An enrolment has a `recording`.
     """
     model, scorer, text = learner.model, learner.scorer, tidy(text)
     biased_graph = open_biased_graph(model, learner.terms)
     reference = yield from _force_decode(model, biased_graph, frames, text, scorer)
+    pieces = cut_into_pieces(reference, len(frames), _seconds(model, 1))
+    alignment, recognised = yield from _align_and_check(model, biased_graph, frames, pieces, scorer)
+
+    if not recording and not update_id.startswith(ENROLMENT_PREFIX):
+        pieces = [Piece(reference, slice(0, len(frames)), slice(0, len(frames)))]
+    texts = []
+    for piece in pieces:
+        if not is_bare(text):
+            texts.append((piece, piece.text))
+        elif recording:
+            texts.append((piece, (yield from in_proposers_style(model, recording, piece))))
+        else:
+            texts.append((piece, restyled(piece.text, final_text) if final_text else ""))
+    # The entries share an id, by which they are replaced and removed together.
+    history = tuple(
+        HistoryEntry(update_id, styled, " ".join(word.spoken for word in piece.words))
+        for piece, styled in texts
+    )
+    delta = learner.accumulate(history[0], frames, alignment, np.ones(len(reference), np.float32))
+    delta = replace(delta, stats=replace(delta.stats, history=history))
+    terms = yield from new_terms(model, reference, recognised, final_text, frames, scorer)
+    if not recording:
+        return SupervisedUpdate(
+            delta, tuple(terms), " ".join(styled for _, styled in texts).strip()
+        )
+    examples = yield from examples_of(model, recording, update_id, texts)
+    return SupervisedUpdate(delta, tuple(terms), examples=examples)
+
+
+def _align_and_check(
+    model: Model, biased_graph: BiasedGraph, frames: Floats, pieces: Sequence[Piece], scorer: Scorer
+) -> Steps[tuple[Alignment, Sentence]]:
+    """Return the text's alignment, and what an unconstrained search finds.
+
+    This goes piece by piece, as an alignment's memory grows with the square of its length.
+    """
     recognised: list[WordHypothesis] = []
     alignments, misfits = [], []
-    for start, end, words in _pieces(model, reference, len(frames)):
-        piece = frames[start:end]
-        if not (aligned := align(model, piece, words, scorer)):
+    for piece in pieces:
+        some, start = frames[piece.frames], piece.frames.start
+        if not (aligned := align(model, some, piece.words, scorer)):
             raise MismatchError("the audio is too short to say this text")
         alignment, on_path = aligned
-        free = yield from _recognise(model, biased_graph, piece, scorer)
-        misfits.append(frame_misfits(model, piece, on_path, free, scorer))
+        free = yield from _recognise(model, biased_graph, some, scorer)
+        misfits.append(frame_misfits(model, some, on_path, free, scorer))
         recognised += (w._replace(frames=(start + w.frames[0], start + w.frames[1])) for w in free)
         alignments.append(alignment)
 
     frame, misfit = worst_window(model, np.concatenate(misfits), _WINDOW_SECONDS)
     if misfit > model.config.adaptation.most_misfit:
-        nearest = min(reference, key=lambda word: abs(sum(word.frames) / 2 - frame))
+        words = (word for piece in pieces for word in piece.words)
+        nearest = min(words, key=lambda word: abs(sum(word.frames) / 2 - frame))
         raise MismatchError(
             f"the audio says something else at about {_seconds(model, frame):.1f} s, "
             f"near the word {nearest.spoken!r}"
         )
-    confidences = np.ones(len(reference), np.float32)
-    if is_bare(text):  # the proposer would copy its style
-        text = restyled(text, final_text) if final_text else ""
-    entry = HistoryEntry(update_id, text, " ".join(word.spoken for word in reference))
-    delta = learner.accumulate(entry, frames, Alignment.joined(alignments), confidences)
-    terms = yield from new_terms(model, reference, recognised, final_text, frames, scorer)
-    return SupervisedUpdate(delta, tuple(terms))
+    return Alignment.joined(alignments), recognised
 
 
 def _force_decode(
@@ -93,14 +130,6 @@ def _recognise(
 def _best_path(decoder: Decoder, lookup: WordLookup) -> Sentence:
     words, _ = decoder.final()
     return [lookup(w.word, w.leaf)._replace(frames=(w.start, w.end)) for w in words]
-
-
-def _pieces(model: Model, reference: Sentence, frames: int) -> Iterator[tuple[int, int, Sentence]]:
-    """Cut between words, as an alignment's memory grows with the square of its length."""
-    size = to_samples(_PIECE_SECONDS) // model.front_end.frame_samples
-    groups = [list(group) for _, group in groupby(reference, lambda word: word.frames[0] // size)]
-    cuts = [(one[-1].frames[1] + other[0].frames[0]) // 2 for one, other in pairwise(groups)]
-    return zip([0, *cuts], [*cuts, frames], groups, strict=True)
 
 
 def _seconds(model: Model, frames: int) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 from earwise.base.steps import Steps
 from earwise.decoding.pronouncing import make_terms
 from earwise.features.frontend import extracting
+from earwise.learning.enrolment import Recording
 from earwise.learning.learner import Learner
 from earwise.learning.supervised import learn_from_text
 from earwise.model.parts import Model
@@ -30,7 +31,8 @@ def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[
             return Pronounced(*(yield from make_terms(model.pronouncer, entries)))
         case ExtractFeatures(samples):
             return (yield from extracting(model.front_end, samples))
-        case LearnFromText(stats, terms, frames, text, segment_id, recognised_text):
+        case LearnFromText(stats, terms, frames, text, name, final_text, samples, gathers):
             learner = Learner(model, stats, terms)
-            return (yield from learn_from_text(learner, frames, text, segment_id, recognised_text))
+            recording = None if samples is None else Recording(samples, gathers)
+            return (yield from learn_from_text(learner, frames, text, name, final_text, recording))
     raise TypeError(f"{type(job).__name__} is not a known job")

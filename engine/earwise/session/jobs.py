@@ -58,6 +58,10 @@ class LearnFromText(Job[SupervisedUpdate]):
     text: str
     segment_id: str
     recognised_text: str
+    samples: Samples | None = None
+    """The audio of an enrolment."""
+    gathers: bool = False
+    """Whether to make examples of that audio."""
 
 
 class TuningJob(Job[Outcome]):

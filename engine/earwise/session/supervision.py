@@ -26,7 +26,7 @@ async def enrol(runner: Runner, speaker: Speaker, samples: Samples, text: str) -
     if (segment := await runner.run_blocking(speaker.find_segment, segment_id)) is None:
         segment = CachedSegment(segment_id, await runner.run_job(ExtractFeatures(samples)), None)
     # The caller sent this audio, so it counts even if a reset erases the cached copy meanwhile.
-    return await _learn(runner, speaker, state, replace(segment, from_store=False), text)
+    return await _learn(runner, speaker, state, replace(segment, from_store=False), text, samples)
 
 
 def require_segment(speaker: Speaker, segment_id: str) -> CachedSegment:
@@ -45,12 +45,19 @@ def _load_unfrozen(speaker: Speaker) -> SpeakerState:
 
 
 async def _learn(
-    runner: Runner, speaker: Speaker, state: SpeakerState, segment: CachedSegment, text: str
+    runner: Runner,
+    speaker: Speaker,
+    state: SpeakerState,
+    segment: CachedSegment,
+    text: str,
+    samples: Samples | None = None,
 ) -> SupervisedUpdate:
     # What was learnt from this segment before must not bias the alignment of its reference text.
     stats = await runner.run_blocking(state.voice.total_without, segment.delta)
     terms = state.words.with_learnt(segment.id, ()).terms()
-    job = LearnFromText(stats, terms, segment.frames, text, segment.id, segment.text)
+    job = LearnFromText(
+        stats, terms, segment.frames, text, segment.id, segment.text, samples, state.gathers
+    )
     update = await runner.run_job(job)
     await runner.run_blocking(speaker.apply_update, segment, update)
     return update

@@ -8,7 +8,7 @@ import pytest
 from earwise.base.errors import MismatchError
 from earwise.base.steps import finish
 from earwise.features.frontend import extract
-from earwise.learning import supervised
+from earwise.learning import pieces, supervised
 from earwise.learning.learner import Learner
 from earwise.profile.voice import NO_STATS
 from support import TEXTS, WRITTEN, clip, conversation, silence
@@ -44,7 +44,9 @@ def test_a_reference_text_gives_clear_speech_nearly_full_weight(model):
     ],
 )
 def test_a_bare_text_never_reaches_the_proposers_prompt(default, text, final_text, kept):
-    (entry,) = learn(default, "kitchen", text, final_text).delta.stats.history
+    update = learn(default, "kitchen", text, final_text)
+    (entry,) = update.delta.stats.history
+    assert update.text == entry.text
     assert entry.spoken == TEXTS["kitchen"]
     assert entry.text == ("Please, turn on the light in the kitchen." if kept is None else kept)
 
@@ -52,11 +54,11 @@ def test_a_bare_text_never_reaches_the_proposers_prompt(default, text, final_tex
 def test_a_long_reading_is_learnt_in_pieces_as_it_would_be_whole(default, monkeypatch):
     text = " ".join(WRITTEN.values())
     whole = learn(default, "all", text).delta
-    monkeypatch.setattr(supervised, "_PIECE_SECONDS", 3.0)
-    pieces = learn(default, "all", text).delta
-    assert pieces.speech_seconds == pytest.approx(whole.speech_seconds, abs=0.2)
+    monkeypatch.setattr(pieces, "_LONGEST", 3.0)
+    cut = learn(default, "all", text).delta
+    assert cut.speech_seconds == pytest.approx(whole.speech_seconds, abs=0.2)
     shape = default.acoustics.mixtures.means.shape
-    counts = [delta.stats.dense(*shape).counts for delta in (whole, pieces)]
+    counts = [delta.stats.dense(*shape).counts for delta in (whole, cut)]
     assert np.abs(counts[0] - counts[1]).sum() < 0.15 * counts[0].sum()
 
 

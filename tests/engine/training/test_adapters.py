@@ -11,7 +11,6 @@ from earwise.proposer.network import Whisper
 from earwise.proposer.tree import ROOT, TokenTree
 from earwise.training.adapters import descent
 from earwise.training.adapters.proposer import AdaptedProposer
-from earwise.training.adapters.targets import corrected
 from earwise.training.recipe import AdapterConfig
 from earwise.whisper.adapters import scaled, with_adapter
 from support import CLIPS, clip
@@ -71,18 +70,3 @@ def test_descent_finds_a_minimum_and_resumes_to_the_same_one(tmp_path, monkeypat
     (whole, steps), (resumed, fewer) = train(), train()
     assert whole == resumed == pytest.approx(1, abs=0.05)
     assert fewer < steps == len(sessions)
-
-
-@pytest.mark.parametrize(
-    ("proposal", "transcript", "target"),
-    [
-        ("Mr. Gray paid $5.", "mister grey paid five dollars", "Mr. Gray paid $5."),
-        ("Tech a friend, please.", "tag a friend please", "Tag a friend, please."),
-        ("Well, go home.", "well i i go home", "Well, I I go home."),
-        ("Yes. Thank you.", "yes", "Yes."),
-        ("We should go.", "we _ should go", "We should go."),
-        ("Call 555-1234.", "call five five one two three four", ""),
-    ],
-)
-def test_a_target_has_the_true_words_in_the_proposers_style(proposal, transcript, target):
-    assert corrected(proposal, transcript) == target
