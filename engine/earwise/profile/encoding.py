@@ -108,21 +108,21 @@ class _ExportHeader(BaseModel):
 
 
 def encode_speaker(record: SpeakerRecord) -> bytes:
-    return _pack(record, {}, exclude_none=True)
+    return pack(record, {}, exclude_none=True)
 
 
 def decode_speaker(data: bytes) -> SpeakerRecord:
-    return _unpack(data, SpeakerRecord)[0]
+    return unpack(data, SpeakerRecord)[0]
 
 
 def encode_voice(voice: Voice) -> bytes:
     stats = {"settled": voice.settled, **{str(i): d.stats for i, d in enumerate(voice.recent)}}
     header = _VoiceHeader.model_validate(voice, from_attributes=True)
-    return _pack(header, _split_stats(stats, header.notes), exclude_none=True)
+    return pack(header, _split_stats(stats, header.notes), exclude_none=True)
 
 
 def decode_voice(data: bytes) -> Voice:
-    header, arrays = _unpack(data, _VoiceHeader)
+    header, arrays = unpack(data, _VoiceHeader)
     recent = tuple(
         Delta(**vars(delta), stats=_stats(arrays, header.notes, str(index)))
         for index, delta in enumerate(header.recent)
@@ -136,11 +136,11 @@ def decode_voice(data: bytes) -> Voice:
 
 def encode_words(words: Words) -> bytes:
     learnt = [(update, _StoredTerm.of(term)) for update, term in words.learnt]
-    return _pack(_WordsHeader(listed=list(map(_StoredTerm.of, words.listed)), learnt=learnt), {})
+    return pack(_WordsHeader(listed=list(map(_StoredTerm.of, words.listed)), learnt=learnt), {})
 
 
 def decode_words(data: bytes) -> Words:
-    header, _ = _unpack(data, _WordsHeader)
+    header, _ = unpack(data, _WordsHeader)
     learnt = tuple((update, stored.term()) for update, stored in header.learnt)
     return Words(tuple(stored.term() for stored in header.listed), learnt)
 
@@ -148,11 +148,11 @@ def decode_words(data: bytes) -> Words:
 def encode_cached_segment(segment: CachedSegment) -> bytes:
     header = _CachedSegmentHeader.model_validate(segment, from_attributes=True)
     stats = {"delta": segment.delta.stats} if segment.delta else {}
-    return _pack(header, {"frames": segment.frames, **_split_stats(stats, header.notes)})
+    return pack(header, {"frames": segment.frames, **_split_stats(stats, header.notes)})
 
 
 def decode_cached_segment(data: bytes) -> CachedSegment:
-    header, arrays = _unpack(data, _CachedSegmentHeader)
+    header, arrays = unpack(data, _CachedSegmentHeader)
     if header.delta is None:
         return CachedSegment(header.id, arrays["frames"], None)
     delta = Delta(**vars(header.delta), stats=_stats(arrays, header.notes, "delta"))
@@ -161,11 +161,11 @@ def decode_cached_segment(data: bytes) -> CachedSegment:
 
 def encode_export(parts: Mapping[str, bytes]) -> bytes:
     arrays = {name: np.frombuffer(data, np.uint8) for name, data in parts.items()}
-    return _pack(_ExportHeader(kind="profile"), arrays)
+    return pack(_ExportHeader(kind="profile"), arrays)
 
 
 def decode_export(data: bytes) -> dict[str, bytes]:
-    return {name: array.tobytes() for name, array in _unpack(data, _ExportHeader)[1].items()}
+    return {name: array.tobytes() for name, array in unpack(data, _ExportHeader)[1].items()}
 
 
 def _split_stats(stats: Mapping[str, SpeakerStats], notes: dict[str, _Notes]) -> dict[str, Any]:
@@ -194,13 +194,13 @@ def _stats(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> SpeakerStat
     return SpeakerStats(gaussians, moments, noted.remarks, noted.pitches)
 
 
-def _pack(header: BaseModel, arrays: dict[str, Any], *, exclude_none: bool = False) -> bytes:
+def pack(header: BaseModel, arrays: dict[str, Any], *, exclude_none: bool = False) -> bytes:
     text = header.model_dump_json(exclude_none=exclude_none).encode()
     body = text + safetensors.numpy.save(arrays)
     return _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(body), len(text)) + body
 
 
-def _unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
+def unpack(data: bytes, header: type[Header]) -> tuple[Header, Arrays]:
     if not _PREAMBLE.size <= len(data) <= MOST_BYTES or not data.startswith(_MAGIC):
         raise ProfileError("the profile is damaged: it is not in Earwise's format")
     _, version, checksum, text_bytes = _PREAMBLE.unpack_from(data)

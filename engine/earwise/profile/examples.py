@@ -54,6 +54,13 @@ class Example:
         doubtful = sum(confidence < _DOUBTFUL for confidence in self.confidences)
         return Summary(self.id, self.label, self.seconds, len(self.text.split()), doubtful)
 
+    def repeats(self, stored: Summary | None) -> bool:
+        """Whether it is the stored one, from a file that another acoustic model has cut alike."""
+        return stored is not None and stored.seconds == self.seconds
+
+    def differs_from(self, stored: "Example | None") -> bool:
+        return stored is None or stored.text != self.text
+
     def corrected(self, text: str) -> "Example":
         return replace(self, text=text, label=Label.TRUE, confidences=())
 

@@ -15,9 +15,12 @@ from earwise.profile.encoding import (
     encode_words,
 )
 from earwise.profile.terms import Words
+from earwise.profile.tuning import Tuning
+from earwise.profile.tuning_encoding import decode_tuning, encode_tuning
 from earwise.profile.voice import Voice
 
-SPEAKER_PART, WORDS_PART, VOICE_PREFIX, DAMAGED_PREFIX = "speaker", "words", "voice:", "damaged:"
+SPEAKER_PART, WORDS_PART = "speaker", "words"
+VOICE_PREFIX, ADAPTERS_PREFIX, DAMAGED_PREFIX = "voice:", "adapters:", "damaged:"
 
 
 @dataclass
@@ -28,6 +31,8 @@ class Parts:
     """By the id of the acoustic model."""
     damaged: dict[str, bytes] = field(default_factory=dict)
     """Damaged parts that were set aside, by name. They are exported with the rest, undecoded."""
+    tunings: dict[str, Tuning] = field(default_factory=dict)
+    """By the id of the proposer."""
 
     @classmethod
     def decode(cls, stored: Mapping[str, bytes]) -> Self:
@@ -35,6 +40,8 @@ class Parts:
         for name, data in stored.items():
             if name.startswith(VOICE_PREFIX):
                 parts.voices[name.removeprefix(VOICE_PREFIX)] = decode_voice(data)
+            elif name.startswith(ADAPTERS_PREFIX):
+                parts.tunings[name.removeprefix(ADAPTERS_PREFIX)] = decode_tuning(data)
             elif name.startswith(DAMAGED_PREFIX):
                 parts.damaged[name] = data
             elif name == WORDS_PART:
@@ -46,10 +53,15 @@ class Parts:
         return parts
 
     def encode(self) -> dict[str, bytes]:
-        """Encode for an export, without the time of the last reset, which only guards commits."""
+        """Encode for an export, without the time of the last reset, which only guards commits.
+
+        A tuning with no adapter is left out too, as it would only shut out earlier releases.
+        """
+        tuned = {proposer: tuning for proposer, tuning in self.tunings.items() if tuning.current}
         return {
             SPEAKER_PART: encode_speaker(self.record.model_copy(update={"last_reset": None})),
             WORDS_PART: encode_words(self.words),
             **{VOICE_PREFIX + model: encode_voice(voice) for model, voice in self.voices.items()},
+            **{ADAPTERS_PREFIX + name: encode_tuning(tuning) for name, tuning in tuned.items()},
             **self.damaged,
         }

@@ -1,6 +1,6 @@
 """One speaker's adapters for one proposer, and how far their tuning has come, as plain values."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from earwise.base.cache import Arrays
@@ -10,6 +10,8 @@ from earwise.whisper.speaker_adapter import SpeakerAdapter
 from earwise_common.results import TuningReport
 
 REMEMBERED_IDS = 512
+
+Labels = Mapping[str, Label]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +25,15 @@ class Version:
     """All the speech that it has been tuned on."""
     report: TuningReport
     """Of the round that made it."""
+    seen: Labels = field(default_factory=dict)
+    """`Tuning.seen` as that round left it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
     """One round of tuning. It is saved as it advances, so that another process can resume it."""
 
-    labels: Mapping[str, Label]
+    labels: Labels
     """Its examples by id, each with the label that it had at the start."""
     held_back: tuple[str, ...]
     schedule: tuple[str, ...]
@@ -45,7 +49,7 @@ class Tuning:
     current: Version | None = None
     fallback: Version | None = None
     """An earlier version, to which a roll-back returns."""
-    seen: Mapping[str, Label] = field(default_factory=dict)
+    seen: Labels = field(default_factory=dict)
     """The latest examples that a round has used, each with the label that it had then."""
     held_back: tuple[str, ...] = ()
     """Those of them that no round may tune on."""
@@ -60,6 +64,10 @@ class Tuning:
     def waiting(self, summaries: Iterable[Summary]) -> list[Summary]:
         """The examples that are new, or have been corrected since they were used."""
         return [s for s in summaries if s.words and self.seen.get(s.id) != s.label]
+
+    def refreshed(self, stored: Collection[str]) -> "Tuning":
+        """Count the examples that are still stored as the latest, so that they stay in `seen`."""
+        return replace(self, seen=dict(sorted(self.seen.items(), key=lambda i: i[0] in stored)))
 
     def after(
         self,
@@ -76,23 +84,48 @@ class Tuning:
         if adapter is None:
             return replace(changed, rejections=self.rejections + 1)
         old, used = self.current, dict.fromkeys(map(segment_of, finished.labels))
-        segments = (*(name for name in (old.segments if old else ()) if name not in used), *used)
+        segments = [*(name for name in (old.segments if old else ()) if name not in used), *used]
+        segments.sort(key=lambda name: name in undoable)  # a roll-back must find these
         seconds = (old.seconds if old else 0) + report.tuned_seconds
-        new = Version(adapter, segments[-REMEMBERED_IDS:], seconds, report)
-        fallback = old if _is_clear_of(old, undoable) else self.fallback
+        new = Version(adapter, tuple(segments[-REMEMBERED_IDS:]), seconds, report, seen)
+        # The newest version that no roll-back can reach, or failing that the oldest at hand.
+        fallback = old if _is_clear_of(old, undoable) else self.fallback or old
         return replace(changed, current=new, fallback=fallback, rejections=0)
+
+    def corrected(self, examples: Collection[str]) -> "Tuning | None":
+        """Have examples whose true text has changed wait again. None if that changes nothing.
+
+        Their labels stay the same, so the text that was used is remembered as a mere final.
+        """
+        if all(self.seen.get(name) is not Label.TRUE for name in examples):
+            return None
+        return self._with_seen(
+            lambda seen: {n: Label.FINAL if n in examples else label for n, label in seen.items()}
+        )
 
     def rolled_back(self, segments: Collection[str]) -> "Tuning":
         """Drop every adapter that these segments shaped. Its other examples then wait again."""
+        fallback = self.fallback if _is_clear_of(self.fallback, segments) else None
         if _is_clear_of(self.current, segments):
-            seen = {n: label for n, label in self.seen.items() if segment_of(n) not in segments}
-            return replace(self, seen=seen)
-        if not self.fallback or not _is_clear_of(self.fallback, segments):
+            kept = replace(self, fallback=fallback)
+        elif fallback:
+            kept = Tuning(fallback, None, fallback.seen, self.held_back, 0, fallback.report)
+        else:
             return Tuning()
-        seen = {
-            n: label for n, label in self.seen.items() if segment_of(n) in self.fallback.segments
-        }
-        return Tuning(self.fallback, None, seen, self.held_back, 0, self.fallback.report)
+
+        # A file or an enrolment that is sent again has the same ids, and must then count as new.
+        def rest(seen: Labels) -> Labels:
+            return {name: label for name, label in seen.items() if segment_of(name) not in segments}
+
+        held_back = tuple(name for name in kept.held_back if segment_of(name) not in segments)
+        return replace(kept._with_seen(rest), held_back=held_back)
+
+    def _with_seen(self, change: Callable[[Labels], Labels]) -> "Tuning":
+        current, fallback = (
+            version and replace(version, seen=change(version.seen))
+            for version in (self.current, self.fallback)
+        )
+        return replace(self, current=current, fallback=fallback, seen=change(self.seen))
 
 
 def _is_clear_of(version: Version | None, segments: Collection[str]) -> bool:

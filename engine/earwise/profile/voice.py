@@ -116,6 +116,10 @@ class SupervisedUpdate:
     examples: tuple[Example, ...] = ()
     """An enrolment's pieces, which replace those of an earlier enrolment of the same audio."""
 
+    def revised(self, example: Example | None) -> tuple[Example, ...]:
+        """The examples that the segment has from now on, given the one with its id."""
+        return self.examples or ((example.corrected(self.text),) if example else ())
+
 
 @dataclass(frozen=True, eq=False)
 class CachedSegment:

@@ -58,6 +58,12 @@ def serve(
     proposer: flags.Proposer = None,
     store: flags.Store = None,
     keep_wording: flags.KeepWording = None,
+    tune: Annotated[
+        Literal["idle", "request", "off"] | None,
+        Option(help="When to tune the proposer on each speaker. Default: idle."),
+    ] = None,
+    teacher: flags.Teacher = None,
+    keep_spectra: flags.KeepSpectra = None,
     log_format: Annotated[LogFormat | None, Option(help="Default: text.")] = None,
     api_key: Annotated[str | None, _access("Require this key.")] = None,
     keys_file: Annotated[Path | None, _access("Require one of these: lines of TENANT KEY.")] = None,
@@ -110,6 +116,7 @@ def transcribe(
     store: flags.Store = None,
     tenant: flags.Tenant = None,
     keep_wording: flags.KeepWording = None,
+    keep_spectra: flags.KeepSpectra = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Transcribe files, with no server running."""
@@ -146,6 +153,7 @@ def listen(
     store: flags.Store = None,
     tenant: flags.Tenant = None,
     keep_wording: flags.KeepWording = None,
+    keep_spectra: flags.KeepSpectra = None,
 ) -> None:
     """Transcribe the microphone, or audio that is piped in, with no server running."""
     from earwise_service.cli.listen import listen

@@ -21,6 +21,10 @@ Proposer = Annotated[
     str | None,
     Option(help="A Whisper checkpoint's hub name or folder, or a transcription server's URL."),
 ]
+Teacher = Annotated[
+    str | None,
+    Option(help="A stronger recogniser, named as for --proposer, that labels speech for tuning."),
+]
 Store = Annotated[
     str | None,
     Option(help="redis://host:port/db or sqlite:///path. Default: SQLite, in your data folder."),
@@ -29,6 +33,13 @@ Tenant = Annotated[str | None, Option(help="Whose speakers are meant. Default: d
 KeepWording = Annotated[
     bool | None,
     Option(help="Store a speaker's last 5,000 words, to learn their wording. Default: yes."),
+]
+KeepSpectra = Annotated[
+    float | None,
+    Option(
+        help="Seconds for which spectra are stored for tuning. Speech can be rebuilt from them. "
+        "Default: as long as features, which is 3600."
+    ),
 ]
 Workers = Annotated[int | None, Option(help="How many cores to use. Default: all.")]
 Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address.")]

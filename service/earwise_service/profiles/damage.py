@@ -8,8 +8,10 @@ from typing import TypeVar
 from earwise.base.cache import fingerprint
 from earwise.base.errors import LaterFormatError, ProfileError
 from earwise.profile.encoding import SpeakerRecord, encode_speaker, encode_voice, encode_words
-from earwise.profile.parts import DAMAGED_PREFIX, SPEAKER_PART, WORDS_PART, Parts
+from earwise.profile.parts import ADAPTERS_PREFIX, DAMAGED_PREFIX, SPEAKER_PART, WORDS_PART, Parts
 from earwise.profile.terms import Words
+from earwise.profile.tuning import Tuning
+from earwise.profile.tuning_encoding import encode_tuning
 from earwise.profile.voice import Voice
 from earwise_service.base import metrics
 from earwise_service.base.logs import fields
@@ -62,4 +64,6 @@ def _emptied(part: str, damaged: bytes, stored: bytes | None) -> bytes:
 def _empty(part: str) -> bytes:
     if part == SPEAKER_PART:  # it may have been frozen, and learning is the harder to undo
         return encode_speaker(SpeakerRecord.new(frozen=True))
+    if part.startswith(ADAPTERS_PREFIX):
+        return encode_tuning(Tuning())
     return encode_words(Words()) if part == WORDS_PART else encode_voice(Voice())

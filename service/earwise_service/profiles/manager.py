@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from earwise.base.errors import ProfileError
+from earwise.base.errors import LaterFormatError, ProfileError
 from earwise.base.units import Seconds
 from earwise.profile.encoding import (
     SpeakerRecord,
@@ -16,24 +16,38 @@ from earwise.profile.encoding import (
     encode_voice,
     encode_words,
 )
+from earwise.profile.examples import Summary
 from earwise.profile.history import source_of
 from earwise.profile.inheritance import without_text
-from earwise.profile.parts import DAMAGED_PREFIX, SPEAKER_PART, VOICE_PREFIX, WORDS_PART, Parts
+from earwise.profile.parts import (
+    ADAPTERS_PREFIX,
+    DAMAGED_PREFIX,
+    SPEAKER_PART,
+    VOICE_PREFIX,
+    WORDS_PART,
+    Parts,
+)
 from earwise.profile.terms import Term, Words
+from earwise.profile.tuning import Tuning
+from earwise.profile.tuning_encoding import encode_tuning
 from earwise.profile.voice import Voice
+from earwise.session import rounds
 from earwise_service.base.errors import BadImportError, UnknownSpeakerError
-from earwise_service.base.messages import Learnt, SpeakerDetails
+from earwise_service.base.messages import Learnt, SpeakerDetails, TuningDetails
 from earwise_service.base.settings import Settings
 from earwise_service.profiles.damage import recovering_from_damage
+from earwise_service.profiles.examples import StoredExamples, listing
 from earwise_service.profiles.stored_speaker import (
     StoredSpeaker,
     cached_segment_name,
     stored_record,
+    stored_tuning,
     stored_voice,
     stored_words,
 )
+from earwise_service.profiles.tunable_speaker import TunableSpeaker, can_resume
 from earwise_service.stores import open_store
-from earwise_service.stores.base import ProfileKey, Store, Transaction
+from earwise_service.stores.base import Kind, ProfileKey, Store, Transaction
 
 
 @dataclass(frozen=True)
@@ -44,8 +58,12 @@ class Profiles:
     """How long a segment's features are cached for a correction."""
     keeps_wording: bool = True
     """Whether the speaker's history, the text of their recent finals, is stored."""
+    example_seconds: Seconds = 0.0
+    """How long an example is kept for tuning. With 0, none is gathered."""
 
-    def open(self, speaker: str, model_id: str, *, create: bool = True) -> StoredSpeaker:
+    def open(
+        self, speaker: str, model_id: str, proposer_id: str | None = None, *, create: bool = True
+    ) -> StoredSpeaker:
         key = self._create(speaker) if create else self._find(speaker)
         return StoredSpeaker(
             self.store,
@@ -53,13 +71,50 @@ class Profiles:
             VOICE_PREFIX + model_id,
             self.cached_segment_seconds,
             self.keeps_wording,
+            ADAPTERS_PREFIX + proposer_id if proposer_id else None,
+            self.example_seconds if self.keeps_wording else 0.0,
         )
+
+    def claim_tuning(self, speaker: str, model_id: str, proposer_id: str) -> TunableSpeaker:
+        """Take the speaker's lease, or raise `TuningBusyError` or `FrozenError`."""
+        stored = self.open(speaker, model_id, proposer_id, create=False)
+        return TunableSpeaker(stored, proposer_id).claim()
+
+    def is_worth_tuning(self, speaker: str, proposer_id: str) -> bool:
+        """Whether to tune unasked, or to resume a round. It reads no spectra."""
+        if (key := self.store.find(self.tenant, speaker)) is None:
+            return False
+
+        def decide() -> bool:
+            record, summaries = self.store.read(key, SPEAKER_PART), self._summaries(key)
+            if record is None or decode_speaker(record).frozen:
+                return False
+            saved = self.store.items(key, Kind.ROUND).get(proposer_id)
+            if saved and can_resume(saved, [summary.id for summary in summaries]):
+                return True
+            if not rounds.has_enough(Tuning(), summaries):  # this spares reading the adapters
+                return False
+            tuning = stored_tuning(self.store.read(key, ADAPTERS_PREFIX + proposer_id))
+            return rounds.is_worth_tuning(tuning, summaries)
+
+        try:
+            return recovering_from_damage(self.store, key, decide)[0]
+        except LaterFormatError:
+            return False
+
+    def with_examples(self) -> list[str]:
+        return self.store.speakers_with(self.tenant, Kind.EXAMPLE)
 
     def speakers(self) -> list[str]:
         return self.store.speakers(self.tenant)
 
-    def details(self, speaker: str, model_id: str) -> SpeakerDetails:
-        parts = self._read(speaker)
+    def details(
+        self, speaker: str, model_id: str, proposer_id: str | None = None
+    ) -> SpeakerDetails:
+        parts, tuning = self._read(speaker), TuningDetails()
+        if proposer_id:
+            summaries = self._summaries(self._find(speaker))
+            tuning = _tuning_details(parts.tunings.get(proposer_id, Tuning()), summaries)
         models = {model: _learnt(voice) for model, voice in parts.voices.items()}
         return SpeakerDetails(
             id=speaker,
@@ -68,6 +123,7 @@ class Profiles:
             words=len(parts.words.listed) + len(parts.words.learnt),
             models=models,
             damaged=sorted(parts.damaged),
+            tuning=tuning,
             **vars(models.get(model_id, _learnt(Voice()))),
         )
 
@@ -88,22 +144,27 @@ class Profiles:
         self._update(self._create(speaker), WORDS_PART, change)
 
     def freeze(self, speaker: str, frozen: bool) -> None:
-        def change(stored: bytes | None) -> bytes:
-            record = decode_speaker(stored or b"")
-            return encode_speaker(record.model_copy(update={"frozen": frozen}))
+        def change(profile: Transaction) -> None:
+            record = stored_record(profile).model_copy(update={"frozen": frozen})
+            profile.write(SPEAKER_PART, encode_speaker(record))
+            if frozen:
+                profile.clear_items(Kind.LEASE)
 
-        self._update(self._find(speaker), SPEAKER_PART, change)
+        self._transact(speaker, change)
 
     def reset(self, speaker: str) -> None:
-        """Forget the voice under every model, even one that was set aside. Keep the words."""
+        """Forget every voice and adapter, even one that was set aside. Keep the words."""
 
-        def empty_voices(profile: Transaction) -> None:
+        def forget(profile: Transaction) -> None:
             for part in profile.part_names():
                 if part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
                     profile.write(part, encode_voice(Voice()))
+                elif part.removeprefix(DAMAGED_PREFIX).startswith(ADAPTERS_PREFIX):
+                    profile.delete(part)
             profile.clear_cache()
+            profile.clear_items(Kind.EXAMPLE)
 
-        self._undo(speaker, empty_voices)
+        self._undo(speaker, forget)
 
     def roll_back(self, speaker: str, model_id: str, segments: int) -> None:
         """Undo the last segments. The cache keeps only the segments that a voice still includes."""
@@ -117,13 +178,16 @@ class Profiles:
             profile.write(part, encode_voice(after))
             spared = {cached_segment_name(part, i) for i in after.learnt_ids}
             # Another model may have learnt the same file, and its text would then be inherited.
-            sources = {source_of(delta.id) for delta in before.recent[len(after.recent) :]}
+            gone = {delta.id for delta in before.recent[len(after.recent) :]}
+            sources = set(map(source_of, gone))
             for name, voice in voices.items():
                 if changed := without_text(voice, sources):
                     profile.write(name, encode_voice(changed))
                 kept = (i for i in voice.learnt_ids if source_of(i) not in sources)
                 spared.update(cached_segment_name(name, i) for i in kept)
+                gone.update(i for i in voice.learnt_ids if source_of(i) in sources)
             profile.clear_cache(spared)
+            _roll_back_tuning(profile, gone.difference(after.learnt_ids))
 
         self._undo(speaker, shorten_voice)
 
@@ -163,14 +227,21 @@ class Profiles:
         return recovering_from_damage(self.store, key, read)[0]
 
     def _undo(self, speaker: str, change: Callable[[Transaction], None]) -> None:
-        key = self._find(speaker)
-
         def dated_change(profile: Transaction) -> None:
             record = stored_record(profile).model_copy(update={"last_reset": time.time()})
             change(profile)
             profile.write(SPEAKER_PART, encode_speaker(record))
+            profile.clear_items(Kind.ROUND)
+            profile.clear_items(Kind.LEASE)
 
-        recovering_from_damage(self.store, key, lambda: self.store.transact(key, dated_change))
+        self._transact(speaker, dated_change)
+
+    def _summaries(self, key: ProfileKey) -> list[Summary]:
+        return [listed.summary for listed in listing(self.store.items(key, Kind.EXAMPLE)).values()]
+
+    def _transact(self, speaker: str, work: Callable[[Transaction], None]) -> None:
+        key = self._find(speaker)
+        recovering_from_damage(self.store, key, lambda: self.store.transact(key, work))
 
     def _update(self, key: ProfileKey, part: str, change: Callable[[bytes | None], bytes]) -> None:
         recovering_from_damage(self.store, key, lambda: self.store.update(key, part, change))
@@ -179,7 +250,37 @@ class Profiles:
 @contextlib.contextmanager
 def open_profiles(settings: Settings, cached_segment_seconds: Seconds = 0) -> Iterator[Profiles]:
     with contextlib.closing(open_store(settings.store)) as store:
-        yield Profiles(store, settings.tenant, cached_segment_seconds, settings.keep_wording)
+        yield Profiles(
+            store,
+            settings.tenant,
+            cached_segment_seconds,
+            settings.keep_wording,
+            settings.example_seconds,
+        )
+
+
+def _roll_back_tuning(profile: Transaction, segments: Collection[str]) -> None:
+    for part in profile.part_names():
+        if part.startswith(ADAPTERS_PREFIX):
+            tuning = stored_tuning(profile.read(part))
+            profile.write(part, encode_tuning(tuning.rolled_back(segments)))
+    examples = StoredExamples(profile)
+    examples.remove(examples.of_segments(segments))
+    examples.save()
+
+
+def _tuning_details(tuning: Tuning, summaries: Sequence[Summary]) -> TuningDetails:
+    waiting = round(sum(summary.seconds for summary in tuning.waiting(summaries)), 2)
+    if (current := tuning.current) is None:
+        return TuningDetails(waiting_seconds=waiting, last=tuning.last)
+    return TuningDetails(
+        tuned_seconds=round(current.seconds, 2),
+        waiting_seconds=waiting,
+        held_back_words=current.report.held_back_words,
+        errors_before=current.report.errors_before,
+        errors_after=current.report.errors_after,
+        last=tuning.last,
+    )
 
 
 def _learnt(voice: Voice) -> Learnt:

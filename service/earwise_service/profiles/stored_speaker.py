@@ -17,12 +17,16 @@ from earwise.profile.encoding import (
     encode_voice,
     encode_words,
 )
+from earwise.profile.examples import Example
 from earwise.profile.inheritance import inheriting
-from earwise.profile.parts import SPEAKER_PART, VOICE_PREFIX, WORDS_PART
+from earwise.profile.parts import ADAPTERS_PREFIX, SPEAKER_PART, VOICE_PREFIX, WORDS_PART
 from earwise.profile.terms import Words
+from earwise.profile.tuning import Tuning
+from earwise.profile.tuning_encoding import decode_tuning, encode_tuning
 from earwise.profile.voice import CachedSegment, Delta, SupervisedUpdate, Voice
 from earwise.session.speaker_state import SpeakerState
 from earwise_service.profiles.damage import recovering_from_damage
+from earwise_service.profiles.examples import StoredExamples
 from earwise_service.stores.base import ProfileKey, Store, Transaction
 
 # A reset dated further ahead comes from a wrong clock, and must not stop adaptation until then.
@@ -38,14 +42,23 @@ class StoredSpeaker:
     part: str
     cached_segment_seconds: Seconds
     keeps_wording: bool
+    adapters_part: str | None = None
+    """None if the model has nothing to tune."""
+    example_seconds: Seconds = 0.0
     opened: float = field(default_factory=time.time)
 
     def load(self) -> SpeakerState:
         def read() -> SpeakerState:
             parts = self.store.parts(self.key)
-            voice = inheriting(stored_voice(parts.pop(self.part, None)), _readable_voices(parts))
+            voice = inheriting(stored_voice(parts.pop(self.part, None)), readable_voices(parts))
             frozen = SPEAKER_PART in parts and decode_speaker(parts[SPEAKER_PART]).frozen
-            return SpeakerState(voice, stored_words(parts.get(WORDS_PART)), frozen)
+            return SpeakerState(
+                voice,
+                stored_words(parts.get(WORDS_PART)),
+                frozen,
+                tuning=stored_tuning(parts.get(self.adapters_part or "")),
+                gathers=bool(self.adapters_part and self.example_seconds and not frozen),
+            )
 
         state, reports = recovering_from_damage(self.store, self.key, read)
         return replace(state, warnings=reports)
@@ -69,6 +82,7 @@ class StoredSpeaker:
             profile.write(self.part, encode_voice(voice.after(new, whole)))
             for segment in new:
                 self._cache(profile, segment)
+            self._gather(profile, new)
 
         recovering_from_damage(self.store, self.key, lambda: self.store.transact(self.key, learn))
 
@@ -91,6 +105,7 @@ class StoredSpeaker:
             profile.write(self.part, encode_voice(voice))
             profile.write(WORDS_PART, encode_words(words))
             self._cache(profile, CachedSegment(segment.id, segment.frames, delta))
+            _reopen(profile, self._revise_examples(profile, segment.id, update))
 
         self.store.transact(self.key, learn)
 
@@ -104,6 +119,33 @@ class StoredSpeaker:
                 encode_cached_segment(segment),
                 self.cached_segment_seconds,
             )
+
+    def _gather(self, profile: Transaction, segments: Sequence[CachedSegment]) -> None:
+        new = [(s.example, s.made + self.example_seconds) for s in segments if s.example]
+        if not new or not self.example_seconds:
+            return
+        examples = StoredExamples(profile)
+        for example, expires in new:
+            listed = examples.listed.get(example.id)
+            if not example.repeats(listed.summary if listed else None):
+                examples.add(example, expires)
+        examples.save()
+
+    def _revise_examples(
+        self, profile: Transaction, segment_id: str, update: SupervisedUpdate
+    ) -> list[str]:
+        """Return the ids of the examples that now have another text."""
+        examples = StoredExamples(profile)
+        old = {name: examples.read(name) for name in examples.of_segments([segment_id])}
+        new: Sequence[Example] = update.revised(old.get(segment_id)) if self.example_seconds else ()
+        examples.remove([name for name in old if update.examples or not new])
+        for example in new:
+            if update.examples:
+                examples.add(example, time.time() + self.example_seconds)
+            else:
+                examples.change(example)
+        examples.save()
+        return [example.id for example in new if example.differs_from(old.get(example.id))]
 
 
 def cached_segment_name(voice_part: str, segment_id: str) -> str:
@@ -122,12 +164,25 @@ def stored_words(stored: bytes | None) -> Words:
     return Words() if stored is None else decode_words(stored)
 
 
-def _readable_voices(parts: Mapping[str, bytes]) -> Iterator[Voice]:
+def stored_tuning(stored: bytes | None) -> Tuning:
+    return Tuning() if stored is None else decode_tuning(stored)
+
+
+def readable_voices(parts: Mapping[str, bytes]) -> Iterator[Voice]:
     """A fault in another model's part, or a later format, must not stop this model's streams."""
     for name, stored in parts.items():
         if name.startswith(VOICE_PREFIX):
             with contextlib.suppress(ProfileError):
                 yield decode_voice(stored)
+
+
+def _reopen(profile: Transaction, examples: Sequence[str]) -> None:
+    """A fault in some proposer's part must not cost the speaker their correction."""
+    for name in profile.part_names() if examples else ():
+        if name.startswith(ADAPTERS_PREFIX):
+            with contextlib.suppress(ProfileError):
+                if changed := stored_tuning(profile.read(name)).corrected(examples):
+                    profile.write(name, encode_tuning(changed))
 
 
 def _reset_since(record: SpeakerRecord, moment: float) -> bool:

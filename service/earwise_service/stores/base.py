@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Collection, Mapping
+from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 Change = Callable[[bytes | None], bytes]
@@ -23,6 +24,22 @@ class ProfileKey(NamedTuple):
         return cls(tenant, uuid.uuid4().hex)
 
 
+class Kind(StrEnum):
+    """What tuning keeps beside a profile for a while. Each kind has its own names."""
+
+    EXAMPLE = "example"
+    ROUND = "round"
+    LEASE = "lease"
+
+
+class Item(NamedTuple):
+    """What can be known of an item without reading its value, which may be large."""
+
+    expires: float
+    """A Unix time."""
+    note: bytes
+
+
 class Transaction(Protocol):
     """An atomic change to one profile. Read before writing, as a read may miss these writes."""
 
@@ -32,6 +49,8 @@ class Transaction(Protocol):
 
     def write(self, part: str, value: bytes) -> None: ...
 
+    def delete(self, part: str) -> None: ...
+
     def is_cached(self, name: str) -> bool: ...
 
     def cache(self, name: str, value: bytes, seconds: float) -> None:
@@ -40,9 +59,19 @@ class Transaction(Protocol):
     def clear_cache(self, spared: Collection[str] = ()) -> None:
         """Delete all cached segments but those named."""
 
+    def items(self, kind: Kind) -> dict[str, Item]:
+        """Those that have not expired, in no order."""
+
+    def read_item(self, kind: Kind, name: str) -> bytes | None: ...
+
+    def put_item(self, kind: Kind, name: str, item: Item, value: bytes) -> None: ...
+
+    def clear_items(self, kind: Kind, spared: Collection[str] = ()) -> None:
+        """Delete all of the kind but those named. Call it before `put_item`, not after."""
+
 
 class Store(Protocol):
-    """A profile is a few named parts, and a cache of recent segments.
+    """A profile is a few named parts, a cache of recent segments, and items that expire.
 
     Each method is atomic, and may raise `StoreError`.
     """
@@ -61,16 +90,26 @@ class Store(Protocol):
 
     def read(self, key: ProfileKey, part: str) -> bytes | None: ...
 
-    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> None:
-        """Make all of `work`'s changes or none, unless the profile is erased. `work` may rerun."""
+    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> bool:
+        """Make all of `work`'s changes or none. `work` may rerun.
+
+        If the profile has been erased, do nothing and return False.
+        """
 
     def update(self, key: ProfileKey, part: str, change: Change) -> None:
         self.transact(key, lambda profile: profile.write(part, change(profile.read(part))))
 
     def read_cached(self, key: ProfileKey, name: str) -> bytes | None: ...
 
+    def items(self, key: ProfileKey, kind: Kind) -> dict[str, Item]: ...
+
+    def read_items(self, key: ProfileKey, kind: Kind, names: Collection[str]) -> dict[str, bytes]:
+        """The values of those that exist."""
+
+    def speakers_with(self, tenant: str, kind: Kind) -> list[str]: ...
+
     def expire(self) -> None:
-        """Delete the cached segments that have expired. They cannot be read in any case."""
+        """Delete the cached segments and items that have expired, and so cannot be read."""
 
     def erase(self, tenant: str, speaker: str) -> bool:
         """Return whether there was anything to erase."""

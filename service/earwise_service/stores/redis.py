@@ -4,13 +4,19 @@
     earwise:{TENANT}:profile:GENERATION   hash of part → bytes
     earwise:{TENANT}:memos:GENERATION     list of the keys below, the newest first; expires
     earwise:{TENANT}:memo:GENERATION:HASH a cached segment; expires
+    earwise:{TENANT}:KINDs:GENERATION     hash of an item's name → its expiry and note; expires
+    earwise:{TENANT}:KIND:GENERATION:HASH an item's value; expires
 
 A speaker's id is only ever a hash field, never part of a key.
 """
 
 import math
+import struct
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
+from itertools import compress
 from typing import Any
 from urllib.parse import quote
 
@@ -21,9 +27,17 @@ from redis.retry import Retry
 from earwise.base.cache import fingerprint
 from earwise.base.errors import OptionError, StoreError
 from earwise_service.base import metrics
-from earwise_service.stores.base import MOST_CACHED_SEGMENTS, ProfileKey, Store, Transaction
+from earwise_service.stores.base import (
+    MOST_CACHED_SEGMENTS,
+    Item,
+    Kind,
+    ProfileKey,
+    Store,
+    Transaction,
+)
 
 _TIMEOUT_SECONDS = 5
+_EXPIRY = struct.Struct("<d")
 
 
 class RedisStore(Store):
@@ -84,19 +98,37 @@ class RedisStore(Store):
             value: bytes | None = self._redis.hget(_profile(key), part)
         return value
 
-    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> None:
-        def attempt(pipeline: Any) -> None:
-            if pipeline.exists(_profile(key)):
+    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> bool:
+        def attempt(pipeline: Any) -> bool:
+            if exists := bool(pipeline.exists(_profile(key))):
                 work(transaction := _Transaction(pipeline, key))
                 transaction.queue()
+            return exists
 
+        watched = (_profile(key), _cache_index(key))
         with _as_store_error():
-            self._redis.transaction(attempt, _profile(key), _cache_index(key))
+            return bool(self._redis.transaction(attempt, *watched, value_from_callable=True))
 
     def read_cached(self, key: ProfileKey, name: str) -> bytes | None:
         with _as_store_error():
             value: bytes | None = self._redis.get(_segment_key(key, name))
         return value
+
+    def items(self, key: ProfileKey, kind: Kind) -> dict[str, Item]:
+        with _as_store_error():
+            return _unexpired(self._redis.hgetall(_item_index(key, kind)))
+
+    def read_items(self, key: ProfileKey, kind: Kind, names: Collection[str]) -> dict[str, bytes]:
+        with _as_store_error():
+            values = self._redis.mget([_item_key(key, kind, name) for name in names])
+        return {name: value for name, value in zip(names, values, strict=True) if value is not None}
+
+    def speakers_with(self, tenant: str, kind: Kind) -> list[str]:
+        with _as_store_error(), self._redis.pipeline(transaction=False) as pipeline:
+            generations = self._redis.hgetall(_index(tenant))
+            for generation in generations.values():
+                pipeline.exists(_item_index(ProfileKey(tenant, generation.decode()), kind))
+            return sorted(name.decode() for name in compress(generations, pipeline.execute()))
 
     def expire(self) -> None:
         """Redis does this itself."""
@@ -118,6 +150,9 @@ class _Transaction:
         self._parts: dict[str, bytes] = {}
         self._new_segments: dict[str, tuple[bytes, int]] = {}
         self._spared: set[str] | None = None
+        self._commands: list[Callable[[], object]] = []
+        self._lives: dict[str, int] = {}
+        """For each index of items that is in use, the milliseconds that it must last."""
 
     def part_names(self) -> list[str]:
         return [name.decode() for name in self._pipeline.hkeys(_profile(self._key))]
@@ -129,6 +164,9 @@ class _Transaction:
     def write(self, part: str, value: bytes) -> None:
         self._parts[part] = value
 
+    def delete(self, part: str) -> None:
+        self._later(self._pipeline.hdel, _profile(self._key), part)
+
     def is_cached(self, name: str) -> bool:
         return bool(self._pipeline.exists(_segment_key(self._key, name)))
 
@@ -138,6 +176,30 @@ class _Transaction:
     def clear_cache(self, spared: Collection[str] = ()) -> None:
         self._spared = {_segment_key(self._key, name) for name in spared}
 
+    def items(self, kind: Kind) -> dict[str, Item]:
+        return _unexpired(self._pipeline.hgetall(self._watch(kind)))
+
+    def read_item(self, kind: Kind, name: str) -> bytes | None:
+        self._watch(kind)
+        value: bytes | None = self._pipeline.get(_item_key(self._key, kind, name))
+        return value
+
+    def put_item(self, kind: Kind, name: str, item: Item, value: bytes) -> None:
+        pipeline, index = self._pipeline, self._watch(kind)
+        life = max(math.ceil((item.expires - time.time()) * 1e3), 1)
+        self._lives[index] = max(self._lives[index], life)
+        self._later(pipeline.psetex, _item_key(self._key, kind, name), life, value)
+        self._later(pipeline.hset, index, name, _EXPIRY.pack(item.expires) + item.note)
+        self._later(pipeline.pexpire, index, self._lives[index])
+
+    def clear_items(self, kind: Kind, spared: Collection[str] = ()) -> None:
+        pipeline, index = self._pipeline, self._watch(kind)
+        if names := [
+            name for name in map(bytes.decode, pipeline.hkeys(index)) if name not in spared
+        ]:
+            self._later(pipeline.hdel, index, *names)
+            self._later(pipeline.delete, *(_item_key(self._key, kind, name) for name in names))
+
     def queue(self) -> None:
         pipeline, index = self._pipeline, _cache_index(self._key)
         old = [segment.decode() for segment in pipeline.lrange(index, 0, -1)]
@@ -146,6 +208,8 @@ class _Transaction:
         spared = [s for s in segments if self._spared is None or s in self._spared]
         kept = spared[:MOST_CACHED_SEGMENTS]
         pipeline.multi()
+        for command in self._commands:
+            command()
         if self._parts:
             pipeline.hset(_profile(self._key), mapping=self._parts)
         if not self._new_segments and kept == old:
@@ -160,6 +224,22 @@ class _Transaction:
             pipeline.rpush(index, *kept)
             pipeline.pexpire(index, life)
 
+    def _watch(self, kind: Kind) -> str:
+        """Only on use, so that a commit does not start again whenever a lease is renewed."""
+        if (index := _item_index(self._key, kind)) not in self._lives:
+            self._pipeline.watch(index)
+            self._lives[index] = self._pipeline.pttl(index)
+        return index
+
+    def _later(self, command: Callable[..., object], *arguments: object) -> None:
+        self._commands.append(partial(command, *arguments))
+
+
+def _unexpired(index: Mapping[bytes, bytes]) -> dict[str, Item]:
+    now, size = time.time(), _EXPIRY.size
+    items = ((name, Item(_EXPIRY.unpack_from(e)[0], e[size:])) for name, e in index.items())
+    return {name.decode(): item for name, item in items if item.expires > now}
+
 
 def _find(client: Any, tenant: str, speaker: str) -> ProfileKey | None:
     generation = client.hget(_index(tenant), speaker)
@@ -169,11 +249,15 @@ def _find(client: Any, tenant: str, speaker: str) -> ProfileKey | None:
 def _erase(pipeline: Any, tenant: str, speaker: str) -> None:
     """Leave the pipeline in its transaction, where more can be queued."""
     if key := _find(pipeline, tenant, speaker):
-        pipeline.watch(_cache_index(key))
-        segments = pipeline.lrange(_cache_index(key), 0, -1)
+        indices = [_cache_index(key), *(_item_index(key, kind) for kind in Kind)]
+        pipeline.watch(*indices)
+        listed = pipeline.lrange(_cache_index(key), 0, -1)
+        for kind in Kind:
+            names = pipeline.hkeys(_item_index(key, kind))
+            listed += [_item_key(key, kind, name.decode()) for name in names]
         pipeline.multi()
         pipeline.hdel(_index(tenant), speaker)
-        pipeline.delete(_profile(key), _cache_index(key), *segments)
+        pipeline.delete(_profile(key), *indices, *listed)
     else:
         pipeline.multi()
 
@@ -196,6 +280,14 @@ def _cache_index(key: ProfileKey) -> str:
 
 def _segment_key(key: ProfileKey, name: str) -> str:
     return f"{_prefix(key.tenant)}:memo:{key.generation}:{fingerprint(name)}"
+
+
+def _item_index(key: ProfileKey, kind: Kind) -> str:
+    return f"{_prefix(key.tenant)}:{kind}s:{key.generation}"
+
+
+def _item_key(key: ProfileKey, kind: Kind, name: str) -> str:
+    return f"{_prefix(key.tenant)}:{kind}:{key.generation}:{fingerprint(name)}"
 
 
 @contextmanager

@@ -10,11 +10,18 @@ from typing import Any
 
 from earwise.base.errors import StoreError
 from earwise_service.base import metrics
-from earwise_service.stores.base import MOST_CACHED_SEGMENTS, ProfileKey, Store, Transaction
+from earwise_service.stores.base import (
+    MOST_CACHED_SEGMENTS,
+    Item,
+    Kind,
+    ProfileKey,
+    Store,
+    Transaction,
+)
 
 _BUSY_SECONDS = 30
 _CHECKPOINT_MILLISECONDS = 2000
-_TABLES = (
+_SCHEMA = (
     """CREATE TABLE IF NOT EXISTS speakers (
         generation TEXT PRIMARY KEY, tenant TEXT NOT NULL, speaker TEXT NOT NULL,
         UNIQUE (tenant, speaker))""",
@@ -26,6 +33,12 @@ _TABLES = (
         generation TEXT NOT NULL REFERENCES speakers ON DELETE CASCADE,
         name TEXT NOT NULL, expires REAL NOT NULL, value BLOB NOT NULL,
         PRIMARY KEY (generation, name))""",
+    """CREATE TABLE IF NOT EXISTS items (
+        generation TEXT NOT NULL REFERENCES speakers ON DELETE CASCADE,
+        kind TEXT NOT NULL, name TEXT NOT NULL,
+        expires REAL NOT NULL, note BLOB NOT NULL, value BLOB NOT NULL,
+        PRIMARY KEY (generation, kind, name))""",
+    "CREATE INDEX IF NOT EXISTS items_by_expiry ON items (expires)",
 )
 
 logger = logging.getLogger(__name__)
@@ -42,8 +55,10 @@ class SqliteStore(Store):
         except OSError as error:
             raise StoreError(f"{path} cannot be created: {error.strerror}") from error
         with self._transaction(write=True) as database:
-            for table in _TABLES:
-                database.execute(table)
+            for statement in _SCHEMA:
+                database.execute(statement)
+            # The commands store spectra too, and there may be no service to delete them.
+            _delete_expired_items(database)
 
     def create(self, tenant: str, speaker: str, part: str, value: bytes) -> ProfileKey:
         with self._transaction(write=True) as database:
@@ -76,13 +91,14 @@ class SqliteStore(Store):
         with self._transaction() as database:
             return _read(database, key, part)
 
-    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> None:
+    def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> bool:
         with self._transaction(write=True) as database:
             transaction = _Transaction(database, key)
-            if _is_alive(database, key):
+            if is_alive := _is_alive(database, key):
                 work(transaction)
         if transaction.has_cleared:
             self._rewrite()
+        return is_alive
 
     def read_cached(self, key: ProfileKey, name: str) -> bytes | None:
         with self._transaction() as database:
@@ -90,9 +106,25 @@ class SqliteStore(Store):
             row = database.execute(query, (key.generation, name, time.time())).fetchone()
         return bytes(row[0]) if row else None
 
+    def items(self, key: ProfileKey, kind: Kind) -> dict[str, Item]:
+        with self._transaction() as database:
+            return _Transaction(database, key).items(kind)
+
+    def read_items(self, key: ProfileKey, kind: Kind, names: Collection[str]) -> dict[str, bytes]:
+        with self._transaction() as database:
+            values = {name: _Transaction(database, key).read_item(kind, name) for name in names}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def speakers_with(self, tenant: str, kind: Kind) -> list[str]:
+        query = """SELECT speaker FROM speakers WHERE tenant = ? AND EXISTS (SELECT 1 FROM items
+            WHERE generation = speakers.generation AND kind = ? AND expires > ?)"""
+        with self._transaction() as database:
+            return sorted(name for (name,) in database.execute(query, (tenant, kind, time.time())))
+
     def expire(self) -> None:
         with self._transaction(write=True) as database:
             database.execute("DELETE FROM memos WHERE expires <= ?", (time.time(),))
+            _delete_expired_items(database)
         if self._needs_rewrite:
             self._rewrite()
 
@@ -153,6 +185,9 @@ class _Transaction:
     def write(self, part: str, value: bytes) -> None:
         self._run("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", part, value)
 
+    def delete(self, part: str) -> None:
+        self._run("DELETE FROM parts WHERE generation = ? AND part = ?", part)
+
     def is_cached(self, name: str) -> bool:
         return bool(self._run("SELECT 1 FROM memos WHERE generation = ? AND name = ?", name))
 
@@ -170,6 +205,27 @@ class _Transaction:
         for (name,) in self._run("SELECT name FROM memos WHERE generation = ?"):
             if name not in spared:
                 self._run("DELETE FROM memos WHERE generation = ? AND name = ?", name)
+
+    def items(self, kind: Kind) -> dict[str, Item]:
+        query = """SELECT name, expires, note FROM items
+            WHERE generation = ? AND kind = ? AND expires > ?"""
+        return {name: Item(*item) for name, *item in self._run(query, kind, time.time())}
+
+    def read_item(self, kind: Kind, name: str) -> bytes | None:
+        query = "SELECT value FROM items WHERE generation = ? AND kind = ? AND name = ?"
+        rows = self._run(f"{query} AND expires > ?", kind, name, time.time())
+        return bytes(rows[0][0]) if rows else None
+
+    def put_item(self, kind: Kind, name: str, item: Item, value: bytes) -> None:
+        self._run(
+            "INSERT OR REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?)", kind, name, *item, value
+        )
+
+    def clear_items(self, kind: Kind, spared: Collection[str] = ()) -> None:
+        rows = "FROM items WHERE generation = ? AND kind = ?"
+        for (name,) in self._run(f"SELECT name {rows}", kind):
+            if name not in spared:
+                self._run(f"DELETE {rows} AND name = ?", kind, name)
 
     def _run(self, query: str, *values: object) -> list[Any]:
         """The query's first parameter is the generation."""
@@ -189,6 +245,10 @@ def _insert(
 def _erase(database: sqlite3.Connection, tenant: str, speaker: str) -> bool:
     query = "DELETE FROM speakers WHERE tenant = ? AND speaker = ?"
     return database.execute(query, (tenant, speaker)).rowcount > 0
+
+
+def _delete_expired_items(database: sqlite3.Connection) -> None:
+    database.execute("DELETE FROM items WHERE expires <= ?", (time.time(),))
 
 
 def _is_alive(database: sqlite3.Connection, key: ProfileKey) -> bool:
