@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from earwise_common.entries import Entry
 from earwise_common.errors import EarwiseError
-from earwise_common.results import Alternative, Partial, Segment, Word
+from earwise_common.results import Alternative, Partial, Segment, TuningReport, Word
 from earwise_common.transcripts import Transcript
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ __all__ = [
     "Segment",
     "Stream",
     "Transcript",
+    "TuningReport",
     "Word",
 ]
 

@@ -2,9 +2,11 @@
 
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+from earwise.library.tunable_speaker import TunableSpeaker, TuningMaterial
 from earwise.profile.encoding import decode_export, encode_export
 from earwise.profile.parts import Parts
 from earwise.session.speaker_state import InMemorySpeaker
@@ -14,11 +16,19 @@ _MOST_CACHED_SEGMENTS = 32
 
 
 class Profile:
-    """What has been learnt about one speaker. Its bytes are in the service's export format."""
+    """What has been learnt about one speaker. Its bytes are in the service's export format.
+
+    The speech that waits for `Recogniser.tune` is kept in memory only, and is not in the bytes.
+    """
 
     def __init__(self) -> None:
         self._parts = Parts()
         self._speakers: dict[str, InMemorySpeaker] = {}
+        self._material = TuningMaterial()
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        """Its locks can be neither pickled nor copied."""
+        return self.from_bytes, (self.to_bytes(),)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -62,7 +72,8 @@ class Profile:
     def frozen(self, frozen: bool) -> None:
         self._parts.record = self._parts.record.model_copy(update={"frozen": frozen})
 
-    def _for_model(self, model_id: str) -> InMemorySpeaker:
-        return self._speakers.setdefault(
+    def _for_model(self, model_id: str, proposer_id: str | None = None) -> TunableSpeaker:
+        speaker = self._speakers.setdefault(
             model_id, InMemorySpeaker(self._parts, model_id, _MOST_CACHED_SEGMENTS)
         )
+        return TunableSpeaker(speaker, self._parts, self._material, proposer_id or "")

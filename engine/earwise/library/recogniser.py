@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import Unpack
 
 from earwise.audio.recordings import open_recording
-from earwise.base.errors import OptionError
+from earwise.base.errors import ModelError, OptionError
 from earwise.library.profile import Profile
 from earwise.library.runner import LocalRunner, run_now
 from earwise.library.stream import Stream, correct, transcribe
+from earwise.library.tunable_speaker import TunableSpeaker
 from earwise.model.folder import load_model
 from earwise.profile.terms import MOST_LISTED
 from earwise.session import supervision
 from earwise.session.jobs import Pronounce
 from earwise.session.options import RequestOptions
+from earwise.session.tuning import tune
 from earwise_common.entries import Entry
 from earwise_common.options import Options
+from earwise_common.results import TuningReport
 from earwise_common.sources import Source
 from earwise_common.transcripts import Transcript
 
@@ -31,6 +34,7 @@ class Recogniser:
         weights: A folder with Whisper's files, instead of a download.
         proposer: What proposes the finals instead of the model's own Whisper: a checkpoint's hub
             name or folder, or the URL of a server that speaks OpenAI's transcription API.
+        teacher: A stronger recogniser, named as `proposer` is, that labels speech for `tune`.
     """
 
     def __init__(
@@ -38,11 +42,13 @@ class Recogniser:
         model: str | os.PathLike[str] = "default",
         weights: str | os.PathLike[str] | None = None,
         proposer: str | os.PathLike[str] | None = None,
+        teacher: str | os.PathLike[str] | None = None,
     ) -> None:
         self._model = load_model(
             os.fspath(model),
             Path(weights) if weights else None,
             os.fspath(proposer) if proposer else None,
+            os.fspath(teacher) if teacher else None,
         )
         self._runner = LocalRunner(self._model)
 
@@ -52,16 +58,16 @@ class Recogniser:
         """Recognise a whole file, given as a path, as bytes or as an open binary file."""
         request = _request(profile, options)
         with open_recording(source, request.file_decoder()) as recording:
-            speaker = profile._for_model(self._model.id) if profile else None
+            speaker = self._speaker(profile) if profile else None
             return transcribe(self._model, recording, request, speaker)
 
     def stream(self, profile: Profile | None = None, **options: Unpack[Options]) -> Stream:
-        speaker = profile._for_model(self._model.id) if profile else None
+        speaker = self._speaker(profile) if profile else None
         return Stream(self._model, _request(profile, options), speaker)
 
     def correct(self, profile: Profile, segment_id: str, text: str) -> list[str]:
         """Learn what one of the last 32 segments really said, and return the new words."""
-        return correct(self._runner, profile._for_model(self._model.id), segment_id, text)
+        return correct(self._runner, self._speaker(profile), segment_id, text)
 
     def enrol(
         self, profile: Profile, source: Source, text: str, *, track: int | None = None
@@ -75,7 +81,7 @@ class Recogniser:
             samples = recording.samples()
         for warning in recording.warnings:
             warnings.warn(warning, stacklevel=2)
-        speaker = profile._for_model(self._model.id)
+        speaker = self._speaker(profile)
         update = run_now(supervision.enrol(self._runner, speaker, samples, text))
         return [term.entry.text for term in update.terms]
 
@@ -87,6 +93,26 @@ class Recogniser:
         terms, unused = run_now(self._runner.run_job(Pronounce(entries)))
         profile._parts.words = replace(profile._parts.words, listed=tuple(terms))
         return {entry.text: entry.reason for entry in unused}
+
+    def tune(self, profile: Profile) -> TuningReport:
+        """Tune the proposer on the speech that this `Profile` object has learnt from.
+
+        The result is kept only if it wins on speech that was held back, and then applies to
+        streams that open later. A second call on one profile waits for the first.
+        """
+        if not self._model.proposer_id:
+            raise ModelError(f"the model {self._model.name} has no proposer that can be tuned")
+        speaker, has_teacher = self._speaker(profile), self._model.teacher is not None
+        with speaker.material.tuning:
+            return run_now(tune(self._runner, speaker, has_teacher=has_teacher))
+
+    def tuning(self, profile: Profile) -> TuningReport | None:
+        """The report of the tuning that the profile uses with this recogniser, if it has any."""
+        current = self._speaker(profile).load().tuning.current
+        return current.report if current else None
+
+    def _speaker(self, profile: Profile) -> TunableSpeaker:
+        return profile._for_model(self._model.id, self._model.proposer_id)
 
 
 def _request(profile: Profile | None, options: Options) -> RequestOptions:

@@ -67,11 +67,19 @@ class InMemorySpeaker:
         return SpeakerState(voice, self._parts.words, self._parts.record.frozen)
 
     def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
+        self.learn(segments, recording_id)
+
+    def learn(
+        self, segments: Sequence[CachedSegment], recording_id: str | None
+    ) -> list[CachedSegment]:
+        """Commit, and return the segments that were taken."""
         with self._lock:
-            if not self._parts.record.frozen:
-                new = self._voice.unlearnt(segments)
-                self._parts.voices[self._model_id] = self._voice.after(new, recording_id)
-                self._cache(new)
+            if self._parts.record.frozen:
+                return []
+            new = self._voice.unlearnt(segments)
+            self._parts.voices[self._model_id] = self._voice.after(new, recording_id)
+            self._cache(new)
+        return new
 
     def find_segment(self, segment_id: str) -> CachedSegment | None:
         return self._segments.get(segment_id)
