@@ -49,23 +49,31 @@ class ModelChoice(NamedTuple):
     weights: Path | None
     proposer: SecretStr | None
     """Dask logs the arguments of a task that fails, and a URL may hold a password."""
+    teacher: SecretStr | None = None
 
 
 def shared_model(choice: ModelChoice) -> Model:
     """Load a model only once in each process."""
-    name, weights, proposer = choice
+    name, weights, *secrets = choice
     with _loading:
-        return _load(name, weights, proposer.get_secret_value() if proposer else None)
+        return _load(name, weights, *(s.get_secret_value() if s else None for s in secrets))
 
 
-def portable(settings: Settings) -> ModelChoice:
+def portable(settings: Settings, *, with_teacher: bool = False) -> ModelChoice:
     """Name the model in a way that holds in a process with another working folder."""
-    folder, proposer = Path(settings.model), settings.proposer
+    folder = Path(settings.model)
     is_folder = settings.model not in earwise_models.shipped() and folder.is_dir()
     weights = settings.weights.resolve() if settings.weights else None
-    if proposer and (checkpoint := as_folder(proposer.get_secret_value())):
-        proposer = SecretStr(str(checkpoint))
-    return ModelChoice(str(folder.resolve()) if is_folder else settings.model, weights, proposer)
+    return ModelChoice(
+        str(folder.resolve()) if is_folder else settings.model,
+        weights,
+        _portable_checkpoint(settings.revealed_proposer),
+        _portable_checkpoint(settings.teacher if with_teacher else None),
+    )
+
+
+def _portable_checkpoint(name: str | None) -> SecretStr | None:
+    return SecretStr(str(as_folder(name) or name)) if name else None
 
 
 _load = cache(load_model)

@@ -36,7 +36,8 @@ def listen(options: RequestOptions, device: str | None, as_json: bool, settings:
         model = load_model(settings.model, settings.weights, settings.revealed_proposer)
         speaker = None
         if options.speaker is not None:
-            speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model.id)
+            profiles = stack.enter_context(open_profiles(settings))
+            speaker = profiles.open(options.speaker, model.id, model.proposer_id)
         stack.enter_context(threadpool_limits(1))
         stream = stack.enter_context(Stream(model, options, speaker))
         reported = _warn(stream.warnings)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from earwise.base.errors import OptionError
 from earwise_service.cli import flags
@@ -38,14 +38,66 @@ def list_(store: flags.Store = None, tenant: flags.Tenant = None) -> None:
 
 @app.command()
 def show(
+    context: Context,
     speaker: SpeakerArgument,
     model: flags.Model = None,
+    proposer: flags.Proposer = None,
     store: flags.Store = None,
     tenant: flags.Tenant = None,
 ) -> None:
     """Print what has been learnt, as JSON."""
+    from earwise_service.cli.identity import model_id, proposer_id
+
+    settings = flags.settings_of(context)
     with _profiles(store, tenant) as profiles:
-        print(profiles.details(speaker, _model_id(model)).model_dump_json(indent=2))
+        details = profiles.details(speaker, model_id(settings), proposer_id(settings))
+    print(details.model_dump_json(indent=2))
+
+
+@app.command()
+def enrol(
+    context: Context,
+    speaker: SpeakerArgument,
+    audio: Annotated[Path, Argument(help="A recording of up to 5 minutes.")],
+    text: Annotated[Path, Argument(help="A text file with what is said in it.")],
+    track: flags.Track = None,
+    model: flags.Model = None,
+    weights: flags.Weights = None,
+    proposer: flags.Proposer = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
+    keep_wording: flags.KeepWording = None,
+    keep_spectra: flags.KeepSpectra = None,
+) -> None:
+    """Learn from a reading of a known text."""
+    from earwise_service.cli.enrol import enrol
+
+    enrol(speaker, audio, text, track, flags.settings_of(context))
+
+
+@app.command()
+def tune(
+    context: Context,
+    speakers: Annotated[list[str] | None, Argument(help="The speakers' ids.")] = None,
+    all_: Annotated[bool, Option("--all", help="All who have speech to tune on.")] = False,
+    model: flags.Model = None,
+    weights: flags.Weights = None,
+    proposer: flags.Proposer = None,
+    teacher: flags.Teacher = None,
+    store: flags.Store = None,
+    tenant: flags.Tenant = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Tune the proposer on each speaker's recent speech, and print a line of JSON for each."""
+    if all_ == bool(speakers):
+        raise OptionError("name the speakers to tune, or else pass --all")
+    names = list(map(_checked, speakers)) if speakers else None
+
+    from earwise_service.cli.tune import tune_speakers
+
+    if not tune_speakers(names, flags.settings_of(context)):
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -83,16 +135,19 @@ def unfreeze(
 
 @app.command()
 def reset(
+    context: Context,
     speaker: SpeakerArgument,
     segments: Annotated[int | None, Option(min=1, help="Forget only the last so many.")] = None,
     model: flags.Model = None,
     store: flags.Store = None,
     tenant: flags.Tenant = None,
 ) -> None:
-    """Forget the voice, and keep the words."""
+    """Forget the voice and its tuning, and keep the words."""
+    from earwise_service.cli.identity import model_id
+
     with _profiles(store, tenant) as profiles:
         if segments:
-            profiles.roll_back(speaker, _model_id(model), segments)
+            profiles.roll_back(speaker, model_id(flags.settings_of(context)), segments)
         else:
             profiles.reset(speaker)
 
@@ -173,10 +228,3 @@ def _read_terms(file: Path) -> list["Term"]:
     for entry in unused:
         print(f"earwise: {entry.text!r} is unused, as {entry.reason}", file=sys.stderr)
     return terms
-
-
-def _model_id(name: str | None) -> str:
-    from earwise.model.description import find_model, read_description
-    from earwise_service.base.settings import read_settings
-
-    return read_description(find_model(read_settings(model=name).model)).id

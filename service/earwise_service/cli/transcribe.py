@@ -12,7 +12,6 @@ from earwise.audio.recordings import open_recording
 from earwise.base.errors import AudioError, OptionError
 from earwise.base.workers import Workers
 from earwise.library.stream import transcribe as transcribe_recording
-from earwise.model.description import find_model, read_description
 from earwise.profile.voice import CachedSegment
 from earwise.session.options import RequestOptions
 from earwise.session.speaker_state import InMemorySpeaker, Speaker, SpeakerState
@@ -20,6 +19,7 @@ from earwise_common.transcripts import Format, Transcript
 from earwise_service.base.settings import Settings
 from earwise_service.cli.cluster import ModelChoice, open_workers, portable, shared_model
 from earwise_service.cli.files import Printer, find_files
+from earwise_service.cli.identity import model_id, proposer_id
 from earwise_service.profiles.manager import open_profiles
 
 _BAR = "{percentage:3.0f}%|{bar}| {n:.1f} of {total} files, {remaining} left"
@@ -81,8 +81,8 @@ def transcribe(
     with contextlib.ExitStack() as stack:
         workers, speaker = stack.enter_context(open_workers(settings)), None
         if options.speaker is not None:
-            model_id = read_description(find_model(settings.model)).id
-            speaker = stack.enter_context(open_profiles(settings)).open(options.speaker, model_id)
+            profiles = stack.enter_context(open_profiles(settings))
+            speaker = profiles.open(options.speaker, model_id(settings), proposer_id(settings))
         bar = stack.enter_context(
             tqdm(total=len(files), bar_format=_BAR, leave=False, disable=None)
         )
