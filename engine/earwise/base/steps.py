@@ -1,5 +1,6 @@
 """Long work that a caller can interleave with other work."""
 
+import time
 from collections.abc import Generator
 from typing import TypeVar
 
@@ -16,3 +17,16 @@ def finish(steps: Steps[Outcome]) -> Outcome:
         except StopIteration as end:
             outcome: Outcome = end.value
             return outcome
+
+
+def timed(steps: Steps[Outcome]) -> Steps[tuple[Outcome, float]]:
+    """Also return the CPU seconds of the steps, without the work that ran between them."""
+    seconds = 0.0
+    while True:
+        start = time.thread_time()
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value, seconds + time.thread_time() - start
+        seconds += time.thread_time() - start
+        yield

@@ -114,9 +114,13 @@ def _open_teacher(model: Model, choice: str, weights: Path | None) -> Proposer:
     if not model.proposer or not model.proposer_id:
         raise ModelError(f"teacher: the model {model.name} has no proposer that can be tuned")
     if is_url(choice):
-        return replace(model.proposer, remote=RemoteRecogniser.open(choice))
-    config = replace(model.proposer.config, merged_shares=())
-    return Proposer(config, Whisper(find_checkpoint(choice, weights)))
+        return replace(model.proposer, remote=RemoteRecogniser.open(choice, role="teacher"))
+    try:
+        network = Whisper(find_checkpoint(choice, weights))
+    except ModelError as error:
+        reason = str(error).removeprefix("proposer: ").replace("--proposer", "--teacher")
+        raise ModelError(f"teacher: {reason}") from error
+    return Proposer(replace(model.proposer.config, merged_shares=()), network)
 
 
 def read_adapters(folder: Path) -> dict[str, Arrays]:

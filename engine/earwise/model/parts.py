@@ -17,6 +17,7 @@ from earwise.model.final_config import ProposerConfig
 from earwise.proposer.network import Whisper
 from earwise.proposer.remote import RemoteRecogniser
 from earwise.search.network import Network
+from earwise.whisper.speaker_adapter import SpeakerAdapter
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,15 @@ class Model:
     @property
     def proposer_id(self) -> str | None:
         """Names the weights that a speaker's adapter fits. None if there are none to tune."""
-        return self.proposer.network.id if self.proposer else None
+        network = self.proposer and self.proposer.network
+        return network.id if network and network.adapter_shapes else None
+
+    def for_speaker(self, adapter: SpeakerAdapter | None) -> "Model":
+        """Return the model with the speaker's adapter in its proposer. Nothing is copied."""
+        if not adapter or not self.proposer:
+            return self
+        network = self.proposer.network.for_speaker(adapter)
+        return replace(self, proposer=replace(self.proposer, network=network))
 
     def without_remote(self) -> "Model":
         return replace(self, proposer=self.proposer and replace(self.proposer, remote=None))

@@ -1,8 +1,9 @@
 """Runs a session's work on a model, for both the library and the service's engine processes."""
 
+from dataclasses import replace
 from typing import Any
 
-from earwise.base.steps import Steps
+from earwise.base.steps import Steps, timed
 from earwise.decoding.pronouncing import make_terms
 from earwise.features.frontend import extracting
 from earwise.learning.enrolment import Recording
@@ -10,18 +11,25 @@ from earwise.learning.learner import Learner
 from earwise.learning.supervised import learn_from_text
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
+from earwise.online.teaching import relabel
 from earwise.proposer.remote import Wait, block_briefly
 from earwise.session.jobs import (
     DecoderSetup,
+    Descend,
     ExtractFeatures,
     Job,
     LearnFromText,
     Pronounce,
     Pronounced,
+    Relabel,
+    Validate,
 )
+from earwise.tuning.descent import descend
+from earwise.tuning.validation import validate
 
 
 def start_decoder(model: Model, setup: DecoderSetup) -> OnlineDecoder:
+    model = model.for_speaker(setup.adapter)
     return OnlineDecoder(model, setup.options, setup.stats, setup.checkpoint, terms=setup.terms)
 
 
@@ -35,4 +43,13 @@ def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[
             learner = Learner(model, stats, terms)
             recording = None if samples is None else Recording(samples, gathers)
             return (yield from learn_from_text(learner, frames, text, name, final_text, recording))
+        case Relabel():
+            return (yield from timed(relabel(model, job, wait)))
+        case Descend(current, start, examples) if model.proposer:
+            current, seconds = yield from timed(descend(model.proposer, current, start, examples))
+            return replace(current, cpu_seconds=current.cpu_seconds + seconds)
+        case Validate(finished, start, examples) if model.proposer:
+            steps = validate(model.proposer, finished, start, examples)
+            (report, adapter), seconds = yield from timed(steps)
+            return replace(report, cpu_seconds=round(finished.cpu_seconds + seconds, 2)), adapter
     raise TypeError(f"{type(job).__name__} is not a known job")

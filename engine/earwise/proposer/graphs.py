@@ -3,6 +3,7 @@
 The encoder takes a whole segment. It comes in stages, one for each layer, so that a worker can
 serve its other streams between them. A stage also attends to the padding's keys and values, and
 `bias` is added to the attention that each frame gets: the padding's first, then the segment's.
+Every stage but the last also takes its layer of a speaker's adapter, which may have rank zero.
 
     stage 0       mel, positions, keys, values, bias → output, own_keys, own_values
     stage i       hidden, keys, values, bias → output, own_keys, own_values
@@ -20,22 +21,17 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import cast
 
-import numpy as np
-
 from earwise.base.units import Floats
-from earwise.proposer.vocabulary import UNWRITTEN
 from earwise.whisper import CACHED, HEAD_SIZE
 from earwise.whisper.graph import floats, integers
 from earwise.whisper.layers import WhisperGraph
 
 Weights = Mapping[str, Floats]
 
-_NEVER = -1e4
-
 
 def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
     for layer in range(WhisperGraph(encoder).layers):
-        graph, name = WhisperGraph(encoder), f"layers.{layer}.self_attn"
+        graph, name = WhisperGraph(encoder, adaptable=True), f"layers.{layer}.self_attn"
         hidden, inputs = "hidden", [floats("hidden", "frames", graph.width)]
         if layer == 0:
             hidden = graph.embed_spectrum("mel", "positions")
@@ -48,9 +44,8 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
         graph.op("Identity", graph.feed_forward(hidden, layer), output="output")
         inputs += [floats(part, graph.heads, "padding", HEAD_SIZE) for part in CACHED]
         outputs = [floats(f"own_{part}", graph.heads, "frames", HEAD_SIZE) for part in CACHED]
-        yield graph.serialise(
-            [*inputs, floats("bias", "all")], [floats("output", "frames", graph.width), *outputs]
-        )
+        inputs += [floats("bias", "all"), *graph.adapter_ports]
+        yield graph.serialise(inputs, [floats("output", "frames", graph.width), *outputs])
 
     last_norm = {name: encoder[name] for name in encoder if name.startswith("layer_norm")}
     graph = WhisperGraph(ChainMap(last_norm, cast("dict[str, Floats]", decoder)))  # only read
@@ -67,7 +62,7 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
     yield graph.serialise(inputs, graph.cache_ports("audio_", "all"))
 
 
-def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
+def build_decoder_step(decoder: Weights, vocabulary: Floats, bias: Floats) -> bytes:
     """`vocabulary` holds the output layer's rows for the tokens that get a probability."""
     graph, hidden = WhisperGraph(decoder), "hidden"
     for layer in range(graph.layers):
@@ -79,8 +74,6 @@ def build_decoder_step(decoder: Weights, vocabulary: Floats) -> bytes:
         hidden = graph.add_heads(hidden, mixed, name)
         hidden = graph.feed_forward(hidden, layer)
     hidden = graph.normalise(hidden, "layer_norm")
-    bias = np.zeros(len(vocabulary), np.float32)
-    bias[UNWRITTEN] = _NEVER
     # The output layer is whole, as a short list or a low rank would miss some of the best tokens.
     graph.op("LogSoftmax", graph.product(hidden, vocabulary.T, bias), output="logprobs")
     inputs = [

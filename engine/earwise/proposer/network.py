@@ -1,9 +1,12 @@
 """Whisper's encoder and decoder for whole segments, converted once per machine."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import partial
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from pydantic import BaseModel
@@ -12,36 +15,40 @@ from earwise.base.cache import (
     Arrays,
     build_once,
     cache_folder,
-    fingerprint,
     map_arrays,
     prefixed,
     save_arrays,
     section,
 )
+from earwise.base.errors import ProfileError
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, Samples
-from earwise.proposer.encoder import SegmentEncoder
+from earwise.proposer.encoder import SegmentEncoder, mel_rows
 from earwise.proposer.vocabulary import Vocabulary
-from earwise.whisper.adapters import NO_ADAPTER, cache_suffix, with_adapter
+from earwise.whisper.adapters import NO_ADAPTER, cache_suffix, proposer_id, with_adapter
 from earwise.whisper.checkpoint import Checkpoint, released_checkpoint
 from earwise.whisper.config import OUTPUT_LAYER
-from earwise.whisper.mel import MEL_BANDS
+from earwise.whisper.mel import MEL_BANDS, log_mel
 from earwise.whisper.runtime import open_session
-from earwise.whisper.tokenizer import MULTILINGUAL, SpecialTokens
+from earwise.whisper.speaker_adapter import MOST_BYTES, SpeakerAdapter
+from earwise.whisper.tokenizer import SpecialTokens
 from earwise.whisper.weights import TOKENIZER, Size
 
-_GRAPH_VERSION = 4
+Weights = Mapping[str, Floats]
+
+_GRAPH_VERSION = 6
+_MOST_RANK = 8
 _PADDING, _LAYOUT = "padding_", "layout.json"
 
 logger = logging.getLogger(__name__)
 
 
 class _Layout(BaseModel):
-    """What the graphs do not say. The defaults serve conversions that lack the file."""
+    """What the graphs do not say."""
 
-    mel_bands: int = MEL_BANDS
-    tokens: int = 51865
-    special_tokens: SpecialTokens = MULTILINGUAL
+    mel_bands: int
+    tokens: int
+    special_tokens: SpecialTokens
 
 
 class Whisper:
@@ -56,28 +63,55 @@ class Whisper:
         """The names of the adapter's arrays begin with `encoder.` or `decoder.`."""
         if isinstance(checkpoint, str):
             checkpoint = released_checkpoint(checkpoint, weights)
-        self.id = fingerprint(checkpoint.size or checkpoint.key, cache_suffix(adapter))
-        folder = build_once(
+        self.folder = folder = build_once(
             cache_folder() / f"proposer-{checkpoint.key}-{_GRAPH_VERSION}{cache_suffix(adapter)}",
             partial(_convert, checkpoint, adapter),
         )
-        path = folder / _LAYOUT
-        layout = _Layout.model_validate_json(path.read_bytes()) if path.exists() else _Layout()
+        layout = _Layout.model_validate_json((folder / _LAYOUT).read_bytes())
         self.vocabulary = Vocabulary(folder / TOKENIZER, layout.special_tokens, layout.tokens)
         self.decoder = open_session(folder / "decoder.onnx")
-        self._encoder = SegmentEncoder(folder, layout.mel_bands)
+        self._encoder, self._mel_bands = SegmentEncoder(folder), layout.mel_bands
         arrays = map_arrays(folder)
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self.padding = section(_PADDING, arrays)
+        self._checkpoint, self._adapter = checkpoint, adapter
+        self._speaker: SpeakerAdapter | None = None
+        self.id = proposer_id(checkpoint, adapter)
+
+    @property
+    def adapter_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of a speaker's adapter. Empty if the checkpoint is too large, or has other mel bands."""
+        size = sum(2 * math.prod(shape) for shape in self._encoder.adapter_shapes(1).values())
+        rank = min(MOST_BYTES // size, _MOST_RANK)
+        return self._encoder.adapter_shapes(rank) if rank and self._mel_bands == MEL_BANDS else {}
+
+    def for_speaker(self, adapter: SpeakerAdapter | None) -> Self:
+        """Return a view that shares the weights, and encodes with this adapter where it fits."""
+        if adapter and {n: a.shape for n, a in adapter.weights.items()} != self.adapter_shapes:
+            raise ProfileError("the profile's adapter does not have this proposer's shape")
+        view = copy(self)
+        view._speaker = adapter
+        return view
 
     def encode(
         self, samples: Samples, merged_shares: Sequence[float] = ()
     ) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
-        return self._encoder.encode(samples, self.padding, merged_shares)
+        mel = log_mel(samples, mel_rows(len(samples)), self._mel_bands)
+        return self.encode_mel(mel, merged_shares)
+
+    def encode_mel(self, mel: Floats, merged_shares: Sequence[float]) -> Steps[dict[str, Floats]]:
+        """`mel` has as many rows as `mel_rows` says."""
+        adapter = self._speaker.weights if self._speaker and self._speaker.fits(mel) else NO_ADAPTER
+        return self._encoder.encode(mel, self.padding, merged_shares, adapter)
 
     def embed(self, tokens: list[int], places: list[int]) -> Floats:
         return np.asarray(self._tokens[tokens] + self._places[places], np.float32)
+
+    def read_weights(self) -> tuple[Weights, Weights]:
+        """Read the encoder's and the decoder's weights again, as they were before quantisation."""
+        encoder, decoder, _, _ = self._checkpoint.read()
+        return _adapted(encoder, decoder, self._adapter)
 
 
 def _convert(checkpoint: Checkpoint, adapter: Arrays, folder: Path) -> None:
@@ -93,24 +127,29 @@ def _convert(checkpoint: Checkpoint, adapter: Arrays, folder: Path) -> None:
     )
     (folder / _LAYOUT).write_text(layout.model_dump_json())
     (folder / TOKENIZER).write_text(tokenizer, "utf-8")
-    kept = Vocabulary(folder / TOKENIZER, special_tokens, layout.tokens).whisper_ids
+    vocabulary = Vocabulary(folder / TOKENIZER, special_tokens, layout.tokens)
+    kept = vocabulary.whisper_ids
     embeddings, places = embeddings[kept], decoder["embed_positions.weight"]
     save_arrays(folder, {"tokens": embeddings.astype(np.float16), "places": places})
     _write_encoder(encoder, decoder, folder)
     # An adapter is trained beside the padding of the unadapted weights.
-    save_arrays(
-        folder, prefixed(_PADDING, SegmentEncoder(folder, layout.mel_bands).sample_padding())
-    )
+    save_arrays(folder, prefixed(_PADDING, SegmentEncoder(folder).sample_padding(layout.mel_bands)))
     if adapter:
-        decoder = with_adapter(decoder, section("decoder.", adapter))
-        _write_encoder(with_adapter(encoder, section("encoder.", adapter)), decoder, folder)
+        encoder, decoder = _adapted(encoder, decoder, adapter)
+        _write_encoder(encoder, decoder, folder)
     output_layer = decoder[OUTPUT_LAYER][kept] if OUTPUT_LAYER in decoder else embeddings
-    (folder / "decoder.onnx").write_bytes(build_decoder_step(decoder, output_layer))
+    step = build_decoder_step(decoder, output_layer, vocabulary.output_bias())
+    (folder / "decoder.onnx").write_bytes(step)
 
 
-def _write_encoder(
-    encoder: Mapping[str, Floats], decoder: Mapping[str, Floats], folder: Path
-) -> None:
+def _adapted(encoder: Weights, decoder: Weights, adapter: Arrays) -> tuple[Weights, Weights]:
+    return (
+        with_adapter(encoder, section("encoder.", adapter)),
+        with_adapter(decoder, section("decoder.", adapter)),
+    )
+
+
+def _write_encoder(encoder: Weights, decoder: Weights, folder: Path) -> None:
     from earwise.proposer.graphs import build_encoder_stages
 
     for index, stage in enumerate(build_encoder_stages(encoder, decoder)):

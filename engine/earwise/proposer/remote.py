@@ -14,13 +14,16 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import httpx
 
 from earwise.audio.wav import write_wav
 from earwise.base.errors import ModelError
 from earwise.base.units import Samples, Seconds
+
+Role = Literal["proposer", "teacher"]
+"""Each has settings of its own, so that one server is never sent the other's key."""
 
 _ROUTE = "/audio/transcriptions"
 _DEFAULT_MODEL = "whisper-1"
@@ -66,9 +69,9 @@ class RemoteRecogniser:
     """
 
     def __init__(
-        self, url: httpx.URL, headers: Mapping[str, str], model: str, timeout: Seconds
+        self, url: httpx.URL, headers: Mapping[str, str], model: str, timeout: Seconds, role: Role
     ) -> None:
-        self._url, self._model, self._timeout = url, model, timeout
+        self._url, self._model, self._timeout, self._role = url, model, timeout, role
         # Uncompressed, so that the bound on a reply's bytes is a bound on memory.
         self._headers = {**headers, "Accept-Encoding": "identity"}
         self._tls = httpx.create_ssl_context()
@@ -77,14 +80,17 @@ class RemoteRecogniser:
         self._warned_at, self._has_warned = -math.inf, False
 
     @classmethod
-    def open(cls, url: str, environment: Mapping[str, str] = os.environ) -> Self:
+    def open(
+        cls, url: str, environment: Mapping[str, str] = os.environ, role: Role = "proposer"
+    ) -> Self:
         """Check the settings. Nothing is sent, as the server may start later than Earwise."""
-        address = _route_of(url)
+        address, prefix = _route_of(url, role), f"EARWISE_{role.upper()}"
         return cls(
             address.copy_with(userinfo=b""),
-            _authorisation(address, environment.get("EARWISE_PROPOSER_KEY", "").strip()),
-            environment.get("EARWISE_PROPOSER_MODEL") or _DEFAULT_MODEL,
-            _timeout(environment.get("EARWISE_PROPOSER_TIMEOUT")),
+            _authorisation(address, environment.get(f"{prefix}_KEY", "").strip(), role),
+            environment.get(f"{prefix}_MODEL") or _DEFAULT_MODEL,
+            _timeout(environment, f"{prefix}_TIMEOUT"),
+            role,
         )
 
     @property
@@ -111,14 +117,14 @@ class RemoteRecogniser:
             if time.monotonic() < self._warned_at + _LOG_INTERVAL:
                 return
             self._warned_at, self._has_warned = time.monotonic(), True
-        logger.warning("The proposer at %s %s; the local result stands", self.origin, problem)
+        logger.warning("The %s at %s %s; the local result stands", self._role, self.origin, problem)
 
     def note_success(self) -> None:
         """Log that a text of the server's was used, if it is the first since a warning."""
         with self._lock:
             has_warned, self._has_warned = self._has_warned, False
         if has_warned:
-            logger.info("The proposer at %s is in use again", self.origin)
+            logger.info("The %s at %s is in use again", self._role, self.origin)
 
     async def _settle(self, reply: Future[str | None], samples: Samples) -> None:
         text, start = None, time.monotonic()
@@ -160,36 +166,38 @@ class RemoteRecogniser:
             return bytes(body)
 
 
-def _route_of(url: str) -> httpx.URL:
+def _route_of(url: str, role: Role) -> httpx.URL:
     """Take a server's root, its base URL as OpenAI's clients take it, or the whole route."""
     try:
         address = httpx.URL(url)
     except httpx.InvalidURL:
         address = httpx.URL()
     if address.scheme not in ("http", "https") or not address.host or (address.port or 0) >= 2**16:
-        raise ModelError("the proposer's address must have the form http[s]://HOST[:PORT][/PATH]")
+        raise ModelError(f"the {role}'s address must have the form http[s]://HOST[:PORT][/PATH]")
     path = address.path.rstrip("/") or "/v1"
     return address.copy_with(path=path.removesuffix(_ROUTE) + _ROUTE, fragment=None)
 
 
-def _authorisation(address: httpx.URL, key: str) -> dict[str, str]:
+def _authorisation(address: httpx.URL, key: str, role: Role) -> dict[str, str]:
+    variable = f"EARWISE_{role.upper()}_KEY"
     if not (key.isascii() and key.isprintable()):
-        raise ModelError("EARWISE_PROPOSER_KEY must be one line of ASCII characters")
+        raise ModelError(f"{variable} must be one line of ASCII characters")
     if key and address.userinfo:
-        raise ModelError("give the proposer EARWISE_PROPOSER_KEY or a user and password, not both")
+        raise ModelError(f"give the {role} {variable} or a user and password, not both")
     if address.userinfo:
         pair = f"{address.username}:{address.password}".encode()
         return {"Authorization": f"Basic {base64.b64encode(pair).decode()}"}
     return {"Authorization": f"Bearer {key}"} if key else {}
 
 
-def _timeout(text: str | None) -> Seconds:
+def _timeout(environment: Mapping[str, str], variable: str) -> Seconds:
+    text = environment.get(variable)
     try:
         seconds = float(text or _DEFAULT_TIMEOUT)
     except ValueError:
         seconds = math.nan
     if not 0 < seconds < math.inf:
-        raise ModelError(f"EARWISE_PROPOSER_TIMEOUT must be a positive number, not {text!r}")
+        raise ModelError(f"{variable} must be a positive number, not {text!r}")
     return seconds
 
 

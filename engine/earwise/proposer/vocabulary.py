@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 from tokenizers import Tokenizer
 
+from earwise.base.units import Floats
 from earwise.whisper.tokenizer import SpecialTokens
 
 # Whisper writes sound effects, music and speakers' names with brackets, notes and the like.
@@ -15,6 +17,7 @@ _SPECIALS = len(SpecialTokens._fields)
 END, _PREVIOUS, *_OPENING = range(_SPECIALS)
 UNWRITTEN = slice(END + 1, _SPECIALS)
 """The special tokens that may stand in a prompt, and never in a proposal."""
+_NEVER = -1e4
 
 
 class Vocabulary:
@@ -49,6 +52,11 @@ class Vocabulary:
         previous = self.encode(context)[-most_tokens:] if most_tokens else []
         previous = (self.encode(retrieved) + previous)[-_LONGEST_PROMPT:]
         return [_PREVIOUS, *previous, *self._opening] if previous else [*self._opening]
+
+    def output_bias(self) -> Floats:
+        bias = np.zeros(len(self.whisper_ids), np.float32)
+        bias[UNWRITTEN] = _NEVER
+        return bias
 
     def normalised(self, token: int) -> str:
         """The same for tokens that differ only in case, and empty for punctuation."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from earwise.base.cache import Arrays, fingerprint
 from earwise.base.units import Floats
+from earwise.whisper.checkpoint import Checkpoint
 
 NO_ADAPTER: Arrays = {}
 
@@ -28,6 +29,11 @@ def with_adapter(weights: Mapping[str, Floats], adapter: Arrays) -> dict[str, Fl
 
 def scaled(adapter: Arrays, scale: float) -> Arrays:
     return {name: part * scale if name.endswith(".up") else part for name, part in adapter.items()}
+
+
+def proposer_id(checkpoint: Checkpoint, adapter: Arrays) -> str:
+    """Names a checkpoint with a model's adapter. A speaker's adapter fits only these weights."""
+    return fingerprint(checkpoint.size or checkpoint.key, cache_suffix(adapter))
 
 
 def cache_suffix(adapter: Arrays) -> str:

@@ -34,6 +34,30 @@ def build_affine(matrix: Floats, bias: Floats) -> bytes:
     return graph.serialise([inputs], [outputs])
 
 
+def build_product() -> bytes:
+    """A graph that multiplies `rows` by any `matrix` and `scales` from `quantise`."""
+    graph = Graph()
+    ranges = graph.op("ReduceMax", graph.op("Abs", "rows"), axes=[1])
+    ranges = graph.op("Add", ranges, graph.constant(np.full(1, 1e-20, np.float32)))
+    scaled = graph.op("Div", "rows", ranges)
+    product = graph.op("DynamicQuantizeMatMul", scaled, "matrix", "scales", domain=CONTRIB)
+    graph.op("Mul", product, ranges, output="product")
+    matrix = helper.make_tensor_value_info("matrix", TensorProto.INT8, ("inputs", "outputs"))
+    inputs = [floats("rows", "count", "inputs"), matrix, floats("scales", "outputs")]
+    return graph.serialise(inputs, [floats("product", "count", "outputs")])
+
+
+def quantise(matrix: Floats, *, coarse: bool = False) -> tuple[NDArray[np.int8], Floats]:
+    """Return the rounded matrix, and the step of each of its columns."""
+    if coarse:
+        steps = np.abs(matrix).max(axis=0) / (_LARGEST_PAIR // 2)
+    else:
+        parts = (np.maximum(sign * matrix, 0) for sign in (1, -1))
+        steps = np.max([(p[1:] + p[:-1]).max(axis=0) for p in parts], axis=0) / _LARGEST_PAIR
+    steps += np.float32(1e-12)
+    return np.round(matrix / steps).astype(np.int8), steps
+
+
 class Graph:
     """Values are referred to by name. Activations are (rows, width), with no batch axis."""
 
@@ -54,8 +78,7 @@ class Graph:
 
     def product(self, rows: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False) -> str:
         """Add an int8 affine map. `scale_rows` quantises each input row with its own range."""
-        scales = self._scales(matrix) + np.float32(1e-12)
-        rounded = np.round(matrix / scales).astype(np.int8)
+        rounded, scales = quantise(matrix, coarse=self.coarse)
         operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
         shift = self.constant(bias)
         if not scale_rows:
@@ -80,11 +103,3 @@ class Graph:
         name = f"constant_{len(self._constants)}"
         self._constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
         return name
-
-    def _scales(self, matrix: Floats) -> Floats:
-        """The quantisation step of each column."""
-        if self.coarse:
-            return np.asarray(np.abs(matrix).max(axis=0) / (_LARGEST_PAIR // 2))
-        parts = (np.maximum(sign * matrix, 0) for sign in (1, -1))
-        largest = np.max([(part[1:] + part[:-1]).max(axis=0) for part in parts], axis=0)
-        return np.asarray(largest / _LARGEST_PAIR)

@@ -7,15 +7,23 @@ from onnx import TensorProto, helper
 
 from earwise.base.units import Floats
 from earwise.whisper import CACHED, HEAD_SIZE
-from earwise.whisper.graph import CONTRIB, Graph, Port
+from earwise.whisper.graph import CONTRIB, Graph, Port, floats
 
 
 class WhisperGraph(Graph):
     def __init__(
-        self, weights: Mapping[str, Floats], *, coarse: bool = False, half_cache: bool = False
+        self,
+        weights: Mapping[str, Floats],
+        *,
+        coarse: bool = False,
+        half_cache: bool = False,
+        adaptable: bool = False,
     ) -> None:
+        """An `adaptable` graph has one layer, and takes a speaker's adapter for it as inputs."""
         super().__init__(coarse=coarse)
         self.weights, self._half_cache = weights, half_cache
+        self._adaptable = adaptable
+        self.adapter_ports: list[Port] = []
         self.width = len(weights["layer_norm.bias"])
         self.heads = self.width // HEAD_SIZE
         self.layers = sum(name.endswith("fc1.bias") for name in weights)
@@ -37,13 +45,8 @@ class WhisperGraph(Graph):
 
     def project(self, rows: str, attention: str, parts: str, outputs: Sequence[str]) -> None:
         """Compute any of queries, keys and values ("qkv") in one product, as (heads, rows, 64)."""
-        affines = []
-        for part in parts:
-            scale = HEAD_SIZE**-0.5 if part == "q" else 1
-            affines.append([a * scale for a in self.affine(f"{attention}.{part}_proj")])
-        matrix, bias = (np.concatenate(part, axis=-1) for part in zip(*affines, strict=True))
-        shape = self.indices(-1, len(parts) * self.heads, HEAD_SIZE)
-        packed = self.op("Reshape", self.product(rows, matrix, bias), shape)
+        mapped = self._map(rows, "self_attn.qkv", *self.fused(attention, parts))
+        packed = self.op("Reshape", mapped, self.indices(-1, len(parts) * self.heads, HEAD_SIZE))
         by_head = self.op("Transpose", packed, perm=[1, 0, 2])
         self.split(by_head, outputs=outputs)
 
@@ -95,15 +98,16 @@ class WhisperGraph(Graph):
     def add_heads(self, hidden: str, mixed: str, attention: str) -> str:
         mixed = self.op("Transpose", mixed, perm=[1, 0, 2])
         mixed = self.op("Reshape", mixed, self.indices(-1, self.width))
-        return self.op("Add", hidden, self.product(mixed, *self.affine(f"{attention}.out_proj")))
+        change = self._map(mixed, "self_attn.out", *self.affine(f"{attention}.out_proj"))
+        return self.op("Add", hidden, change)
 
     def feed_forward(self, hidden: str, layer: int) -> str:
         name = f"layers.{layer}"
         normalised = self.normalise(hidden, f"{name}.final_layer_norm")
-        wide = self.product(normalised, *self.affine(f"{name}.fc1"))
+        wide = self._map(normalised, "fc1", *self.affine(f"{name}.fc1"))
         wide = self.op("Gelu", wide, domain=CONTRIB)
         # A few rows here hold outliers, which would take up most of a shared quantisation range.
-        narrow = self.product(wide, *self.affine(f"{name}.fc2"), scale_rows=not self.coarse)
+        narrow = self._map(wide, "fc2", *self.affine(f"{name}.fc2"), scale_rows=not self.coarse)
         return self.op("Add", hidden, narrow)
 
     def normalise(self, rows: str, name: str) -> str:
@@ -113,6 +117,29 @@ class WhisperGraph(Graph):
     def affine(self, name: str) -> tuple[Floats, Floats]:
         matrix = self.weights[f"{name}.weight"].T
         return matrix, self.weights.get(f"{name}.bias", np.zeros(matrix.shape[1], np.float32))
+
+    def fused(self, attention: str, parts: str) -> tuple[Floats, Floats]:
+        """One affine map to any of queries, keys and values ("qkv"). The queries come scaled."""
+        affines = []
+        for part in parts:
+            scale = HEAD_SIZE**-0.5 if part == "q" else 1
+            affines.append([a * scale for a in self.affine(f"{attention}.{part}_proj")])
+        matrix, bias = (np.concatenate(part, axis=-1) for part in zip(*affines, strict=True))
+        return matrix, bias
+
+    def taps(self, convolution: str) -> Floats:
+        """A convolution's kernel, as a matrix for three spliced frames."""
+        return self.weights[f"{convolution}.weight"].transpose(2, 1, 0).reshape(-1, self.width)
+
+    def _map(
+        self, rows: str, kind: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False
+    ) -> str:
+        mapped = self.product(rows, matrix, bias, scale_rows=scale_rows)
+        if not self._adaptable:
+            return mapped
+        down, up = f"{kind}.down", f"{kind}.up"
+        self.adapter_ports += [floats(down, len(matrix), "rank"), floats(up, "rank", len(bias))]
+        return self.op("Gemm", self.op("MatMul", rows, down), up, mapped)
 
     def _exchange(self, port: str, new: str) -> str:
         """Make a cache's new entries a graph output, and return its old ones."""
@@ -134,8 +161,7 @@ class WhisperGraph(Graph):
             self.op("Slice", frames, *map(self.indices, (start, stop, 0, stride)))
             for start, stop in ((0, -2), (1, -1), (2, 2**31))
         ]
-        kernel, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
-        matrix = kernel.transpose(2, 1, 0).reshape(-1, self.width)
+        matrix, bias = self.taps(name), self.weights[f"{name}.bias"]
         spliced = self.op("Concat", *taps, axis=1)
         if stride > 1:  # the first convolution is not quantised
             return self.op("Gelu", self.product(spliced, matrix, bias), domain=CONTRIB)

@@ -10,16 +10,25 @@ from earwise.base.units import Floats, Samples
 MEL_BANDS = 80
 MEL_OVERLAP = 3  # the two convolutions need 2 * frames + 3 mel frames
 
-_RANGE = 8.0
-_WINDOW = np.hanning(WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
-_LEAD = WINDOW_SAMPLES  # centres each encoder frame on its own 20 ms
+_RANGE, _SILENCE = 8.0, -10.0
+WINDOW = np.hanning(WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
+LEAD = WINDOW_SAMPLES  # centres each encoder frame on its own 20 ms
 
 
 def log_mel(samples: Samples, rows: int, bands: int = MEL_BANDS) -> Floats:
     """Return `rows` frames of 10 ms; those past the end of the audio are digital silence."""
-    levels = _levels(Framer(_LEAD).push(np.pad(samples, (0, WINDOW_SAMPLES))), bands)[:rows]
-    padded = np.pad(levels, ((0, rows - len(levels)), (0, 0)), constant_values=-10)
+    levels = _levels(Framer(LEAD).push(np.pad(samples, (0, WINDOW_SAMPLES))), bands)[:rows]
+    padded = np.pad(levels, ((0, rows - len(levels)), (0, 0)), constant_values=_SILENCE)
     return _scaled(padded, float(levels.max()))
+
+
+def floor_of(mel: Floats) -> float:
+    """The value that digital silence has in a result of `log_mel`."""
+    return max(float(mel.max()) - _RANGE / 4, (_SILENCE + 4) / 4)
+
+
+def to_power(mel: Floats) -> Floats:
+    return np.asarray(10 ** (4 * mel - 4), np.float32)
 
 
 class CausalLogMel:
@@ -29,7 +38,7 @@ class CausalLogMel:
     _PEAK_FALL_PER_FRAME = 0.0005
 
     def __init__(self) -> None:
-        self._framer = Framer(_LEAD)
+        self._framer = Framer(LEAD)
         self.forget_peak()
 
     def forget_peak(self) -> None:
@@ -43,7 +52,7 @@ class CausalLogMel:
 
 
 @cache
-def _filters(bands: int) -> Floats:
+def mel_filters(bands: int) -> Floats:
     """Slaney's mel scale: linear up to 1 kHz (15 mels), then 27 mels for each factor of 6.4."""
     mels = np.linspace(0, 15 + 27 * np.log(8) / np.log(6.4), bands + 2)
     edges_hz = np.where(mels < 15, mels * 1000 / 15, 1000 * 6.4 ** ((mels - 15) / 27))
@@ -51,8 +60,8 @@ def _filters(bands: int) -> Floats:
 
 
 def _levels(windows: Floats, bands: int) -> Floats:
-    power = power_spectrum(windows * _WINDOW, WINDOW_SAMPLES)
-    return np.asarray(np.log10(np.maximum(power @ _filters(bands), 1e-10)))
+    power = power_spectrum(windows * WINDOW, WINDOW_SAMPLES)
+    return np.asarray(np.log10(np.maximum(power @ mel_filters(bands), 1e-10)))
 
 
 def _scaled(levels: Floats, peak: float) -> Floats:

@@ -16,7 +16,7 @@ from earwise.base.cache import Arrays, prefixed
 from earwise.base.units import Samples, to_samples
 from earwise.corpus.manifests import Utterance
 from earwise.model.final_config import ProposerConfig
-from earwise.proposer.encoder import lay_out
+from earwise.proposer.encoder import mel_rows, shared_padding
 from earwise.proposer.merging import closest_pairs
 from earwise.proposer.network import Whisper
 from earwise.proposer.vocabulary import END
@@ -52,8 +52,9 @@ class AdaptedProposer(nn.Module):
 
     def forward(self, samples: Samples, tokens: list[int], mask_seed: int | None = None) -> Tensor:
         """Return the logits of what follows each token."""
-        frames, behind, padding_bias = lay_out(samples, self._padding)
-        mel = log_mel(samples, 2 * frames + MEL_OVERLAP)
+        mel = log_mel(samples, mel_rows(len(samples)))
+        frames = (len(mel) - MEL_OVERLAP) // 2
+        behind, padding_bias = shared_padding(frames, self._padding)
         mel = mel if mask_seed is None else mask_bands(mel, mask_seed)
         encoder, decoder = self.encoder, self.decoder
         hidden, sizes = encoder.embed_spectrum(mel), torch.ones(frames)

@@ -1,0 +1,89 @@
+"""Decides whether a round's adapter is kept, on the speech that was held back from it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from earwise.base.cache import section
+from earwise.base.steps import Steps
+from earwise.model.parts import Proposer
+from earwise.profile.examples import Example
+from earwise.profile.tuning import Round
+from earwise.proposer.encoder import padded
+from earwise.proposer.search import WhisperSearch
+from earwise.text.spoken import read_aloud, usual_words
+from earwise.tuning.descent import WEIGHTS, starting_weights
+from earwise.whisper.speaker_adapter import MOST_CONDITIONS, SpeakerAdapter, condition
+from earwise.whisper.spectra import to_mel
+from earwise_common.results import TuningReport
+
+_KEPT_SHARE = 0.8
+
+
+class Score(NamedTuple):
+    errors: int
+    loss: float
+    """The negative log probability of the words, without their punctuation."""
+
+    def beats(self, other: "Score") -> bool:
+        """Errors alone are too few to go by, and a lower loss alone may be mere confidence."""
+        return self.errors <= other.errors and self.loss < other.loss
+
+
+def validate(
+    proposer: Proposer, finished: Round, start: SpeakerAdapter | None, examples: Sequence[Example]
+) -> Steps[tuple[TuningReport, SpeakerAdapter | None]]:
+    """Return the new adapter too if it beats both the one in use, and having none."""
+    held_back = [example for example in examples if example.id in finished.held_back]
+    taught = [example for example in examples if example not in held_back]
+    adapter = candidate(proposer, finished, start, taught)
+    before = yield from score(proposer, start, held_back)
+    after = yield from score(proposer, adapter, held_back)
+    kept = after.beats(before)
+    if kept and start:  # many small wins must not add up to a loss
+        kept = after.beats((yield from score(proposer, None, held_back)))
+    report = TuningReport(
+        kept,
+        f"the new adapter {'won' if kept else 'did not win'} on the speech that was held back",
+        held_back_seconds=round(sum(example.seconds for example in held_back), 2),
+        held_back_words=sum(len(_words(example.text)) for example in held_back),
+        errors_before=before.errors,
+        errors_after=after.errors,
+    )
+    return report, adapter if kept else None
+
+
+def candidate(
+    proposer: Proposer, finished: Round, start: SpeakerAdapter | None, taught: Sequence[Example]
+) -> SpeakerAdapter:
+    """Keep only a share of the round's change, which generalises better than all of it."""
+    old, new = starting_weights(proposer.network, start), section(WEIGHTS, finished.state)
+    weights = {n: (old[n] + _KEPT_SHARE * (new[n] - old[n])).astype(np.float16) for n in old}
+    conditions = [
+        *(start.conditions if start else ()),
+        *(condition(to_mel(e.spectrum)) for e in taught),
+    ]
+    return SpeakerAdapter(weights, np.array(conditions[-MOST_CONDITIONS:]))
+
+
+def score(
+    proposer: Proposer, adapter: SpeakerAdapter | None, examples: Sequence[Example]
+) -> Steps[Score]:
+    network, errors, loss = proposer.network.for_speaker(adapter), 0, 0.0
+    prompt = network.vocabulary.prompt()
+    for example in examples:
+        mel, words = padded(to_mel(example.spectrum)), _words(example.text)
+        audio = yield from network.encode_mel(mel, proposer.config.merged_shares)
+        logprobs = yield from WhisperSearch(network, audio, prompt).force(example.text.split())
+        loss -= float(np.sum(np.multiply(logprobs, example.confidences or 1))) if logprobs else 0
+        search = WhisperSearch(network, audio, prompt)
+        yield from search.decode_greedily(example.text, 12 + 5 * len(words) // 2)
+        # A loop counts as no worse than losing every word, or one would decide the test.
+        errors += min(Levenshtein.distance(words, _words(search.text)), len(words))
+    return Score(errors, loss)
+
+
+def _words(text: str) -> list[str]:
+    return [word for written in text.split() for word in usual_words(read_aloud(written))]
