@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from earwise.base.cache import fingerprint, map_arrays
+from earwise.base.cache import map_arrays
 from earwise.base.errors import ModelError
 from earwise.model.description import arrays_folder, find_model, read_description
 from earwise.proposer.remote import is_url
-from earwise.whisper.adapters import cache_suffix
+from earwise.whisper.adapters import NO_ADAPTER, proposer_id
 from earwise.whisper.checkpoint import find_checkpoint, released_checkpoint
 
 
@@ -21,12 +21,8 @@ def find_proposer_id(name: str, proposer: str | None = None) -> str | None:
     else:
         checkpoint = released_checkpoint(config.size, None)
     adapters = arrays_folder(folder, description) / "adapters"
-    suffix = _suffix(adapters / checkpoint.size) if checkpoint.size else ""
-    return fingerprint(checkpoint.size or checkpoint.key, suffix)
-
-
-def _suffix(folder: Path) -> str:
     try:
-        return cache_suffix(map_arrays(folder))
+        adapter = map_arrays(adapters / checkpoint.size) if checkpoint.size else NO_ADAPTER
     except (OSError, ValueError, EOFError) as error:
-        raise ModelError(f"{folder} has an unreadable array: {error}") from error
+        raise ModelError(f"{adapters} has an unreadable array: {error}") from error
+    return proposer_id(checkpoint, adapter)
