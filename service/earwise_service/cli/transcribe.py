@@ -77,12 +77,14 @@ def transcribe(
     if options.alternatives and format_ is not Format.JSON:
         raise OptionError("alternatives: only the format json has a place for them")
     files = find_files(paths)
-    printer, failures = Printer(files, format_, output), 0
+    printer, failures, model = Printer(files, format_, output), 0, portable(settings)
     with contextlib.ExitStack() as stack:
         workers, speaker = stack.enter_context(open_workers(settings)), None
         if options.speaker is not None:
             profiles = stack.enter_context(open_profiles(settings))
-            speaker = profiles.open(options.speaker, model_id(settings), proposer_id(settings))
+            # Only a loaded model knows that its proposer is too large to tune.
+            proposer = proposer_id(settings) if workers.cluster else shared_model(model).proposer_id
+            speaker = profiles.open(options.speaker, model_id(settings), proposer)
         bar = stack.enter_context(
             tqdm(total=len(files), bar_format=_BAR, leave=False, disable=None)
         )
@@ -90,7 +92,7 @@ def transcribe(
         def advance(share: float) -> None:
             bar.update(min(share, len(files) - bar.n))
 
-        task = _Task(portable(settings), options, speaker, None if workers.cluster else advance)
+        task = _Task(model, options, speaker, None if workers.cluster else advance)
         sources = [file.path.absolute() if workers.cluster else file.path for file in files]
         for file, outcome in zip(files, _run(task, sources, speaker, workers), strict=True):
             with tqdm.external_write_mode():

@@ -9,6 +9,7 @@ import tunings
 from earwise.model.proposer_id import find_proposer_id
 from earwise.session.jobs import Descend
 from earwise.session.speaker_state import InMemorySpeaker
+from support import CLIPS, TEXTS
 from tunings import WON, correct, enrol, segment
 
 
@@ -36,6 +37,23 @@ def on_job(monkeypatch):
 
     monkeypatch.setattr("earwise.library.runner.LocalRunner.run_job", run_job)
     return functions
+
+
+def test_real_speech_is_gathered_and_tuned_on(recogniser, monkeypatch):
+    monkeypatch.setattr("earwise.session.rounds.LEAST_EXAMPLES", 3)
+    monkeypatch.setattr("earwise.session.rounds.LEAST_SECONDS", 5)
+    profile = earwise.Profile()
+    recogniser.enrol(profile, CLIPS / "kitchen.flac", TEXTS["kitchen"])
+    recogniser.transcribe(CLIPS / "weather.flac", profile)
+    (final,) = recogniser.transcribe(CLIPS / "meeting.flac", profile).segments
+    recogniser.correct(profile, final.id, TEXTS["meeting"])
+    examples = recogniser._speaker(profile).examples()
+    assert [example.label for example in examples] == ["true", "final", "true"]
+
+    report = recogniser.tune(profile)
+    assert report.held_back_words == len(TEXTS["meeting"].split())
+    assert report.tuned_seconds == pytest.approx(sum(e.seconds for e in examples[:2]))
+    assert "too little" in recogniser.tune(profile).reason
 
 
 def test_the_adapter_is_saved_and_the_examples_are_not(recogniser, profile, on_job):

@@ -12,7 +12,7 @@ from earwise.training.mixtures import gather
 from earwise_service.base.settings import Settings
 from earwise_service.cli.app import app
 from earwise_service.cli.cluster import open_workers
-from support import CLIPS
+from support import CLIPS, TEXTS
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +45,28 @@ def test_transcribe_learns_the_same(both_ways, tmp_path, monkeypatch):
     assert len(local.splitlines()) == 3
     assert local == spread
     assert len(set(both_ways("transcribe", "clips"))) == 1
+
+
+def test_an_enrolment_is_tuned_on_by_a_worker(cluster, tmp_path, monkeypatch, capsys):
+    def speakers(*arguments):
+        assert not app(["speakers", *map(str, arguments)], standalone_mode=False)
+        return json.loads(capsys.readouterr().out)
+
+    monkeypatch.setenv("EARWISE_STORE", f"sqlite:///{tmp_path}/profiles.db")
+    monkeypatch.setattr("earwise.session.rounds.LEAST_EXAMPLES", 3)
+    monkeypatch.setattr("earwise.session.rounds.LEAST_SECONDS", 5)
+    for name, text in TEXTS.items():
+        (tmp_path / "text").write_text(text)
+        speakers("enrol", "ada", CLIPS / f"{name}.flac", tmp_path / "text")
+    waiting, before = (
+        speakers("show", "ada")["tuning"]["waiting_seconds"],
+        cluster.scheduler.n_tasks,
+    )
+    report = speakers("tune", "--all", "--scheduler", cluster.scheduler_address)
+    assert cluster.scheduler.n_tasks >= before + 3
+    assert report["tuned_seconds"] + report["held_back_seconds"] == pytest.approx(waiting, abs=0.1)
+    shown = speakers("show", "ada")["tuning"]
+    assert ({"speaker": "ada", **shown["last"]}, shown["waiting_seconds"]) == (report, 0)
 
 
 def test_evaluate_counts_the_same(both_ways):
