@@ -1,6 +1,5 @@
 """The id of a model's proposer, for a process that manages profiles and loads no model."""
 
-
 from earwise.base.cache import map_arrays
 from earwise.base.errors import ModelError
 from earwise.model.description import arrays_folder, find_model, read_description
