@@ -5,6 +5,11 @@ x-replica: &replica
     EARWISE_LOG_FORMAT: json
     EARWISE_WORKERS: ${EARWISE_WORKERS:-1}
     EARWISE_API_KEY: ${EARWISE_API_KEY:-}
+    # Tuning keeps spectra in Redis, from which speech can be rebuilt. "off" keeps none.
+    EARWISE_TUNE: ${EARWISE_TUNE:-idle}
+    EARWISE_TEACHER: ${EARWISE_TEACHER:-}
+    EARWISE_TEACHER_KEY: ${EARWISE_TEACHER_KEY:-}
+    EARWISE_KEEP_SPECTRA: ${EARWISE_KEEP_SPECTRA:-}
   # The replicas share one cache. The first to start fills it, while the other waits.
   volumes:
     - earwise:/data

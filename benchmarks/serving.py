@@ -49,13 +49,13 @@ class Service:
 
 @contextlib.contextmanager
 def serving(model: str, *flags: str, workers: int = 1) -> Iterator[Service]:
-    """In the end, print what it logged beyond the routine."""
+    """Tuning is off, as its cost is measured apart. In the end, print any unusual log lines."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{(port := free.getsockname()[1])}"
     with tempfile.TemporaryDirectory() as folder, (Path(folder) / "log").open("w") as log:
         command = [sys.executable, "-m", "earwise_service", "serve", "--model", model]
         command += ["--port", str(port), "--workers", str(workers), "--max-streams", "64"]
-        command += ["--store", f"sqlite:///{folder}/profiles.db", *flags]
+        command += ["--store", f"sqlite:///{folder}/profiles.db", "--tune", "off", *flags]
         start, url = time.monotonic(), f"http://{address}"
         with subprocess.Popen(command, stderr=log) as process, Client(url) as client:
             try:

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from urllib.parse import quote, urlencode
 
 import httpx
@@ -20,7 +21,8 @@ EARWISE = (sys.executable, "-m", "earwise_service")
 
 
 class Service:
-    def __init__(self, process, port, wyoming_port=None, tls=None):
+    def __init__(self, process, port, wyoming_port=None, tls=None, store=None):
+        self.store = store
         self.process, self.port, self.wyoming_port, self.tls = process, port, wyoming_port, tls
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{port}"
         self.http = httpx.Client(
@@ -133,11 +135,14 @@ def running(
 ):
     port, wyoming_port = free_port(), free_port()
     flags += ("--wyoming-port", wyoming_port) if wyoming else ()
-    variables = {"EARWISE_WORKERS": "1", **variables, "EARWISE_PORT": str(port)}
+    # Unasked tuning would change a speaker's finals at a moment that no test chose.
+    usual = {"EARWISE_WORKERS": "1", "EARWISE_TUNE": "request"}
+    variables = {**usual, **variables, "EARWISE_PORT": str(port)}
     with subprocess.Popen(
         [*command, *map(str, flags)], cwd=cwd, env=environment(**variables), stderr=log
     ) as process:
-        service = Service(process, port, wyoming_port, tls)
+        store = dict(pairwise(flags)).get("--store")
+        service = Service(process, port, wyoming_port, tls, store)
         try:
             if until:
                 service.wait_for(until)

@@ -8,7 +8,7 @@ from earwise_client.replies import ServiceError, SpeakerSummary
 from earwise_client.stream import ClientStream
 from earwise_common.entries import Entry
 from earwise_common.errors import EarwiseError
-from earwise_common.results import Alternative, Partial, Segment, Word
+from earwise_common.results import Alternative, Partial, Segment, TuningReport, Word
 from earwise_common.transcripts import Transcript
 
 __all__ = [
@@ -22,5 +22,6 @@ __all__ = [
     "ServiceError",
     "SpeakerSummary",
     "Transcript",
+    "TuningReport",
     "Word",
 ]

@@ -17,7 +17,7 @@ from earwise_client.stream import ClientStream
 from earwise_common.entries import Entry
 from earwise_common.errors import OptionError
 from earwise_common.options import Options, checked_speaker_id
-from earwise_common.results import Segment
+from earwise_common.results import Segment, TuningReport
 from earwise_common.sources import Source, naming, open_source
 from earwise_common.transcripts import Transcript
 
@@ -98,6 +98,10 @@ class Client:
         for warning in reply.get("warnings", []):
             warnings.warn(warning, stacklevel=2)
         return list(reply["learnt"])
+
+    def tune(self, speaker: str) -> TuningReport:
+        """Tune the proposer on the speech that the profile has gathered, and wait for the end."""
+        return read(TuningReport, self._call_speaker(speaker, "POST", "/tune"))
 
     def words(self, speaker: str) -> list[Entry]:
         """The word list, without the words learnt from corrections."""

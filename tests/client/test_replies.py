@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from earwise_client import Entry, Partial, Segment, SpeakerSummary, Word
+from earwise_client import Entry, Partial, Segment, SpeakerSummary, TuningReport, Word
 from earwise_client.replies import read
 
 # Loading a model turns subnormal floats off, and another test may have done so in this process.
@@ -16,7 +16,7 @@ def with_later_fields(fields):
     return fields | {"added_later": [1]}
 
 
-@pytest.mark.parametrize("kind", [Segment, Partial, Entry, SpeakerSummary])
+@pytest.mark.parametrize("kind", [Segment, Partial, Entry, SpeakerSummary, TuningReport])
 @given(data=st.data())
 def test_a_value_comes_back_equal_whatever_fields_a_later_service_adds(kind, data):
     value = data.draw(st.from_type(kind))

@@ -25,6 +25,10 @@ class Keys:
     def required(self) -> bool:
         return bool(self._tenants)
 
+    @property
+    def tenants(self) -> list[str]:
+        return sorted({self._usual_tenant, *self._tenants.values()})
+
     def tenant(self, key: str) -> str:
         if not self.required:
             return self._usual_tenant

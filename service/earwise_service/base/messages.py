@@ -8,6 +8,7 @@ from earwise.base.errors import EarwiseError, explain
 from earwise.interface.results import Final, Result
 from earwise.profile.terms import MOST_LISTED, Unused
 from earwise.profile.voice import SupervisedUpdate
+from earwise.session.tuning import Stage
 from earwise_common.entries import Entry
 from earwise_common.results import Alternative, Segment, TuningReport, Word
 from earwise_common.transcripts import Transcript
@@ -104,6 +105,25 @@ class Transcribed(BaseModel):
     type: Literal["done"] = "done"
     duration: float
     warnings: list[str]
+
+
+class TuningOptions(_FromClient):
+    progress: bool = Field(False, description="Reply with a line of JSON for each step.")
+
+
+class TuningProgress(BaseModel):
+    type: Literal["progress"] = "progress"
+    stage: Stage
+    done: float
+    """The fraction of this stage."""
+
+
+class Tuned(BaseModel):
+    """Also has the fields of a `TuningReport`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: Literal["done"] = "done"
 
 
 class _TimedWord(BaseModel):

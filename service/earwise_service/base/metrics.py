@@ -23,4 +23,6 @@ DECODER_FAILURES = Counter("earwise_decoder_failures", "Decoder processes that d
 STORE_ERRORS = Counter("earwise_store_errors", "Failed uses of the profile store")
 UNSTORED = Gauge("earwise_unstored_segments", "Learnt segments that wait for the store")
 DROPPED = Counter("earwise_dropped_segments", "Learnt segments that could wait no longer")
+TUNING_CPU = Counter("earwise_tuning_cpu_seconds", "The engines' CPU time that went into tuning")
+TUNING_ROUNDS = Counter("earwise_tuning_rounds", "Rounds of tuning that have ended", ["outcome"])
 DAMAGED = Counter("earwise_damaged_parts", "Parts of profiles that were set aside")

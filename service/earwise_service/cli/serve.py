@@ -15,6 +15,7 @@ from earwise_service.profiles.writer import Backlog
 from earwise_service.server.process import Server
 from earwise_service.sessions.admission import Admission
 from earwise_service.sessions.factory import SessionFactory
+from earwise_service.sessions.tuner import Tuner
 
 _M_MMAP_THRESHOLD, _LARGE_BYTES = -3, 2**18
 
@@ -29,9 +30,9 @@ def serve(settings: Settings) -> None:
         contextlib.closing(ForkServer(settings.log_format)) as forks,
     ):
         admission = Admission(settings.most_streams, settings.idle_seconds)
-        sessions = SessionFactory(
-            settings, EnginePool(settings), profiles, admission, Backlog(), forks
-        )
+        pool = EnginePool(settings)
+        tuner = Tuner(settings, pool, profiles, keys.tenants)
+        sessions = SessionFactory(settings, pool, profiles, admission, Backlog(), forks, tuner)
         with contextlib.suppress(KeyboardInterrupt):
             asyncio.run(Server(sessions, keys).run_until_stopped())
 

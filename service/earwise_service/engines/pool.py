@@ -32,9 +32,7 @@ class EnginePool:
 
     @property
     def info(self) -> ModelInfo:
-        if self._info is None:
-            raise NotReadyError("the engines are still warming up")
-        return self._info
+        return self.check_loaded()
 
     @property
     def ready(self) -> bool:
@@ -44,6 +42,11 @@ class EnginePool:
     @property
     def has_idle_engine(self) -> bool:
         return any(not engine.streams for engine in self._warm)
+
+    def check_loaded(self) -> ModelInfo:
+        if self._info is None:
+            raise NotReadyError("the engines are still warming up")
+        return self._info
 
     async def run(self) -> None:
         """Supervise until cancelled. Raises if the model cannot be loaded in the first place."""
@@ -61,8 +64,7 @@ class EnginePool:
             raise errors.exceptions[0] from None
 
     async def run_job(self, job: Job[Outcome]) -> Outcome:
-        if self._info is None:
-            raise NotReadyError("the engines are still warming up")
+        self.check_loaded()
         outcome: Outcome = await (await self.least_busy()).call(job)
         return outcome
 
@@ -72,12 +74,13 @@ class EnginePool:
         return await asyncio.to_thread(function, *arguments)
 
     async def least_busy(self) -> EngineProcess:
+        """Tuning only breaks a tie, since it gives way."""
         try:
             async with asyncio.timeout(_REPLACEMENT_SECONDS):
                 await self._until(1)
         except TimeoutError:
             raise NotReadyError("no engine process is running") from None
-        return min(self._warm, key=lambda engine: engine.streams)
+        return min(self._warm, key=lambda engine: (engine.streams, engine.tuning_jobs))
 
     async def _until(self, engines: int) -> None:
         async with self._changed:

@@ -13,7 +13,18 @@ from typing import Any
 from earwise.base.errors import EarwiseError
 from earwise_service.base.errors import EngineError
 from earwise_service.base.settings import Settings
-from earwise_service.engines.protocol import LENGTH, PROPOSER_VARIABLE, ModelInfo, Request, frame
+from earwise_service.engines.protocol import (
+    LENGTH,
+    PROPOSER_VARIABLE,
+    TEACHER_VARIABLE,
+    ModelInfo,
+    Request,
+    Tune,
+    frame,
+)
+
+MOST_LOSSES = 2
+"""Work that keeps killing engines must not take the service down with it."""
 
 
 class EngineLostError(EngineError):
@@ -38,19 +49,29 @@ class EngineProcess:
     ) -> None:
         self._process, self._reader, self._writer = process, reader, writer
         self._waiting: dict[int, asyncio.Future[Any]] = {}
+        self._tuning: set[int] = set()
         self._tickets = itertools.count()
         self.pid = process.pid
         self.streams = 0
 
     @property
     def queue(self) -> int:
-        return len(self._waiting)
+        """Tuning is not load, so it is left out."""
+        return len(self._waiting) - self.tuning_jobs
+
+    @property
+    def tuning_jobs(self) -> int:
+        return len(self._tuning)
 
     @classmethod
     async def spawn(cls, settings: Settings) -> "EngineProcess":
         ours, theirs = socket.socketpair()
-        # Any user can read a process's arguments, and the proposer's URL may hold a password.
-        environment = {**os.environ, PROPOSER_VARIABLE: settings.revealed_proposer or ""}
+        # Any user can read a process's arguments, and a server's URL may hold a password.
+        environment = {
+            **os.environ,
+            PROPOSER_VARIABLE: settings.revealed_proposer or "",
+            TEACHER_VARIABLE: "" if settings.tune == "off" else settings.teacher or "",
+        }
         with theirs:
             process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "earwise_service.engines.worker"),
@@ -74,6 +95,7 @@ class EngineProcess:
         """Hand each answer to its caller. Ends only by raising `EngineLostError`."""
         while True:
             ticket, answer = await self._receive()
+            self._tuning.discard(ticket)
             if not (caller := self._waiting.pop(ticket)).done():
                 caller.set_result(answer)
 
@@ -91,6 +113,8 @@ class EngineProcess:
         else:
             ticket = next(self._tickets)
             self._waiting[ticket] = answer
+            if isinstance(request, Tune):
+                self._tuning.add(ticket)
             self._writer.write(frame((ticket, request)))
         return answer
 

@@ -17,7 +17,7 @@ from earwise.profile.terms import Term
 from earwise.profile.voice import SpeakerStats
 from earwise.session.jobs import DecoderSetup, Job
 
-PROPOSER_VARIABLE = "EARWISE_PROPOSER"
+PROPOSER_VARIABLE, TEACHER_VARIABLE = "EARWISE_PROPOSER", "EARWISE_TEACHER"
 LENGTH = struct.Struct("<I")
 
 
@@ -27,6 +27,9 @@ class ModelInfo:
     id: str
     block_samples: int
     has_proposer: bool
+    proposer_id: str | None
+    """None if nothing can be tuned."""
+    has_teacher: bool
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,31 @@ class Close:
     stream_id: str
 
 
-Request = Open | Update | Feed | Close | Job[Any]
+@dataclass(frozen=True)
+class Tune:
+    """A job that gives way to all other work. `EndTuning` must follow."""
+
+    job_id: str
+    job: Job[Any]
+    is_requested: bool
+    """If not, it is paused while the engine has a stream."""
+
+
+@dataclass(frozen=True)
+class Lift:
+    """Makes a `Tune` requested."""
+
+    job_id: str
+
+
+@dataclass(frozen=True)
+class EndTuning:
+    """Cancels the job if it is unfinished. The answer is the CPU time that the job has taken."""
+
+    job_id: str
+
+
+Request = Open | Update | Feed | Close | Job[Any] | Tune | Lift | EndTuning
 
 
 @dataclass(frozen=True)

@@ -16,15 +16,13 @@ from earwise.profile.voice import SpeakerStats
 from earwise.session.jobs import DecoderSetup
 from earwise_service.base import metrics
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.process import EngineLostError, EngineProcess
+from earwise_service.engines.process import MOST_LOSSES, EngineLostError, EngineProcess
 from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
 
 # Other streams of the same engine get their turn after this much of one stream's audio.
 _TURN_SAMPLES = to_samples(0.96)
 # Messages are most of what silence costs, and no word could show this soon after its start.
 _SKIPPING_SAMPLES = to_samples(0.6)
-# Audio that keeps killing engines must not take the service down with it.
-_MOST_LOSSES = 2
 
 
 class RemoteStream:
@@ -61,7 +59,7 @@ class RemoteStream:
             except EngineLostError:
                 self.close()
                 self._losses += 1
-                if self._losses > _MOST_LOSSES:
+                if self._losses > MOST_LOSSES:
                     raise
                 continue
             for result in results:

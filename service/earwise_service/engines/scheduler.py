@@ -10,6 +10,9 @@ if a flush is next in line, it has the engine to itself until it is `FLUSH_PRIOR
 
 A task that is waiting for a remote proposer is suspended: it is out of the line until the reply
 comes, and so holds up nobody.
+
+Tuning takes a step only when nothing else can. A step cannot be interrupted, so tuning that nobody
+has asked for takes none at all while a stream is open.
 """
 
 import logging
@@ -18,6 +21,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from earwise.base.errors import EarwiseError
@@ -29,7 +33,17 @@ from earwise.online.decoder import OnlineDecoder
 from earwise.online.jobs import job_steps, start_decoder
 from earwise.session.jobs import Job
 from earwise_service.base.errors import EngineError
-from earwise_service.engines.protocol import Close, Feed, Open, Progress, Request, Update
+from earwise_service.engines.protocol import (
+    Close,
+    EndTuning,
+    Feed,
+    Lift,
+    Open,
+    Progress,
+    Request,
+    Tune,
+    Update,
+)
 
 FLUSH_PRIORITY: Seconds = 0.9
 _LONGEST_SUSPENSION: Seconds = 0.1  # after which a task looks at its deadlines
@@ -40,7 +54,8 @@ logger = logging.getLogger(__name__)
 
 class _Task(NamedTuple):
     ticket: int
-    stream_id: str | None
+    owner: str | None
+    """The id of its stream, or of its job of tuning."""
     is_live: bool
     urgent_until: Seconds
     steps: Steps[object]
@@ -49,6 +64,15 @@ class _Task(NamedTuple):
 class _Suspension(NamedTuple):
     reply: Future[str | None]
     until: Seconds
+
+
+@dataclass
+class _Tuning:
+    task: _Task
+    is_requested: bool
+    is_ready: bool = True
+    """False while it is suspended, and once it has been answered."""
+    cpu_seconds: Seconds = 0.0
 
 
 class Scheduler:
@@ -62,15 +86,20 @@ class Scheduler:
         self._streams: dict[str, OnlineDecoder] = {}
         self._waiting: deque[_Task] = deque()
         self._held: deque[_Task] = deque()  # live audio that came while a flush had priority
+        self._tuning: dict[str | None, _Tuning] = {}
         self._suspended: dict[_Task, _Suspension] = {}
         self._awaited: Future[str | None] | None = None  # by the task that is taking its step
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting or self._held or self._suspended)
+        return bool(self._waiting or self._held or self._suspended or self._next_tuning())
 
     def submit(self, ticket: int, request: Request) -> None:
-        stream_id = None if isinstance(request, Job) else request.stream_id
+        if isinstance(request, Tune):
+            task = _Task(ticket, request.job_id, False, -math.inf, self._handle(request.job))
+            self._tuning[request.job_id] = _Tuning(task, request.is_requested)
+            return
+        stream_id = request.stream_id if isinstance(request, Feed) else None
         is_live = isinstance(request, Feed) and request.time_limit is not None
         is_flush = isinstance(request, Feed) and request.flush
         urgent_until = self._clock() + FLUSH_PRIORITY if is_flush else -math.inf
@@ -92,6 +121,10 @@ class Scheduler:
             if waiting[0].is_live and (oldest := self._oldest_live()):
                 waiting[waiting.index(oldest)], waiting[0] = waiting[0], oldest
             self._advance(waiting.popleft())
+        elif tuning := self._next_tuning():
+            tuning.is_ready, started = False, time.process_time()
+            self._advance(tuning.task)
+            tuning.cpu_seconds += time.process_time() - started
         else:
             replies = [suspension.reply for suspension in self._suspended.values()]
             wait(replies, _IDLE_WAIT, FIRST_COMPLETED)
@@ -100,7 +133,18 @@ class Scheduler:
         for task, (reply, until) in list(self._suspended.items()):
             if reply.done() or self._clock() >= until:
                 del self._suspended[task]
-                self._waiting.append(task)
+                self._line_up(task)
+
+    def _line_up(self, task: _Task) -> None:
+        if tuning := self._tuning.get(task.owner):
+            tuning.is_ready = True
+        else:
+            self._waiting.append(task)
+
+    def _next_tuning(self) -> _Tuning | None:
+        """The oldest of those requested, or else of the others."""
+        able = (t for t in self._tuning.values() if t.is_requested or not self._streams)
+        return max((t for t in able if t.is_ready), key=lambda t: t.is_requested, default=None)
 
     def _await(self, reply: Future[str | None]) -> None:
         self._awaited = reply
@@ -122,14 +166,14 @@ class Scheduler:
         except EarwiseError as error:
             answer = error
         except Exception:
-            logger.exception("A stream failed; the others go on")
-            answer = EngineError("the engine failed on this stream; the service's log says why")
+            logger.exception("A request failed; the others go on")
+            answer = EngineError("the engine failed on this request; the service's log says why")
         else:
             reply, self._awaited = self._awaited, None
             if reply:
                 self._suspended[task] = _Suspension(reply, self._clock() + _LONGEST_SUSPENSION)
             else:
-                self._waiting.append(task)
+                self._line_up(task)
             return
         self._answer(task.ticket, answer)
 
@@ -145,15 +189,23 @@ class Scheduler:
                 self._streams.pop(request.stream_id, None)
                 self._drop_tasks(request.stream_id)
             case Job():
-                return (yield from job_steps(self._model, request))
+                return (yield from job_steps(self._model, request, self._await))
+            case Lift():
+                self._tuning[request.job_id].is_requested = True
+            case EndTuning():
+                tuning = self._tuning.pop(request.job_id)
+                if tuning.is_ready:
+                    self._answer(tuning.task.ticket, None)
+                self._drop_tasks(request.job_id)
+                return tuning.cpu_seconds
         return None
 
-    def _drop_tasks(self, stream_id: str) -> None:
-        for task in [task for task in self._suspended if task.stream_id == stream_id]:
+    def _drop_tasks(self, owner: str) -> None:
+        for task in [task for task in self._suspended if task.owner == owner]:
             del self._suspended[task]
             self._answer(task.ticket, None)
         for queue in (self._waiting, self._held):
-            for task in [task for task in queue if task.stream_id == stream_id]:
+            for task in [task for task in queue if task.owner == owner]:
                 queue.remove(task)
                 self._answer(task.ticket, None)
 

@@ -1,6 +1,6 @@
 """An engine process: this module, run with SOCKET_FD LOG_FORMAT MODEL [WEIGHTS].
 
-It takes the proposer from its environment.
+It takes the proposer and the teacher from its environment.
 """
 
 import contextlib
@@ -18,21 +18,33 @@ from earwise.base.errors import EarwiseError
 from earwise.model.folder import load_model
 from earwise.online.warmup import warm_up
 from earwise_service.base.logs import start_logging
-from earwise_service.engines.protocol import LENGTH, PROPOSER_VARIABLE, ModelInfo, frame
+from earwise_service.engines.protocol import (
+    LENGTH,
+    PROPOSER_VARIABLE,
+    TEACHER_VARIABLE,
+    ModelInfo,
+    frame,
+)
 from earwise_service.engines.scheduler import Scheduler
 
 
-def run(
-    connection: socket.socket, model_name: str, weights: Path | None, proposer: str | None
-) -> None:
+def run(connection: socket.socket, model_name: str, weights: Path | None) -> None:
     """Serve until the service closes its end, or dies."""
+    proposer, teacher = map(os.environ.get, (PROPOSER_VARIABLE, TEACHER_VARIABLE))
     try:
-        model = load_model(model_name, weights, proposer)
+        model = load_model(model_name, weights, proposer, teacher)
     except EarwiseError as error:
         connection.sendall(frame(error))
         return
     warm_up(model)
-    info = ModelInfo(model.name, model.id, model.front_end.block_samples, bool(model.proposer))
+    info = ModelInfo(
+        model.name,
+        model.id,
+        model.front_end.block_samples,
+        bool(model.proposer),
+        model.proposer_id,
+        bool(model.teacher),
+    )
     connection.sendall(frame(info))
 
     scheduler = Scheduler(model, lambda *answer: connection.sendall(frame(answer)))
@@ -58,9 +70,9 @@ def _receive(connection: socket.socket, size: int) -> bytearray:
 
 if __name__ == "__main__":
     descriptor, log_format, name, *folder = sys.argv[1:]
-    weights, proposer = Path(folder[0]) if folder else None, os.environ.get(PROPOSER_VARIABLE)
+    weights = Path(folder[0]) if folder else None
     start_logging(log_format)
     # A supervisor may signal every process at once, and the service needs this one to finish.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with threadpool_limits(1), contextlib.suppress(ConnectionError):
-        run(socket.socket(fileno=int(descriptor)), name, weights, proposer)
+        run(socket.socket(fileno=int(descriptor)), name, weights)

@@ -43,12 +43,12 @@ async def reset_speaker(
             await asyncio.to_thread(profiles.roll_back, speaker, model_id, segments)
         case _:
             raise OptionError("segments: given twice, with different values")
-    return await asyncio.to_thread(profiles.details, speaker, model_id)
+    return await asyncio.to_thread(sessions.details, speaker)
 
 
 @router.get("/{speaker:path}/profile", response_class=Response)
 def export_profile(speaker: SpeakerInPath, sessions: Admitted) -> Response:
-    """The words, and the voice under every model."""
+    """The words, and the voice and the adapters under every model."""
     return Response(sessions.profiles.export(speaker), media_type=_BYTES)
 
 
@@ -60,23 +60,23 @@ async def import_profile(
     speaker: SpeakerInPath, request: Request, sessions: Admitted
 ) -> SpeakerDetails:
     """Replace the speaker's profile by an exported one."""
-    profiles, model_id = sessions.profiles, sessions.pool.info.id
+    sessions.pool.check_loaded()
+    profiles = sessions.profiles
     async with uploaded_file(request) as file:
         await asyncio.to_thread(lambda: profiles.import_(speaker, file.read(MOST_BYTES + 1)))
-    return await asyncio.to_thread(profiles.details, speaker, model_id)
+    return await asyncio.to_thread(sessions.details, speaker)
 
 
 @router.get("/{speaker:path}")
 def show_speaker(speaker: SpeakerInPath, sessions: Admitted) -> SpeakerDetails:
-    return sessions.profiles.details(speaker, sessions.pool.info.id)
+    return sessions.details(speaker)
 
 
 @router.put("/{speaker:path}")
 def create_speaker(speaker: SpeakerInPath, sessions: Admitted) -> SpeakerDetails:
     """Make an empty profile, unless the speaker has one."""
-    model_id = sessions.pool.info.id
-    sessions.profiles.open(speaker, model_id)
-    return sessions.profiles.details(speaker, model_id)
+    sessions.open_speaker(speaker)
+    return sessions.details(speaker)
 
 
 @router.patch("/{speaker:path}")
@@ -84,9 +84,9 @@ def change_speaker(
     speaker: SpeakerInPath, change: SpeakerChange, sessions: Admitted
 ) -> SpeakerDetails:
     """A frozen profile is used, and learns nothing."""
-    model_id = sessions.pool.info.id
+    sessions.pool.check_loaded()
     sessions.profiles.freeze(speaker, change.frozen)
-    return sessions.profiles.details(speaker, model_id)
+    return sessions.details(speaker)
 
 
 @router.delete("/{speaker:path}", status_code=HTTPStatus.NO_CONTENT)

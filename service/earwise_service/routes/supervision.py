@@ -73,7 +73,7 @@ async def list_words(speaker: SpeakerInPath, request: Request, sessions: Admitte
 async def correct(speaker: SpeakerInPath, body: Correction, sessions: Admitted) -> Taught:
     """Say what a recent segment really said."""
     pool = sessions.pool
-    stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id, create=False)
+    stored = await asyncio.to_thread(sessions.open_speaker, speaker, create=False)
     for seconds in _RETRY_PAUSES:
         with contextlib.suppress(UnknownSegmentError):
             return Taught.of(await supervision.correct(pool, stored, body.id, body.text))
@@ -98,7 +98,7 @@ async def enrol(
             Recording, file.file, decode, supervision.LONGEST_ENROLMENT
         )
         samples = await asyncio.to_thread(recording.samples)
-        stored = await asyncio.to_thread(sessions.profiles.open, speaker, pool.info.id)
+        stored = await asyncio.to_thread(sessions.open_speaker, speaker)
         outcome = Taught.of(await supervision.enrol(pool, stored, samples, text))
     response.headers.update(warning_headers(recording.warnings))
     return Enrolled(**vars(outcome), warnings=recording.warnings)

@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from typing import Any, Literal
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from earwise.base.errors import EarwiseError, OptionError
@@ -21,7 +20,7 @@ from earwise_service.base.messages import (
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import warning_headers
-from earwise_service.routes.uploads import UNBUFFERED, Lifetime, uploaded_file
+from earwise_service.routes.uploads import Lifetime, json_lines, uploaded_file
 from earwise_service.sessions.transcription import Transcription, transcribing
 
 router = APIRouter()
@@ -69,8 +68,7 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
     file = await lifetime.enter_async_context(uploaded_file(request))
     transcription = await lifetime.enter_async_context(transcribing(sessions, file, options))
     if options.progress:
-        lines = (f"{message.model_dump_json()}\n" async for message in _report(transcription))
-        return StreamingResponse(lines, headers=UNBUFFERED, media_type="application/x-ndjson")
+        return json_lines(_report(transcription))
     return await rendered(await transcription.complete(request.is_disconnected), options.format)
 
 

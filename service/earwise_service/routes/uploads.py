@@ -1,4 +1,4 @@
-"""Taking a file out of a request, and holding it until the reply has been sent."""
+"""Taking a file out of a request, and replies that are sent piece by piece."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -7,6 +7,8 @@ from tempfile import TemporaryFile
 from typing import IO, Annotated
 
 from fastapi import Depends, Request
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel
 from starlette.datastructures import FormData, UploadFile
 
 from earwise_service.base.errors import RequestError
@@ -22,6 +24,11 @@ async def _lifetime() -> AsyncIterator[AsyncExitStack]:
 
 Lifetime = Annotated[AsyncExitStack, Depends(_lifetime)]
 """This stack stays open until the reply ends, even if the reply is streamed."""
+
+
+def json_lines(messages: AsyncIterator[BaseModel]) -> StreamingResponse:
+    lines = (f"{message.model_dump_json()}\n" async for message in messages)
+    return StreamingResponse(lines, headers=UNBUFFERED, media_type="application/x-ndjson")
 
 
 @asynccontextmanager

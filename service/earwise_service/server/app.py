@@ -9,7 +9,7 @@ from earwise_service.base.keys import Keys
 from earwise_service.base.messages import ErrorBody
 from earwise_service.protocols import openai, vosk
 from earwise_service.protocols.deepgram import live, prerecorded
-from earwise_service.routes import health, page, profiles, stream, supervision, transcribe
+from earwise_service.routes import health, page, profiles, stream, supervision, transcribe, tuning
 from earwise_service.routes.middleware import checking_requests
 from earwise_service.routes.paths import routing_on_ids
 from earwise_service.routes.replies import FAILURES, WARNINGS_HEADER, reply_with_error
@@ -35,7 +35,7 @@ def create_app(sessions: SessionFactory, keys: Keys) -> FastAPI:
         expose_headers=[WARNINGS_HEADER, "Retry-After"],
     )
     # A speaker's id may have slashes, so the longer paths of `supervision` must be tried first.
-    for routes in (stream, transcribe, supervision, profiles, health, page):
+    for routes in (stream, transcribe, supervision, tuning, profiles, health, page):
         app.include_router(routes.router)
     for protocol in (openai, live, prerecorded, vosk):
         app.include_router(protocol.router)

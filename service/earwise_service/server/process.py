@@ -66,10 +66,8 @@ class Server(uvicorn.Server):
                 await self._serve_wyoming(settings.wyoming_port, stack)
             engines = asyncio.create_task(sessions.pool.run())
             engines.add_done_callback(lambda _: setattr(self, "should_exit", True))
-            for task in (
-                engines,
-                *map(asyncio.create_task, (self._sweep(), sessions.backlog.run())),
-            ):
+            background = (self._sweep(), sessions.backlog.run(), sessions.tuner.run())
+            for task in (engines, *map(asyncio.create_task, background)):
                 stack.push_async_callback(_cancel, task)
             await self.serve([listener])
 
@@ -87,7 +85,7 @@ class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Uvicorn closes every socket at once, so streams are brought to an end before that."""
         logger.info("Stopping")
-        await self._sessions.admission.close()
+        await asyncio.gather(self._sessions.admission.close(), self._sessions.tuner.close())
         await self._sessions.backlog.retry()
         if lost := self._sessions.backlog.unstored:
             logger.error("The store is still down: %d segment(s) are not learnt", lost)
@@ -105,7 +103,7 @@ class Server(uvicorn.Server):
             try:
                 await asyncio.to_thread(self._sessions.profiles.store.expire)
             except StoreError as error:
-                logger.warning("Old features were not deleted: %s", error)
+                logger.warning("Old features and spectra were not deleted: %s", error)
             await asyncio.sleep(_SWEEP_SECONDS)
 
 

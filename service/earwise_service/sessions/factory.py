@@ -10,6 +10,7 @@ from earwise.session.options import RequestOptions
 from earwise.session.plans import make_plan
 from earwise.session.speaker_state import InMemorySpeaker, Speaker
 from earwise_service.base.logs import fields
+from earwise_service.base.messages import SpeakerDetails
 from earwise_service.base.settings import Settings
 from earwise_service.decoders.remote import ForkServer
 from earwise_service.engines.pool import EnginePool
@@ -18,6 +19,7 @@ from earwise_service.profiles.manager import Profiles
 from earwise_service.profiles.writer import Backlog, ProfileWriter
 from earwise_service.sessions.admission import Admission
 from earwise_service.sessions.session import Session
+from earwise_service.sessions.tuner import Tuner, Who
 
 logger = logging.getLogger(__name__)
 
@@ -30,9 +32,20 @@ class SessionFactory:
     admission: Admission
     backlog: Backlog
     forks: ForkServer
+    tuner: Tuner
 
     def for_tenant(self, tenant: str) -> Self:
         return replace(self, profiles=replace(self.profiles, tenant=tenant))
+
+    def open_speaker(self, name: str, *, create: bool = True) -> Speaker:
+        """The stored profile, under the model being served. This blocks."""
+        model = self.pool.info
+        stored = self.profiles.open(name, model.id, model.proposer_id, create=create)
+        return self.tuner.watching(Who(self.profiles.tenant, name), stored)
+
+    def details(self, name: str) -> SpeakerDetails:
+        """This blocks."""
+        return self.profiles.details(name, self.pool.info.id, self.pool.info.proposer_id)
 
     @asynccontextmanager
     async def open(
@@ -40,7 +53,7 @@ class SessionFactory:
     ) -> AsyncIterator[Session]:
         """`recording_id` identifies an uploaded file, and is the prefix of its segments' ids."""
         model = self.pool.info
-        writer = ProfileWriter(lambda: self._speaker(options.speaker, model.id), self.backlog)
+        writer = ProfileWriter(lambda: self._speaker(options.speaker), self.backlog)
         plan = await make_plan(
             self.pool, options, writer.load, recording_id, has_proposer=model.has_proposer
         )
@@ -62,5 +75,5 @@ class SessionFactory:
             summary = fields(**caller, **totals, ending=ending or "normal")
             logger.info("A stream ended" if live else "An upload ended", extra=summary)
 
-    def _speaker(self, name: str | None, model_id: str) -> Speaker:
-        return InMemorySpeaker() if name is None else self.profiles.open(name, model_id)
+    def _speaker(self, name: str | None) -> Speaker:
+        return InMemorySpeaker() if name is None else self.open_speaker(name)
