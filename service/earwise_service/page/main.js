@@ -2,9 +2,11 @@
 
 import { Dictation } from "./dictation.js";
 import { byId, clock, element, notify, reporting, sentence } from "./dom.js";
+import { readSentences } from "./reading.js";
 import { call, speakerPath, upload } from "./service.js";
 import { currentSpeaker, listSpeakers, refreshProfile } from "./speakers.js";
 import { Transcript } from "./transcript.js";
+import { tune } from "./tuning.js";
 
 // A final arrives a moment before its statistics are stored.
 const STORING_MS = 400;
@@ -30,7 +32,7 @@ function enter(next) {
   [byId("record-label").textContent, byId("status").textContent] = STATES[state];
   byId("record").classList.toggle("live", state === "listening" || state === "finishing");
   byId("record").disabled = state === "uploading";
-  byId("who").disabled = byId("choose").disabled = state !== "idle";
+  byId("who").disabled = byId("choose").disabled = byId("read").disabled = state !== "idle";
   byId("upload").hidden = state !== "uploading";
 }
 
@@ -94,7 +96,7 @@ async function listen() {
 
 async function transcribe(files) {
   if (!files.length) return;
-  if (state !== "idle") throw new Error("Wait until this recording has ended, or stop it.");
+  if (state !== "idle" || byId("reading").open) throw new Error("Wait until this recording has ended, or stop it.");
   if (files.length > 1) throw new Error("Drop one file at a time.");
   const [file] = files;
   const cancelling = new AbortController();
@@ -140,6 +142,13 @@ byId("record").onclick = reporting(async () => {
     enter("finishing");
     await dictation.stop();
   }
+});
+byId("tune").onclick = () => tune(currentSpeaker()).then(refresh);
+byId("read").onclick = reporting(async () => {
+  const speaker = currentSpeaker();
+  const shouldTune = await readSentences(speaker);
+  await refresh();
+  if (shouldTune) await tune(speaker).then(refresh);
 });
 byId("choose").onclick = () => byId("file").click();
 byId("file").onchange = reporting(({ target }) => {

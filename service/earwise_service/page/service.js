@@ -25,14 +25,41 @@ export const speakerPath = (speaker) => `v1/speakers/${encodeURIComponent(speake
 // A header takes bytes, one to a character.
 const authorization = () => `Bearer ${String.fromCharCode(...new TextEncoder().encode(key))}`;
 
-export async function call(method, path, body, query) {
-  const headers = { "Content-Type": "application/json", ...(key && { Authorization: authorization() }) };
-  const reply = await fetch(address(path, query), { method, headers, body: JSON.stringify(body) })
-    .catch(() => Promise.reject(new Error(UNREACHABLE)));
-  if (reply.status === 401 && (await askForKey())) return call(method, path, body, query);
+const unreachable = () => Promise.reject(new Error(UNREACHABLE));
+
+/** The body is sent as JSON, unless it is a form. */
+async function send(method, path, body, query) {
+  const isForm = body instanceof FormData;
+  const headers = { ...(!isForm && { "Content-Type": "application/json" }), ...(key && { Authorization: authorization() }) };
+  const reply = await fetch(address(path, query), { method, headers, body: isForm ? body : JSON.stringify(body) })
+    .catch(unreachable);
+  if (reply.status === 401 && (await askForKey())) return send(method, path, body, query);
   if (!reply.ok) throw refusal(reply.status, await reply.text());
+  return reply;
+}
+
+export async function call(method, path, body, query) {
+  const reply = await send(method, path, body, query);
   if (reply.status === 204) return null;
   return reply.headers.get("Content-Type") === "application/json" ? reply.json() : reply.blob();
+}
+
+/** Posts to a route that replies with lines of JSON, and resolves with the last. */
+export async function follow(path, onProgress) {
+  const reply = await send("POST", path, undefined, { progress: true });
+  const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = "";
+  for (;;) {
+    const { value, done } = await reader.read().catch(unreachable);
+    if (done) return unreachable();
+    const lines = (rest + value).split("\n");
+    rest = lines.pop();
+    for (const message of lines.map((line) => JSON.parse(line))) {
+      if (message.type === "done") return message;
+      if (message.type === "error") throw new ServiceError(message);
+      if (message.type === "progress") onProgress(message);
+    }
+  }
 }
 
 export function openSocket(query) {

@@ -1,7 +1,8 @@
 // The speaker picker, what their profile has learnt, and their own words.
 
-import { byId, clock, element, reporting, sentence } from "./dom.js";
+import { byId, duration, element, reporting, sentence } from "./dom.js";
 import { call, speakerPath } from "./service.js";
+import { forgetOutcome, showTuning } from "./tuning.js";
 
 const picker = byId("speaker");
 let refreshes = 0;
@@ -22,18 +23,18 @@ export async function refreshProfile() {
   byId("guest-note").hidden = Boolean(speaker);
   if (!speaker) {
     byId("learnt").hidden = byId("vocabulary").hidden = true;
-    return;
+    return showTuning("");
   }
   const [profile, list] = await Promise.all([ofSpeaker("GET"), ofSpeaker("GET", "/words")])
     .catch((error) => (error.code === "unknown_speaker" ? [] : Promise.reject(error)));
   if (turn !== refreshes) return;
   if (!profile) return listSpeakers(""); // erased meanwhile
-  const seconds = profile.speech_seconds;
-  byId("learnt-speech").textContent = seconds < 60 ? `${Math.round(seconds)} s` : `${clock(seconds)} min`;
+  byId("learnt-speech").textContent = duration(profile.speech_seconds);
   byId("learnt-segments").textContent = profile.segments;
   byId("learnt-words").textContent = profile.words;
   byId("learning").checked = !profile.frozen;
   byId("learnt").hidden = byId("vocabulary").hidden = false;
+  showTuning(speaker, profile.tuning);
   showWords(list);
 }
 
@@ -105,12 +106,14 @@ byId("learning").onchange = reporting(({ target }) =>
 byId("reset").onclick = reporting(async () => {
   if (!confirm(`Forget the voice of ${currentSpeaker()}, and what they said? Their own words stay.`)) return;
   await ofSpeaker("POST", "/reset", {});
+  forgetOutcome(currentSpeaker());
   await refreshProfile();
 });
 
 byId("erase").onclick = reporting(async () => {
   if (!confirm(`Erase everything of ${currentSpeaker()}? This cannot be undone.`)) return;
   await ofSpeaker("DELETE");
+  forgetOutcome(currentSpeaker());
   await listSpeakers("");
   picker.focus();
 });

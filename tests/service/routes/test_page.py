@@ -1,6 +1,8 @@
 """The microphone page, in a real browser whose microphone plays a file."""
 
+import json
 import re
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -8,9 +10,13 @@ from playwright.sync_api import expect, sync_playwright
 
 from earwise.audio.containers import read_file
 from earwise.corpus.manifests import read_manifest
+from earwise.decoding.pronouncing import spoken_form
+from earwise_service.profiles.manager import Profiles
+from earwise_service.stores import open_store
+from gathered import export_with_adapter, leave_round
 from running import running
 from servers import program
-from support import CLIPS, TEXTS, WRITTEN, clip, conversation, encode, silence
+from support import CLIPS, TEXTS, WRITTEN, clip, conversation, encode, silence, wait_until
 
 expect.set_options(timeout=60_000)
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -137,6 +143,78 @@ def test_a_dropped_file_shows_progress_and_low_confidence_words_and_gives_subtit
     )
 
 
+def read_aloud(page, start):
+    """Record what the microphone says, which is one clip from its beginning."""
+    button(page, start).press("Enter")
+    level = "document.getElementById('reading-level').value"
+    page.wait_for_function(f"() => {level} > 0.4")
+    page.wait_for_timeout(1000 * len(clip("meeting")) / 16_000)
+    button(page, "Done").press("Enter")
+
+
+def test_sentences_are_enrolled_one_by_one_and_then_tuned_on(page, service):
+    texts = json.dumps([WRITTEN[name] for name in ("weather", "meeting", "kitchen")])
+    script = {"body": f"export const SENTENCES = {texts};", "content_type": "text/javascript"}
+    page.route("**/sentences.js", lambda route: route.fulfill(**script))
+    page.goto(service.url)
+    add_speaker(page, "reader")
+    expect(page.locator("#tuning")).to_contain_text("Not tuned to this voice yet")
+    button(page, "Read sentences").click()
+    expect(page.locator("#reading-sentence")).to_have_text(WRITTEN["weather"])
+    read_aloud(page, "Record")
+    expect(page.locator("#reading-problem")).to_contain_text("Not learnt. The audio")
+    expect(button(page, "Try again")).to_be_focused()
+    expect(button(page, "Finish and tune")).to_be_disabled()
+    button(page, "Skip").click()
+    read_aloud(page, "Record")
+    expect(page.locator("#reading-place")).to_have_text("Sentence 3 of 3")
+
+    button(page, "Record").click()
+    expect(button(page, "Done")).to_be_visible()
+    page.keyboard.press("Escape")  # which sends nothing
+    expect(page.locator("#tuning-waiting")).to_have_text(re.compile(r"\d s of new speech"))
+    assert service.profile("reader")["segments"] == 1
+    button(page, "Read sentences").click()
+    button(page, "Skip").click()
+    button(page, "Read sentences").click()
+    button(page, "Skip").click()
+    read_aloud(page, "Record")
+    button(page, "Finish and tune").click()
+    expect(page.locator("#tuning-status")).to_contain_text("Nothing was changed. Too little")
+
+
+def test_the_gain_of_tuning_is_shown_and_a_round_is_followed(page, service, default):
+    export = export_with_adapter(default, "kitchen")
+    service.http.put("/v1/speakers/tuned/profile", content=export).raise_for_status()
+    page.goto(service.url)
+    page.get_by_label("Who is speaking").select_option("tuned")
+    expect(page.locator("#tuning-gain")).to_have_text(re.compile("2:30 min.* 80 .* from 12 to 7"))
+    expect(page.locator("#tuning-caveat")).to_be_visible()
+    page.get_by_label("Keep learning").uncheck()
+    wait_until(lambda: service.profile("tuned")["frozen"])
+    button(page, "Tune now").click()
+    expect(page.locator("#tuning-status")).to_contain_text("Turn on “Keep learning”")
+
+    with closing(open_store(service.store)) as store:
+        leave_round(Profiles(store), "waiting", default, steps=4)
+    add_speaker(page, "waiting")
+    expect(page.locator("#tuning-status")).to_be_hidden()
+    button(page, "Tune now").click()
+    expect(page.locator("#tuning-progress")).to_be_visible()
+    expect(page.locator("#tuning-waiting")).to_have_text("No new speech is waiting.")
+    reason = service.profile("waiting")["tuning"]["last"]["reason"]
+    expect(page.locator("#tuning-status")).to_have_text(re.compile(f"Done|{re.escape(reason[1:])}"))
+    expect(button(page, "Tune now")).to_be_enabled()
+
+
+def test_every_sentence_offered_has_only_known_words(page, service, default):
+    page.goto(service.url)
+    offered = page.evaluate("async () => (await import('./page/sentences.js')).SENTENCES")
+    words = {word for text in offered for word in spoken_form(text).split()}
+    assert len(set(offered)) == len(offered) >= 40
+    assert [w for w in words if default.vocabulary.number(w) >= len(default.vocabulary)] == []
+
+
 def test_a_denied_microphone_is_explained(page, service):
     page.context.clear_permissions()
     page.goto(service.url)
@@ -160,6 +238,9 @@ def test_a_key_is_asked_for_and_a_lost_connection_is_explained(page, tmp_path):
             expect(page.locator("#key-hint")).to_contain_text(hint)
             page.get_by_label("API key").fill(key)
             page.keyboard.press("Enter")
+        add_speaker(page, "classic")
+        button(page, "Tune now").click()
+        expect(page.locator("#tuning-status")).to_contain_text("no proposer that can be tuned")
         button(page, "Start listening").click()
         expect(page.get_by_role("status")).to_have_text("Listening")
         guarded.process.kill()
