@@ -15,15 +15,13 @@ from earwise.whisper.spectra import to_spectrum
 _SPARE_TOKENS = 20
 
 
-class Recording(NamedTuple):
-    """An enrolment's audio. A correction has only features."""
-
+class EnrolmentAudio(NamedTuple):
     samples: Samples
     gathers: bool
     """Whether the profile keeps examples."""
 
 
-def in_proposers_style(model: Model, recording: Recording, piece: Piece) -> Steps[str]:
+def in_proposers_style(model: Model, recording: EnrolmentAudio, piece: Piece) -> Steps[str]:
     """Empty if there is no proposer, or if the piece is too long for it."""
     if not model.proposer or (samples := _audio(model, recording, piece)) is None:
         return ""
@@ -36,7 +34,7 @@ def in_proposers_style(model: Model, recording: Recording, piece: Piece) -> Step
 
 
 def examples_of(
-    model: Model, recording: Recording, name: str, texts: Sequence[tuple[Piece, str]]
+    model: Model, recording: EnrolmentAudio, name: str, texts: Sequence[tuple[Piece, str]]
 ) -> Steps[tuple[Example, ...]]:
     """Take each piece with its text in the proposer's style."""
     examples = []
@@ -48,7 +46,7 @@ def examples_of(
     return tuple(examples)
 
 
-def _audio(model: Model, recording: Recording, piece: Piece) -> Samples | None:
+def _audio(model: Model, recording: EnrolmentAudio, piece: Piece) -> Samples | None:
     size = model.front_end.frame_samples
     samples = recording.samples[piece.speech.start * size : piece.speech.stop * size]
     return samples if len(samples) < to_samples(LONGEST_EXAMPLE) else None

@@ -24,6 +24,9 @@ class Piece(NamedTuple):
     speech: slice
     """Its frames, less most of a long pause at either end."""
 
+    def contains(self, frame: int) -> bool:
+        return bool(self.frames.start <= frame < self.frames.stop)
+
     @property
     def text(self) -> str:
         return " ".join(

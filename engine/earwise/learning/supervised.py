@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,24 +11,35 @@ from earwise.base.errors import MismatchError
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, to_seconds
 from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
-from earwise.decoding.fit import align, frame_misfits, worst_window
+from earwise.decoding.fit import align, frame_misfits
 from earwise.decoding.pronouncing import spoken_form
 from earwise.decoding.text_graph import TextGrammar
 from earwise.decoding.word_lattice import Sentence, WordHypothesis, WordLookup
-from earwise.learning.enrolment import Recording, examples_of, in_proposers_style
+from earwise.learning.enrolment import EnrolmentAudio, examples_of, in_proposers_style
 from earwise.learning.learner import Learner
 from earwise.learning.new_terms import new_terms
 from earwise.learning.pieces import Piece, cut_into_pieces
+from earwise.learning.text_check import check_text
 from earwise.model.parts import Model
 from earwise.profile.history import ENROLMENT_PREFIX, HistoryEntry
 from earwise.profile.voice import SupervisedUpdate
 from earwise.search.alignment import Alignment
 from earwise.search.decoder import Decoder
+from earwise.search.triphone_graph import NO_WORD
+from earwise.text.formatting import Written
 from earwise.text.restyling import is_bare, restyled
 from earwise.text.tidying import tidy
 
-_WINDOW_SECONDS = 1.0
 _MOST_WORDS_PER_SECOND = 10
+
+
+class _Fit(NamedTuple):
+    alignment: Alignment
+    recognised: Sentence
+    """What an unconstrained search finds."""
+    evidence: float
+    """By how much the text's words beat the silence states."""
+    slips: Sequence[int]
 
 
 def learn_from_text(
@@ -36,7 +48,7 @@ def learn_from_text(
     text: str,
     update_id: str,
     final_text: str = "",
-    recording: Recording | None = None,
+    recording: EnrolmentAudio | None = None,
 ) -> Steps[SupervisedUpdate]:
     """Raises `MismatchError` unless the speech is this text, and nothing else.
 
@@ -46,9 +58,13 @@ def learn_from_text(
     biased_graph = open_biased_graph(model, learner.terms)
     reference = yield from _force_decode(model, biased_graph, frames, text, scorer)
     pieces = cut_into_pieces(reference, len(frames), _seconds(model, 1))
-    alignment, recognised = yield from _align_and_check(model, biased_graph, frames, pieces, scorer)
+    is_reading = recording is not None or update_id.startswith(ENROLMENT_PREFIX)
+    fit = yield from _align_and_check(model, biased_graph, frames, pieces, scorer, is_reading)
+    # A short text fits a noise nearly as well as silence does. A final has passed such a test.
+    if recording and fit.evidence <= 0:
+        raise MismatchError("the audio does not say this text; it sounds like silence or noise")
 
-    if not recording and not update_id.startswith(ENROLMENT_PREFIX):
+    if not is_reading:  # a segment has one entry and one example, however long it is
         pieces = [Piece(reference, slice(0, len(frames)), slice(0, len(frames)))]
     texts = []
     for piece in pieces:
@@ -63,45 +79,48 @@ def learn_from_text(
         HistoryEntry(update_id, styled, " ".join(word.spoken for word in piece.words))
         for piece, styled in texts
     )
-    delta = learner.accumulate(history[0], frames, alignment, np.ones(len(reference), np.float32))
+    delta = learner.accumulate(
+        history[0], frames, fit.alignment, np.ones(len(reference), np.float32)
+    )
     delta = replace(delta, stats=replace(delta.stats, history=history))
-    terms = yield from new_terms(model, reference, recognised, final_text, frames, scorer)
+    if text.isupper() and " " in text:  # such capitals say nothing of how a word is written
+        reference = [word._replace(source=_in_lower_case(word.source)) for word in reference]
+    terms = yield from new_terms(model, reference, fit.recognised, final_text, frames, scorer)
     if not recording:
         return SupervisedUpdate(
             delta, tuple(terms), " ".join(styled for _, styled in texts).strip()
         )
-    examples = yield from examples_of(model, recording, update_id, texts)
+    exact = [(piece, text) for piece, text in texts if not any(map(piece.contains, fit.slips))]
+    examples = yield from examples_of(model, recording, update_id, exact)
     return SupervisedUpdate(delta, tuple(terms), examples=examples)
 
 
 def _align_and_check(
-    model: Model, biased_graph: BiasedGraph, frames: Floats, pieces: Sequence[Piece], scorer: Scorer
-) -> Steps[tuple[Alignment, Sentence]]:
-    """Return the text's alignment, and what an unconstrained search finds.
-
-    This goes piece by piece, as an alignment's memory grows with the square of its length.
-    """
+    model: Model,
+    biased_graph: BiasedGraph,
+    frames: Floats,
+    pieces: Sequence[Piece],
+    scorer: Scorer,
+    is_reading: bool,
+) -> Steps[_Fit]:
+    """This goes piece by piece, as an alignment's memory grows with the square of its length."""
     recognised: list[WordHypothesis] = []
-    alignments, misfits = [], []
+    alignments, misfits, evidence = [], [], 0.0
     for piece in pieces:
         some, start = frames[piece.frames], piece.frames.start
         if not (aligned := align(model, some, piece.words, scorer)):
             raise MismatchError("the audio is too short to say this text")
         alignment, on_path = aligned
+        pause = scorer.score(some, model.acoustics.silence_states).max(axis=1)
+        evidence += float((on_path - pause)[alignment.words != NO_WORD].sum())
         free = yield from _recognise(model, biased_graph, some, scorer)
         misfits.append(frame_misfits(model, some, on_path, free, scorer))
         recognised += (w._replace(frames=(start + w.frames[0], start + w.frames[1])) for w in free)
         alignments.append(alignment)
 
-    frame, misfit = worst_window(model, np.concatenate(misfits), _WINDOW_SECONDS)
-    if misfit > model.config.adaptation.most_misfit:
-        words = (word for piece in pieces for word in piece.words)
-        nearest = min(words, key=lambda word: abs(sum(word.frames) / 2 - frame))
-        raise MismatchError(
-            f"the audio says something else at about {_seconds(model, frame):.1f} s, "
-            f"near the word {nearest.spoken!r}"
-        )
-    return Alignment.joined(alignments), recognised
+    reference = [word for piece in pieces for word in piece.words]
+    slips = check_text(model, reference, recognised, np.concatenate(misfits), is_reading=is_reading)
+    return _Fit(Alignment.joined(alignments), recognised, evidence, slips)
 
 
 def _force_decode(
@@ -130,6 +149,10 @@ def _recognise(
 def _best_path(decoder: Decoder, lookup: WordLookup) -> Sentence:
     words, _ = decoder.final()
     return [lookup(w.word, w.leaf)._replace(frames=(w.start, w.end)) for w in words]
+
+
+def _in_lower_case(source: Written | None) -> Written | None:
+    return source and source._replace(text=source.text.lower())
 
 
 def _seconds(model: Model, frames: int) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from earwise.base.steps import Steps, timed
 from earwise.decoding.pronouncing import make_terms
 from earwise.features.frontend import extracting
-from earwise.learning.enrolment import Recording
+from earwise.learning.enrolment import EnrolmentAudio
 from earwise.learning.learner import Learner
 from earwise.learning.supervised import learn_from_text
 from earwise.model.parts import Model
@@ -41,7 +41,7 @@ def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[
             return (yield from extracting(model.front_end, samples))
         case LearnFromText(stats, terms, frames, text, name, final_text, samples, gathers):
             learner = Learner(model, stats, terms)
-            recording = None if samples is None else Recording(samples, gathers)
+            recording = None if samples is None else EnrolmentAudio(samples, gathers)
             return (yield from learn_from_text(learner, frames, text, name, final_text, recording))
         case Relabel():
             return (yield from timed(relabel(model, job, wait)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from earwise.base.errors import MismatchError
 from earwise.decoding.word_lattice import WordHypothesis
 from earwise.finals.prompt_retrieval import retrieve_prompt
 from earwise.learning import pieces
@@ -84,6 +85,12 @@ def test_a_bare_enrolment_becomes_styled_examples_and_prompts(default, monkeypat
     voice = speaker.load().voice
     assert [entry.text for entry in voice.total().history] == list(WRITTEN.values())
     assert voice.rolled_back(1).total().history == ()
+
+
+def test_a_noise_is_not_enrolled_as_a_word(default):
+    noise = np.random.default_rng(0).normal(0, 0.05, 32_000).astype(np.float32)
+    with pytest.raises(MismatchError, match="silence or noise"):
+        run_now(enrol(LocalRunner(default), Gathering(), noise, "yes"))
 
 
 def test_an_example_leaves_out_a_long_silence(default):

@@ -66,6 +66,9 @@ def test_a_rare_word_that_was_misrecognised_is_learnt_and_a_common_one_is_not(de
     text = TEXTS["meeting"].replace("project", "Prawjekt,").replace("new", "knew")
     (term,) = learn(default, "meeting", text).terms
     assert (term.entry.text, term.spoken) == ("Prawjekt", "prawjekt")
+    assert [term.entry.text for term in learn(default, "meeting", text.upper()).terms] == [
+        "prawjekt"
+    ]
 
 
 @pytest.mark.parametrize(
