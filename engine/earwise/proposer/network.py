@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel
 
+from earwise.audio.spectrum import HOP_SAMPLES
 from earwise.base.cache import (
     Arrays,
     build_once,
@@ -23,7 +24,7 @@ from earwise.base.cache import (
 from earwise.base.errors import ProfileError
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, Samples
-from earwise.proposer.encoder import SegmentEncoder, mel_rows
+from earwise.proposer.encoder import SegmentEncoder, mel_rows, padded
 from earwise.proposer.vocabulary import Vocabulary
 from earwise.whisper.adapters import NO_ADAPTER, cache_suffix, proposer_id, with_adapter
 from earwise.whisper.checkpoint import Checkpoint, released_checkpoint
@@ -87,7 +88,8 @@ class Whisper:
 
     def for_speaker(self, adapter: SpeakerAdapter | None) -> Self:
         """Return a view that shares the weights, and encodes with this adapter where it fits."""
-        if adapter and {n: a.shape for n, a in adapter.weights.items()} != self.adapter_shapes:
+        shapes = adapter and {name: array.shape for name, array in adapter.weights.items()}
+        if adapter and shapes != self._encoder.adapter_shapes(adapter.rank):
             raise ProfileError("the profile's adapter does not have this proposer's shape")
         view = copy(self)
         view._speaker = adapter
@@ -98,12 +100,10 @@ class Whisper:
     ) -> Steps[dict[str, Floats]]:
         """Encode up to 30 s, and return what the decoder's graph needs of them."""
         mel = log_mel(samples, mel_rows(len(samples)), self._mel_bands)
-        return self.encode_mel(mel, merged_shares)
+        return self._encode(mel, len(samples) // HOP_SAMPLES + 1, merged_shares)
 
     def encode_mel(self, mel: Floats, merged_shares: Sequence[float]) -> Steps[dict[str, Floats]]:
-        """`mel` has as many rows as `mel_rows` says."""
-        adapter = self._speaker.weights if self._speaker and self._speaker.fits(mel) else NO_ADAPTER
-        return self._encoder.encode(mel, self.padding, merged_shares, adapter)
+        return self._encode(padded(mel), len(mel), merged_shares)
 
     def embed(self, tokens: list[int], places: list[int]) -> Floats:
         return np.asarray(self._tokens[tokens] + self._places[places], np.float32)
@@ -112,6 +112,14 @@ class Whisper:
         """Read the encoder's and the decoder's weights again, as they were before quantisation."""
         encoder, decoder, _, _ = self._checkpoint.read()
         return _adapted(encoder, decoder, self._adapter)
+
+    def _encode(
+        self, mel: Floats, rows: int, merged_shares: Sequence[float]
+    ) -> Steps[dict[str, Floats]]:
+        """The first `rows` are the segment, and the rest its padding."""
+        speaker = self._speaker
+        adapter = speaker.weights if speaker and speaker.fits(mel[:rows]) else NO_ADAPTER
+        return self._encoder.encode(mel, self.padding, merged_shares, adapter)
 
 
 def _convert(checkpoint: Checkpoint, adapter: Arrays, folder: Path) -> None:

@@ -10,8 +10,9 @@ from earwise.profile.tuning import Round, Tuning
 
 LEAST_EXAMPLES = 4
 LEAST_SECONDS: Seconds = 15.0
+LEAST_WORDS = 30
 _HELD_BACK_EVERY = 5
-_EPOCHS = 4
+_EPOCHS = 5
 _UNASKED_TRUE_SECONDS: Seconds = 30.0
 _UNASKED_DOUBTFUL_SECONDS: Seconds = 120.0
 _LEAST_DOUBTFUL_SHARE = 0.1
@@ -31,7 +32,8 @@ def is_worth_tuning(tuning: Tuning, summaries: Sequence[Summary]) -> bool:
 
 def has_enough(tuning: Tuning, summaries: Sequence[Summary]) -> bool:
     waiting = [s for s in tuning.waiting(summaries) if s.id not in tuning.held_back]
-    return len(waiting) >= LEAST_EXAMPLES and _seconds(waiting) >= LEAST_SECONDS
+    is_long = _seconds(waiting) >= LEAST_SECONDS and sum(s.words for s in waiting) >= LEAST_WORDS
+    return is_long and len(waiting) >= LEAST_EXAMPLES
 
 
 def plan_round(tuning: Tuning, summaries: Sequence[Summary]) -> Round:

@@ -10,7 +10,13 @@ from earwise.base.units import Seconds
 from earwise.profile.examples import Example, Label
 from earwise.profile.tuning import Round, Tuning
 from earwise.session.jobs import Descend, Relabel, Runner, Validate
-from earwise.session.rounds import LEAST_EXAMPLES, LEAST_SECONDS, has_enough, plan_round
+from earwise.session.rounds import (
+    LEAST_EXAMPLES,
+    LEAST_SECONDS,
+    LEAST_WORDS,
+    has_enough,
+    plan_round,
+)
 from earwise.session.speaker_state import SpeakerState
 from earwise_common.results import TuningReport
 
@@ -67,7 +73,7 @@ async def tune(
             return TuningReport(
                 kept=False,
                 reason=f"too little new speech is waiting; tuning needs {LEAST_SECONDS:.0f} s "
-                f"in at least {LEAST_EXAMPLES} segments",
+                f"and {LEAST_WORDS} words, in at least {LEAST_EXAMPLES} segments",
                 cpu_seconds=round(cpu_seconds, 2),
             )
         planned = plan_round(state.tuning, [example.summary for example in examples.values()])

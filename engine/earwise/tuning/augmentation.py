@@ -4,34 +4,40 @@ import numpy as np
 
 from earwise.base.units import Floats
 from earwise.proposer.encoder import padded
+from earwise.whisper.mel import to_power, with_power
 from earwise.whisper.spectra import Spectrum, to_mel
 
-_MASKS, _WIDEST_MASK = 2, 10
-_STRETCH = 0.0
-_NOISE = 0.0
-_SNR = (5, 25)
-_TIME = 0.0
+_MOST_STRETCH = 0.12
+_BAND_MASKS, _WIDEST_MASK = 2, 10
+_FRAMES_PER_TIME_MASK = 100
+_NOISY_SHARE, _SIGNAL_TO_NOISE_DB, _COLOURING_DB = 0.7, (5, 25), 5.0
 
 
-def augmented(spectrum: Spectrum, rng: np.random.Generator, is_own: bool) -> Floats:
-    mel = to_mel(spectrum)
-    if _STRETCH:
-        mel = mel[
-            np.arange(0, len(mel) - 1, rng.uniform(1 - _STRETCH, 1 + _STRETCH)).round().astype(int)
-        ]
-    if rng.random() < _NOISE:
-        power = 10 ** (4 * mel)
-        shape = power.mean(axis=0) * 10 ** np.interp(
-            np.arange(80), np.linspace(0, 79, 6), rng.normal(0, 0.5, 6)
-        )
-        shape *= power.mean() / shape.mean() * 10 ** (-rng.uniform(*_SNR) / 10)
-        k = np.linspace(1.2, 6, 80)
-        mel = (np.log10(power + shape * rng.gamma(k, 1 / k, mel.shape)) / 4).astype(np.float32)
-    for _ in range(_MASKS):
-        bands = slice(first := rng.integers(mel.shape[1]), first + rng.integers(_WIDEST_MASK + 1))
-        if mel[:, bands].size:
-            mel[:, bands] = mel[:, bands].mean()
-    for _ in range(int(_TIME * len(mel) / 100)):
-        rows = slice(first := rng.integers(len(mel)), first + rng.integers(1, 11))
-        mel[rows] = mel.mean(axis=0)
+def augmented(spectrum: Spectrum, rng: np.random.Generator, *, noisy: bool) -> Floats:
+    """Change the tempo, perhaps add noise, and apply SpecAugment's masks."""
+    pace = rng.uniform(1 - _MOST_STRETCH, 1 + _MOST_STRETCH)
+    mel = to_mel(spectrum[np.arange(0, len(spectrum) - 0.5, pace).round().astype(int)])
+    if noisy and rng.random() < _NOISY_SHARE:
+        mel = _with_noise(mel, rng)
+    for _ in range(_BAND_MASKS):
+        bands = mel[:, _mask(mel.shape[1], rng)]
+        bands[:] = bands.mean()
+    # A short segment is spared, as a mask could hide much of its only word.
+    for _ in range(len(mel) // _FRAMES_PER_TIME_MASK):
+        mel[_mask(len(mel), rng)] = mel.mean(axis=0)
     return padded(mel)
+
+
+def _mask(size: int, rng: np.random.Generator) -> slice:
+    return slice(first := rng.integers(size), first + 1 + rng.integers(_WIDEST_MASK))
+
+
+def _with_noise(mel: Floats, rng: np.random.Generator) -> Floats:
+    """The noise has the speech's mean spectrum, with a random colouring."""
+    power, places = to_power(mel), np.linspace(0, 1, mel.shape[1])
+    colouring = np.interp(places, np.linspace(0, 1, 6), rng.normal(0, _COLOURING_DB, 6))
+    noise = power.mean(axis=0) * 10 ** (colouring / 10)
+    noise *= power.mean() / noise.mean() * 10 ** (-rng.uniform(*_SIGNAL_TO_NOISE_DB) / 10)
+    # A higher band sums more bins of the Fourier transform, and so fluctuates less.
+    bins = 1.2 + 4.8 * places
+    return with_power(power + noise * rng.gamma(bins, 1 / bins, mel.shape))

@@ -1,4 +1,4 @@
-"""A round's steps: Adam on one example at a time, pulled towards the adapter that is in use."""
+"""A round's steps of gradient descent, each on one example."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,20 +12,21 @@ from earwise.model.parts import Proposer
 from earwise.profile.examples import Example, Label
 from earwise.profile.tuning import Round
 from earwise.proposer.network import Whisper
+from earwise.proposer.vocabulary import Vocabulary
+from earwise.tuning.adam import Adam
 from earwise.tuning.augmentation import augmented
 from earwise.tuning.gradients import Backpropagation
-from earwise.tuning.targets import targets
 from earwise.tuning.weights import FixedWeights
+from earwise.whisper import HEAD_SIZE
 from earwise.whisper.speaker_adapter import SpeakerAdapter
 
-WEIGHTS, _MEANS, _SQUARES = "weights.", "means.", "squares."
+WEIGHTS, _MOMENTS = "weights.", "moments."
 _LEARNING_RATE = 1e-3
-_DOWN_SHARE = 1.0
 _WARM_UP_STEPS = 5
-_MEAN_DECAY, _SQUARE_DECAY = 0.8, 0.98
-_PULL = 0.0
-_SHARES = {}
-_MOST_NORM = 3.0
+# Queries come already scaled. Keys stay as they are, because those of the shared padding must.
+_QKV, _QKV_SHARES = "self_attn.qkv.up", (HEAD_SIZE**-0.5, 0, 1)
+_AFFORDABLE_SIZE = 12 * 512**2
+"""Layers times width squared. An encoder that is larger gets fewer steps."""
 
 
 def starting_weights(network: Whisper, start: SpeakerAdapter | None) -> dict[str, Floats]:
@@ -43,51 +44,40 @@ def descend(
     proposer: Proposer, current: Round, start: SpeakerAdapter | None, examples: Sequence[Example]
 ) -> Steps[Round]:
     """Take one step for each example. The outcome does not depend on how a round is divided."""
-    network, anchor = proposer.network, starting_weights(proposer.network, start)
-    fixed, zeros = FixedWeights(network), {name: np.zeros_like(a) for name, a in anchor.items()}
-    weights, means, squares = (
-        _copied(section(prefix, current.state) or first)
-        for prefix, first in ((WEIGHTS, anchor), (_MEANS, zeros), (_SQUARES, zeros))
-    )
+    network, fixed = proposer.network, FixedWeights(proposer.network)
+    weights = {name: array.copy() for name, array in section(WEIGHTS, current.state).items()}
+    if not weights:
+        weights = starting_weights(network, start)
+        current = _shortened(current, weights)
+    optimiser, steps = Adam(weights, section(_MOMENTS, current.state)), len(current.schedule)
+    examples = examples[: steps - current.done]
     for step, example in enumerate(examples, start=current.done + 1):
         tokens, loss_weights = targets(network.vocabulary, example)
-        mel = augmented(example.spectrum, np.random.default_rng(step), example.label is Label.FINAL)
+        # A recogniser learns little from its own text, unless it hears that text less clearly.
+        rng, noisy = np.random.default_rng(step), example.label is Label.FINAL
+        mel = augmented(example.spectrum, rng, noisy=noisy)
         passes = Backpropagation(network, proposer.config.merged_shares, fixed, weights)
         yield from passes.forward(mel, network.vocabulary.prompt(), tokens)
         gradient = yield from passes.backward(loss_weights)
-
-        # One mislabelled example must not outweigh the others.
-        norm = np.sqrt(sum(np.vdot(part, part) for part in gradient.values()))
-        usual = (
-            np.sqrt(sum(part.sum() for part in squares.values()) / _mass(_SQUARE_DECAY, step - 1))
-            if step > 1
-            else norm
-        )
-        if not np.isfinite(norm):
-            continue
-        scale = min(1.0, _MOST_NORM * usual / norm) if usual and norm else 1.0
-        rate = (
-            _LEARNING_RATE
-            * min(step / _WARM_UP_STEPS, 1)
-            * (1 - (step - 1) / len(current.schedule))
-        )
-        for name, part in gradient.items():
-            part *= scale
-            means[name] += (1 - _MEAN_DECAY) * (part - means[name])
-            squares[name] += (1 - _SQUARE_DECAY) * (part * part - squares[name])
-            spread = np.sqrt(squares[name] / _mass(_SQUARE_DECAY, step)) + 1e-8
-            direction = means[name] / (_mass(_MEAN_DECAY, step) * spread)
-            own = rate * (_DOWN_SHARE if name.endswith("down") else _SHARES.get(name, 1))
-            weights[name] -= own * (direction + _PULL * (weights[name] - anchor[name]))
+        rate = _LEARNING_RATE * min(step / _WARM_UP_STEPS, 1) * (1 - (step - 1) / steps)
+        for name, direction in optimiser.directions(gradient, step):
+            if name == _QKV:
+                direction *= np.repeat(_QKV_SHARES, direction.shape[2] // 3)
+            weights[name] -= rate * direction
         yield
-    state = {**prefixed(WEIGHTS, weights), **prefixed(_MEANS, means), **prefixed(_SQUARES, squares)}
+    state = {**prefixed(WEIGHTS, weights), **prefixed(_MOMENTS, optimiser.state)}
     return replace(current, done=current.done + len(examples), state=state)
 
 
-def _mass(decay: float, steps: int) -> float:
-    """The total weight of a running average that started from zero."""
-    return 1 - decay**steps
+def targets(vocabulary: Vocabulary, example: Example) -> tuple[list[int], Floats]:
+    """Return the tokens, and a weight for each of them and for the end."""
+    words = [vocabulary.encode(word) for word in example.text.split()]
+    weights = np.array(example.confidences or [1] * len(words), np.float32) ** 2
+    tokens = [token for word in words for token in word]
+    return tokens, np.append(np.repeat(weights, list(map(len, words))), weights[-1])
 
 
-def _copied(arrays: Arrays) -> dict[str, Floats]:
-    return {name: array.copy() for name, array in arrays.items()}
+def _shortened(current: Round, weights: Arrays) -> Round:
+    layers, width, _ = weights["fc1.down"].shape
+    steps = -(-len(current.schedule) * _AFFORDABLE_SIZE // (layers * width**2))
+    return replace(current, schedule=current.schedule[:steps])

@@ -21,7 +21,7 @@ from earwise.whisper import CACHED
 from earwise.whisper.mel import MEL_OVERLAP
 
 _BlockPullback = Callable[[Floats], Steps[Floats]]
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 1e-5  # as a token's probability
 
 
 class Backpropagation:

@@ -11,15 +11,15 @@ from earwise.base.steps import Steps
 from earwise.model.parts import Proposer
 from earwise.profile.examples import Example
 from earwise.profile.tuning import Round
-from earwise.proposer.encoder import padded
 from earwise.proposer.search import WhisperSearch
 from earwise.text.spoken import read_aloud, usual_words
 from earwise.tuning.descent import WEIGHTS, starting_weights
+from earwise.tuning.interpolation import interpolate
 from earwise.whisper.speaker_adapter import MOST_CONDITIONS, SpeakerAdapter, condition
 from earwise.whisper.spectra import to_mel
 from earwise_common.results import TuningReport
 
-_KEPT_SHARE = 0.8
+_KEPT_SHARE = 0.6
 
 
 class Score(NamedTuple):
@@ -60,7 +60,7 @@ def candidate(
 ) -> SpeakerAdapter:
     """Keep only a share of the round's change, which generalises better than all of it."""
     old, new = starting_weights(proposer.network, start), section(WEIGHTS, finished.state)
-    weights = {n: (old[n] + _KEPT_SHARE * (new[n] - old[n])).astype(np.float16) for n in old}
+    weights = interpolate(old, new, _KEPT_SHARE)
     conditions = [
         *(start.conditions if start else ()),
         *(condition(to_mel(e.spectrum)) for e in taught),
@@ -74,7 +74,7 @@ def score(
     network, errors, loss = proposer.network.for_speaker(adapter), 0, 0.0
     prompt = network.vocabulary.prompt()
     for example in examples:
-        mel, words = padded(to_mel(example.spectrum)), _words(example.text)
+        mel, words = to_mel(example.spectrum), _words(example.text)
         audio = yield from network.encode_mel(mel, proposer.config.merged_shares)
         logprobs = yield from WhisperSearch(network, audio, prompt).force(example.text.split())
         loss -= float(np.sum(np.multiply(logprobs, example.confidences or 1))) if logprobs else 0

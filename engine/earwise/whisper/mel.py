@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from earwise.audio.spectrum import WINDOW_SAMPLES, Framer, power_spectrum, triangular_filters
 from earwise.base.units import Floats, Samples
@@ -29,6 +30,11 @@ def floor_of(mel: Floats) -> float:
 
 def to_power(mel: Floats) -> Floats:
     return np.asarray(10 ** (4 * mel - 4), np.float32)
+
+
+def with_power(power: NDArray[np.floating]) -> Floats:
+    """The reverse of `to_power`."""
+    return np.asarray((np.log10(power) + 4) / 4, np.float32)
 
 
 class CausalLogMel:

@@ -15,7 +15,6 @@ MOST_BYTES = 900_000
 CONDITION_SIZE = 20
 MOST_CONDITIONS = 128
 _PERCENTILES = (10, 90)
-_FARTHEST = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +23,17 @@ class SpeakerAdapter:
     """In float16. `KIND.down` is (layers, inputs, rank), and `KIND.up` (layers, rank, outputs)."""
     conditions: Floats
     """The `condition` of each of the latest segments that it was tuned on."""
+    farthest: float = 4.0
+    """In decibels. Most segments from one room are within 3, and most from another beyond 5."""
+
+    @property
+    def rank(self) -> int:
+        return int(min(min(array.shape[1:]) for array in self.weights.values()))
 
     def fits(self, mel: Floats) -> bool:
         """Whether a segment sounds as if it came from a room and microphone that were tuned on."""
         distances = np.sqrt(np.mean((self.conditions - condition(mel)) ** 2, axis=1))
-        return bool(distances.min() <= _FARTHEST)
+        return bool(distances.min() <= self.farthest)
 
 
 def condition(mel: Floats) -> Floats:

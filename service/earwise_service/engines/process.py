@@ -17,6 +17,7 @@ from earwise_service.engines.protocol import (
     LENGTH,
     PROPOSER_VARIABLE,
     TEACHER_VARIABLE,
+    TUNE_VARIABLE,
     ModelInfo,
     Request,
     Tune,
@@ -71,6 +72,7 @@ class EngineProcess:
             **os.environ,
             PROPOSER_VARIABLE: settings.revealed_proposer or "",
             TEACHER_VARIABLE: "" if settings.tune == "off" else settings.teacher or "",
+            TUNE_VARIABLE: settings.tune,
         }
         with theirs:
             process = await asyncio.create_subprocess_exec(

@@ -18,6 +18,7 @@ from earwise.profile.voice import SpeakerStats
 from earwise.session.jobs import DecoderSetup, Job
 
 PROPOSER_VARIABLE, TEACHER_VARIABLE = "EARWISE_PROPOSER", "EARWISE_TEACHER"
+TUNE_VARIABLE = "EARWISE_TUNE"
 LENGTH = struct.Struct("<I")
 
 

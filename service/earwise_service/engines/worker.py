@@ -1,6 +1,6 @@
 """An engine process: this module, run with SOCKET_FD LOG_FORMAT MODEL [WEIGHTS].
 
-It takes the proposer and the teacher from its environment.
+It takes the proposer, the teacher and the mode of tuning from its environment.
 """
 
 import contextlib
@@ -17,11 +17,13 @@ from threadpoolctl import threadpool_limits
 from earwise.base.errors import EarwiseError
 from earwise.model.folder import load_model
 from earwise.online.warmup import warm_up
+from earwise.tuning.weights import prepare_tuning
 from earwise_service.base.logs import start_logging
 from earwise_service.engines.protocol import (
     LENGTH,
     PROPOSER_VARIABLE,
     TEACHER_VARIABLE,
+    TUNE_VARIABLE,
     ModelInfo,
     frame,
 )
@@ -33,6 +35,8 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
     proposer, teacher = map(os.environ.get, (PROPOSER_VARIABLE, TEACHER_VARIABLE))
     try:
         model = load_model(model_name, weights, proposer, teacher)
+        if os.environ.get(TUNE_VARIABLE) != "off":
+            prepare_tuning(model)
     except EarwiseError as error:
         connection.sendall(frame(error))
         return
