@@ -10,7 +10,6 @@ from earwise.profile.examples import Example, Label
 from earwise.profile.parts import Parts
 from earwise.profile.tuning import Round, Tuning, Version
 from earwise.profile.voice import CachedSegment
-from earwise.proposer.encoder import padded
 from earwise.whisper.speaker_adapter import SpeakerAdapter, condition
 from earwise.whisper.spectra import to_mel, to_spectrum
 from earwise_common.results import TuningReport
@@ -54,7 +53,7 @@ def noise_adapter(model, name):
     rng, shapes = np.random.default_rng(0), model.proposer.network.adapter_shapes
     weights = {name: rng.normal(0, 0.3, shape).astype(np.float16) for name, shape in shapes.items()}
     mel = to_mel(example(name).spectrum)
-    return SpeakerAdapter(weights, np.stack([condition(mel), condition(padded(mel))]))
+    return SpeakerAdapter(weights, condition(mel)[None])
 
 
 def export_with_adapter(model, name):

@@ -21,8 +21,10 @@ def retrieve_prompt(
 ) -> str:
     """Return the chosen entries in their order, as text to go before `context`.
 
-    If there is no context, the latest entry is always among them.
+    Entries with many doubtful words are left out, as the proposer would copy their errors. If there
+    is no context, the latest of the others is always chosen.
     """
+    history = [entry for entry in history if entry.is_reliable]
     room = model.config.wording.prompt_words - len(context.split())
     usable = [
         entry.text

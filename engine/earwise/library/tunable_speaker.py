@@ -83,6 +83,7 @@ class TunableSpeaker:
             stored = self.material.examples.get(example.id)
             if stored and stored.label is not Label.TRUE:
                 self.material.examples[example.id] = example
+                self.speaker.reword(example.history_entry)
 
     def saved_round(self) -> Round | None:
         return self.material.rounds.get(self.proposer_id)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from earwise.audio.spectrum import HOP_SAMPLES
 from earwise.base.units import Seconds, to_seconds
+from earwise.profile.history import LEAST_CONFIDENCE, HistoryEntry
+from earwise.text.spoken import read_aloud, usual_words
 from earwise.whisper.spectra import Spectrum
 
 MOST_SECONDS: Seconds = 1200.0
 MOST_EXAMPLES = 400
 LONGEST_EXAMPLE: Seconds = 29.0
 PIECE_MARK = "/"
-_DOUBTFUL = 0.7
 
 
 class Label(StrEnum):
@@ -51,8 +52,20 @@ class Example:
 
     @property
     def summary(self) -> Summary:
-        doubtful = sum(confidence < _DOUBTFUL for confidence in self.confidences)
+        doubtful = sum(confidence < LEAST_CONFIDENCE for confidence in self.confidences)
         return Summary(self.id, self.label, self.seconds, len(self.text.split()), doubtful)
+
+    @property
+    def weights(self) -> list[float]:
+        """How much each word counts. A teacher's word counts fully, as doubt marks what is new."""
+        if self.label is Label.FINAL and self.confidences:
+            return [confidence**2 for confidence in self.confidences]
+        return [1.0] * len(self.text.split())
+
+    @property
+    def history_entry(self) -> HistoryEntry:
+        words = (word for text in self.text.split() for word in usual_words(read_aloud(text)))
+        return HistoryEntry(self.id, self.text, " ".join(words))
 
     def repeats(self, stored: Summary | None) -> bool:
         """Whether it is the stored one, from a file that another acoustic model has cut alike."""

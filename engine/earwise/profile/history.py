@@ -7,7 +7,9 @@ from typing import NamedTuple
 MOST_WORDS = 5000
 UNCERTAIN = "?"
 ENROLMENT_PREFIX = "enrolment-"
-_LEAST_CONFIDENCE = 0.3
+LEAST_CONFIDENCE = 0.7
+"""Under this, a word is doubtful."""
+_MOST_UNCERTAIN_SHARE = 0.2
 
 
 class HistoryEntry(NamedTuple):
@@ -17,14 +19,19 @@ class HistoryEntry(NamedTuple):
     text: str
     """With capitals and punctuation, or else empty."""
     spoken: str
-    """With `UNCERTAIN` in the place of each word that is probably wrong."""
+    """With `UNCERTAIN` in the place of each word that is doubtful."""
+
+    @property
+    def is_reliable(self) -> bool:
+        words = self.spoken.split()
+        return words.count(UNCERTAIN) <= _MOST_UNCERTAIN_SHARE * len(words)
 
     @classmethod
     def of(
         cls, name: str, text: str, spoken: Iterable[str], confidences: Iterable[float]
     ) -> "HistoryEntry":
         pairs = zip(spoken, confidences, strict=True)
-        words = (word if c >= _LEAST_CONFIDENCE else UNCERTAIN for word, c in pairs)
+        words = (word if c >= LEAST_CONFIDENCE else UNCERTAIN for word, c in pairs)
         return cls(name, text, " ".join(words))
 
 

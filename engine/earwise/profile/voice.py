@@ -71,8 +71,12 @@ class SpeakerStats:
     def without(self, part: "SpeakerStats") -> "SpeakerStats":
         rest = self.then(Delta("", 0.0, 1.0, part.scaled(-1)))
         left = rest.moments[:, 0] > _ROUNDING
-        history = tuple(entry for entry in self.history if entry not in part.history)
+        gone = {entry.id for entry in part.history}
+        history = tuple(entry for entry in self.history if entry.id not in gone)
         return SpeakerStats(rest.gaussians[left], rest.moments[left], history, self.pitches)
+
+    def reworded(self, new: HistoryEntry) -> "SpeakerStats":
+        return replace(self, history=tuple(new if e.id == new.id else e for e in self.history))
 
     def after(self, deltas: Iterable["Delta | None"]) -> "SpeakerStats":
         return reduce(SpeakerStats.then, filter(None, deltas), self)
@@ -199,6 +203,11 @@ class Voice:
         seconds = max(self.speech_seconds + new.speech_seconds - old.speech_seconds, 0)
         changed = replace(self, settled=settled, recent=tuple(recent), speech_seconds=seconds)
         return replace(changed, shares=tuple(shares.items()))._within_bounds()
+
+    def reworded(self, new: HistoryEntry) -> "Voice":
+        """Replace the history's entry with this id, if it has one. The statistics stay."""
+        recent = tuple(replace(delta, stats=delta.stats.reworded(new)) for delta in self.recent)
+        return replace(self, settled=self.settled.reworded(new), recent=recent)
 
     def total_without(self, delta: Delta | None) -> SpeakerStats:
         if delta is None:

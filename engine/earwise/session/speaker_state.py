@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from earwise.interface.results import Final
+from earwise.profile.history import HistoryEntry
 from earwise.profile.inheritance import inheriting
 from earwise.profile.parts import Parts
 from earwise.profile.terms import Words
@@ -89,6 +90,11 @@ class InMemorySpeaker:
             self._parts.voices[self._model_id] = self._voice.corrected(update.delta, segment.delta)
             self._parts.words = self._parts.words.with_learnt(segment.id, update.terms)
             self._cache([CachedSegment(segment.id, segment.frames, update.delta)])
+
+    def reword(self, entry: HistoryEntry) -> None:
+        with self._lock:
+            if self._model_id in self._parts.voices:
+                self._parts.voices[self._model_id] = self._voice.reworded(entry)
 
     @property
     def _voice(self) -> Voice:

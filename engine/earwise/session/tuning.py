@@ -42,7 +42,7 @@ class Tunable(Protocol):
         """The oldest first."""
 
     def relabel(self, example: Example) -> None:
-        """Replace the example with this id, unless that is gone or has been corrected."""
+        """Replace the example and its text in the history, unless it is gone or corrected."""
 
     def saved_round(self) -> Round | None: ...
 
@@ -118,6 +118,7 @@ async def _ask_teacher(
         await on_progress("labelling", count / len(names))
         job = Relabel(stats, state.words.terms(), examples[name])
         examples[name], cpu_seconds = await runner.run_job(job)
-        await runner.run_blocking(speaker.relabel, examples[name])
+        if examples[name].label is Label.TEACHER:
+            await runner.run_blocking(speaker.relabel, examples[name])
         total += cpu_seconds
     return total

@@ -72,7 +72,7 @@ def descend(
 def targets(vocabulary: Vocabulary, example: Example) -> tuple[list[int], Floats]:
     """Return the tokens, and a weight for each of them and for the end."""
     words = [vocabulary.encode(word) for word in example.text.split()]
-    weights = np.array(example.confidences or [1] * len(words), np.float32) ** 2
+    weights = np.array(example.weights, np.float32)
     tokens = [token for word in words for token in word]
     return tokens, np.append(np.repeat(weights, list(map(len, words))), weights[-1])
 

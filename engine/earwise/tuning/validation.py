@@ -19,7 +19,7 @@ from earwise.whisper.speaker_adapter import MOST_CONDITIONS, SpeakerAdapter, con
 from earwise.whisper.spectra import to_mel
 from earwise_common.results import TuningReport
 
-_KEPT_SHARE = 0.6
+_KEPT_SHARE = 0.7
 
 
 class Score(NamedTuple):
@@ -77,7 +77,7 @@ def score(
         mel, words = to_mel(example.spectrum), _words(example.text)
         audio = yield from network.encode_mel(mel, proposer.config.merged_shares)
         logprobs = yield from WhisperSearch(network, audio, prompt).force(example.text.split())
-        loss -= float(np.sum(np.multiply(logprobs, example.confidences or 1))) if logprobs else 0
+        loss -= float(np.dot(logprobs, example.weights)) if logprobs else 0
         search = WhisperSearch(network, audio, prompt)
         yield from search.decode_greedily(example.text, 12 + 5 * len(words) // 2)
         # A loop counts as no worse than losing every word, or one would decide the test.

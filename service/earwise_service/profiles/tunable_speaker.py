@@ -12,6 +12,7 @@ from typing import Self
 
 from earwise.base.errors import FrozenError, ProfileError, StoreError
 from earwise.base.units import Seconds
+from earwise.profile.encoding import decode_voice, encode_voice
 from earwise.profile.examples import Example, Label
 from earwise.profile.parts import ADAPTERS_PREFIX, VOICE_PREFIX
 from earwise.profile.tuning import Round
@@ -77,8 +78,12 @@ class TunableSpeaker:
             examples = StoredExamples(profile)
             listed = examples.listed.get(example.id)
             if listed and listed.summary.label is not Label.TRUE:
+                voice = profile.read(self._speaker.part)
                 examples.change(example)
                 examples.save()
+                if voice:
+                    reworded = decode_voice(voice).reworded(example.history_entry)
+                    profile.write(self._speaker.part, encode_voice(reworded))
 
         self._write(change)
 
