@@ -1,4 +1,4 @@
-"""Adam (Kingma and Ba), with short memories, as a round has only a few hundred steps."""
+"""Adam (Kingma and Ba), with a short memory, as a round has only a few hundred steps."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,7 +7,7 @@ import numpy as np
 from earwise.base.cache import Arrays, prefixed, section
 from earwise.base.units import Floats
 
-MEAN_DECAY, SQUARE_DECAY, EPSILON = 0.8, 0.98, 1e-8
+MEAN_DECAY, SQUARE_DECAY, EPSILON = 0.9, 0.98, 1e-8
 _MEANS, _SQUARES = "means.", "squares."
 _MOST_NORM = 3.0
 

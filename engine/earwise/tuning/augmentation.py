@@ -13,11 +13,14 @@ _FRAMES_PER_TIME_MASK = 100
 _NOISY_SHARE, _SIGNAL_TO_NOISE_DB, _COLOURING_DB = 0.7, (5, 25), 5.0
 
 
-def augmented(spectrum: Spectrum, rng: np.random.Generator, *, noisy: bool) -> Floats:
-    """Change the tempo, perhaps add noise, and apply SpecAugment's masks."""
+def augmented(spectrum: Spectrum, rng: np.random.Generator) -> Floats:
+    """Change the tempo, perhaps add noise, and apply SpecAugment's masks.
+
+    The proposer would learn little from its own finals, if it did not hear them less clearly.
+    """
     pace = rng.uniform(1 - _MOST_STRETCH, 1 + _MOST_STRETCH)
     mel = to_mel(spectrum[np.arange(0, len(spectrum) - 0.5, pace).round().astype(int)])
-    if noisy and rng.random() < _NOISY_SHARE:
+    if rng.random() < _NOISY_SHARE:
         mel = _with_noise(mel, rng)
     for _ in range(_BAND_MASKS):
         bands = mel[:, _mask(mel.shape[1], rng)]

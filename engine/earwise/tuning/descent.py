@@ -1,5 +1,6 @@
 """A round's steps of gradient descent, each on one example."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from earwise.base.cache import Arrays, prefixed, section
 from earwise.base.steps import Steps
 from earwise.base.units import Floats
 from earwise.model.parts import Proposer
-from earwise.profile.examples import Example, Label
+from earwise.profile.examples import Example
 from earwise.profile.tuning import Round
 from earwise.proposer.network import Whisper
 from earwise.proposer.vocabulary import Vocabulary
@@ -21,7 +22,7 @@ from earwise.whisper import HEAD_SIZE
 from earwise.whisper.speaker_adapter import SpeakerAdapter
 
 WEIGHTS, _MOMENTS = "weights.", "moments."
-_LEARNING_RATE = 1e-3
+_LEARNING_RATE, _STEPS_AT_THAT_RATE = 7e-4, 40
 _WARM_UP_STEPS = 5
 # Queries come already scaled. Keys stay as they are, because those of the shared padding must.
 _QKV, _QKV_SHARES = "self_attn.qkv.up", (HEAD_SIZE**-0.5, 0, 1)
@@ -53,13 +54,11 @@ def descend(
     examples = examples[: steps - current.done]
     for step, example in enumerate(examples, start=current.done + 1):
         tokens, loss_weights = targets(network.vocabulary, example)
-        # A recogniser learns little from its own text, unless it hears that text less clearly.
-        rng, noisy = np.random.default_rng(step), example.label is Label.FINAL
-        mel = augmented(example.spectrum, rng, noisy=noisy)
+        mel = augmented(example.spectrum, np.random.default_rng(step))
         passes = Backpropagation(network, proposer.config.merged_shares, fixed, weights)
         yield from passes.forward(mel, network.vocabulary.prompt(), tokens)
         gradient = yield from passes.backward(loss_weights)
-        rate = _LEARNING_RATE * min(step / _WARM_UP_STEPS, 1) * (1 - (step - 1) / steps)
+        rate = _learning_rate(step, steps)
         for name, direction in optimiser.directions(gradient, step):
             if name == _QKV:
                 direction *= np.repeat(_QKV_SHARES, direction.shape[2] // 3)
@@ -75,6 +74,12 @@ def targets(vocabulary: Vocabulary, example: Example) -> tuple[list[int], Floats
     weights = np.array(example.weights, np.float32)
     tokens = [token for word in words for token in word]
     return tokens, np.append(np.repeat(weights, list(map(len, words))), weights[-1])
+
+
+def _learning_rate(step: int, steps: int) -> float:
+    """The noise of the steps adds up as a random walk, so a longer round takes smaller ones."""
+    peak = _LEARNING_RATE * min(math.sqrt(_STEPS_AT_THAT_RATE / steps), 1)
+    return peak * min(step / _WARM_UP_STEPS, 1) * (1 - (step - 1) / steps)
 
 
 def _shortened(current: Round, weights: Arrays) -> Round:

@@ -19,7 +19,8 @@ from earwise.whisper.speaker_adapter import MOST_CONDITIONS, SpeakerAdapter, con
 from earwise.whisper.spectra import to_mel
 from earwise_common.results import TuningReport
 
-_KEPT_SHARE = 0.7
+_KEPT_SHARE = 0.8
+_LEAST_GAIN_PER_WORD = 0.01  # in nats
 
 
 class Score(NamedTuple):
@@ -27,9 +28,9 @@ class Score(NamedTuple):
     loss: float
     """The negative log probability of the words, without their punctuation."""
 
-    def beats(self, other: "Score") -> bool:
+    def beats(self, other: "Score", margin: float = 0.0) -> bool:
         """Errors alone are too few to go by, and a lower loss alone may be mere confidence."""
-        return self.errors <= other.errors and self.loss < other.loss
+        return self.errors <= other.errors and self.loss + margin < other.loss
 
 
 def validate(
@@ -41,14 +42,15 @@ def validate(
     adapter = candidate(proposer, finished, start, taught)
     before = yield from score(proposer, start, held_back)
     after = yield from score(proposer, adapter, held_back)
-    kept = after.beats(before)
+    words = sum(len(_words(example.text)) for example in held_back)
+    kept = after.beats(before, _LEAST_GAIN_PER_WORD * words)
     if kept and start:  # many small wins must not add up to a loss
         kept = after.beats((yield from score(proposer, None, held_back)))
     report = TuningReport(
         kept,
         f"the new adapter {'won' if kept else 'did not win'} on the speech that was held back",
         held_back_seconds=round(sum(example.seconds for example in held_back), 2),
-        held_back_words=sum(len(_words(example.text)) for example in held_back),
+        held_back_words=words,
         errors_before=before.errors,
         errors_after=after.errors,
     )
