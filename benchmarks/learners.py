@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import fingerprints
 from benchmarks.sets import held_out, read_set
 from earwise.base.cache import fingerprint
-from earwise.base.units import Doubles, Ints
+from earwise.base.units import Ints
 from earwise.corpus.manifests import Utterance, by_speaker
 from earwise.evaluation.modes import Adaptation
 from earwise.evaluation.recognition import evaluate_speaker
@@ -86,7 +86,6 @@ class Scores:
     """One entry for each file."""
 
     speakers: np.ndarray[Any, np.dtype[np.str_]]
-    minutes_before: Doubles
     words: Ints
     errors: Mapping[str, Ints]
     """By pass."""
@@ -109,20 +108,17 @@ def score_set(speech: Path, results: Path, variant: Variant, name: str, *, untun
             for utterance, row in zip(some, theirs, strict=True)
             if utterance in kept
         ]
-    names, minutes, words, first, final = map(np.array, zip(*rows, strict=True))
-    return Scores(names, minutes, words, {"first pass": first, "final": final})
+    names, words, first, final = map(np.array, zip(*rows, strict=True))
+    return Scores(names, words, {"first pass": first, "final": final})
 
 
 def _score(folder: Path, variant: Variant, files: Sequence[Utterance]) -> list[list[float]]:
     path = folder / f"{fingerprints.of_utterances(files)}.json"
     if not path.exists():
-        model, rows, minutes = variant.model(), [], 0.0
+        model, rows = variant.model(), []
         with threadpool_limits(1):
             for file in evaluate_speaker(model, files, variant.adaptation, wording=variant.wording):
-                rows.append(
-                    [minutes, file.tally.words, file.first_pass_tally.errors, file.tally.errors]
-                )
-                minutes += file.seconds / 60
+                rows.append([file.tally.words, file.first_pass_tally.errors, file.tally.errors])
         folder.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(rows))
     known: list[list[float]] = json.loads(path.read_text())

@@ -1,12 +1,11 @@
-"""What adaptation gains, what each method adds, and how the errors fall with minutes of speech.
+"""What adaptation gains file by file, without tuning, and what each of its methods adds.
 
-    python -m benchmarks.learning SPEECH_FOLDER RESULTS_FOLDER [--no-methods] [--plot FILE]
+    python -m benchmarks.learning SPEECH_FOLDER RESULTS_FOLDER [--no-methods]
 
 This is `earwise evaluate`, with results cached speaker by speaker so that a run can be resumed.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +14,16 @@ import typer
 from benchmarks.learners import HEADLINES, METHODS, Scores, Variant, score_set
 from benchmarks.sets import SETS
 from benchmarks.tables import print_head, print_row
-from earwise.base.units import Doubles
 
 # Clean, native speech has little to gain, so it is only watched for harm.
 LEARNING_SETS = SETS[1:]
 PASSES = ("first pass", "final")
 _RESAMPLINGS = 2000
-_MINUTES = (0, 0.5, 1, 2, 4, 8, 16)
 
 BySet = Mapping[str, Scores]
 
 
-def main(speech: Path, results: Path, methods: bool = True, plot: Path | None = None) -> None:
+def main(speech: Path, results: Path, methods: bool = True) -> None:
     def score(variant: Variant, sets: Iterable[str], *, untuned: bool = False) -> BySet:
         return {name: score_set(speech, results, variant, name, untuned=untuned) for name in sets}
 
@@ -39,8 +36,6 @@ def main(speech: Path, results: Path, methods: bool = True, plot: Path | None = 
         "Untuned half, %", halves[cold.title], {title: halves[title] for title in after}
     )
     print_harm(before, after)
-    if plot:
-        draw(plot, before, {v.title: after[v.title] for v in learners if v.wording})
     if methods:
         rows = [(variant, score(variant, LEARNING_SETS, untuned=True)) for variant in METHODS]
         print_methods(halves[cold.title], rows)
@@ -95,29 +90,6 @@ def _gain(cold: BySet, before: BySet, after: BySet, stage: str) -> str:
     whole, *resampled = np.mean(by_set, axis=0)
     low, high = np.percentile(resampled, [2.5, 97.5])
     return f"{whole:.1f} ({low:.1f} to {high:.1f})"
-
-
-def draw(path: Path, before: BySet, after: Mapping[str, BySet]) -> None:
-    from matplotlib import rcParams
-    from matplotlib.figure import Figure
-
-    def by_minutes(sets: BySet, stage: str) -> Doubles:
-        minutes = np.concatenate([sets[name].minutes_before for name in LEARNING_SETS])
-        errors = np.concatenate([sets[name].errors[stage] for name in LEARNING_SETS])
-        return np.histogram(minutes, _MINUTES, weights=errors.astype(float))[0]
-
-    rcParams["svg.fonttype"] = "none"
-    figure = Figure((8, 3), layout="constrained")
-    spans = [f"{start}-{end}" for start, end in pairwise(_MINUTES)]
-    for axes, stage in zip(figure.subplots(1, 2, sharey=True), PASSES, strict=True):
-        axes.axhline(100, color="grey", label="unadapted")
-        for title, sets in after.items():
-            shares = 100 * by_minutes(sets, stage) / by_minutes(before, stage)
-            axes.plot(spans, shares, marker="o", label=title)
-        axes.set(title=stage, xlabel="minutes of earlier speech")
-    figure.axes[0].set_ylabel("errors, % of unadapted")
-    figure.axes[0].legend()
-    figure.savefig(path, metadata={"Date": None, "Creator": None})
 
 
 if __name__ == "__main__":

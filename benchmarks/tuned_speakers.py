@@ -135,7 +135,7 @@ class Speaker:
         """
 
         def score() -> list[list[int]]:
-            rows, profiles = [], (Learnt(), self.learnt(lesson))
+            rows, profiles = list[list[int]](), (Learnt(), self.learnt(lesson))
             for file in self.rest[:10]:
                 samples = read_file(file.audio)
                 words = [w for segment in Learnt().recognise(samples)[1] for w in segment.words]

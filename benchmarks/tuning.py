@@ -50,6 +50,10 @@ class Study:
     def reports(self, lesson: Lesson) -> list[dict[str, Any]]:
         return [s.study(lesson) for name in HARD_SETS for s in self.speakers[name]]
 
+    def noises_with_words(self, lesson: Lesson, noises: Sequence[Path]) -> list[int]:
+        work = methodcaller("noises_with_words", lesson, noises)
+        return self.each(lambda _: work, ["dev-noise"])["dev-noise"]
+
     def control(self) -> BySet:
         """Each speaker keeps their profile, but gets the next adapter that their set has."""
 
@@ -119,10 +123,8 @@ def print_short_sounds(study: Study, noises: Sequence[Path]) -> None:
         print_row(f"of {len(rows)} lone words, {title}", map(str, counts))
     print_head(f"Of {len(noises)} noises, with a word", ["for each speaker of dev-noise"])
     for lesson in (TRUE_TEXT, NEITHER):
-        work = methodcaller("noises_with_words", lesson, noises)
-        print_row(
-            lesson.labels, [str(study.each(lambda _, w=work: w, HARD_SETS[:1])[HARD_SETS[0]])]
-        )
+        counts = study.noises_with_words(lesson, noises)
+        print_row(lesson.labels, [", ".join(map(str, counts))])
 
 
 def print_harm(study: Study) -> None:

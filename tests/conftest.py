@@ -21,7 +21,12 @@ threadpool_limits(1)
 
 def pytest_collection_modifyitems(items):
     """The slowest files start first, so that no process is left working alone at the end."""
-    slowest = ("test_installation.py", "test_training.py", "test_decoder.py")
+    slowest = (
+        "test_installation.py",
+        "test_training.py",
+        "test_tuned_speaker.py",
+        "test_decoder.py",
+    )
     items.sort(key=lambda item: item.path.name not in slowest)
 
 

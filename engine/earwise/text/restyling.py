@@ -57,8 +57,8 @@ def restyled(bare: str, styled: str) -> str:
 
 def _stretches(words: Sequence[str], models: Sequence[str]) -> Iterator[_Stretch]:
     """A styled word that is right has a stretch of its own."""
-    cores = ([_core(word).lower() for word in text] for text in (words, models))
-    for kind, first, end, start, stop in SequenceMatcher(None, *cores, False).get_opcodes():
+    true, styled = ([_core(word).lower() for word in text] for text in (words, models))
+    for kind, first, end, start, stop in SequenceMatcher(None, true, styled, False).get_opcodes():
         if kind == "equal":
             yield from (([words[first + i - start]], range(i, i + 1)) for i in range(start, stop))
         else:

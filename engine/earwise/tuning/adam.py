@@ -33,7 +33,7 @@ class Adam:
             mean += (1 - MEAN_DECAY) * (part - mean)
             square += (1 - SQUARE_DECAY) * (part * part - square)
             spread = np.sqrt(square / (1 - SQUARE_DECAY**step)) + EPSILON
-            yield name, mean / ((1 - MEAN_DECAY**step) * spread)
+            yield name, np.asarray(mean / ((1 - MEAN_DECAY**step) * spread), np.float32)
 
     def _clipping(self, gradient: Mapping[str, Floats], step: int) -> float:
         """Bound a gradient by the recent ones, so that one wrong text cannot outweigh them."""

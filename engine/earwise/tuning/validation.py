@@ -28,9 +28,11 @@ class Score(NamedTuple):
     loss: float
     """The negative log probability of the words, without their punctuation."""
 
-    def beats(self, other: "Score", margin: float = 0.0) -> bool:
+    def shortfall(self, rival: "Score", margin: float = 0.0) -> str | None:
         """Errors alone are too few to go by, and a lower loss alone may be mere confidence."""
-        return self.errors <= other.errors and self.loss + margin < other.loss
+        if self.errors > rival.errors:
+            return "made more errors"
+        return None if self.loss + margin < rival.loss else "did not make the text clearly likelier"
 
 
 def validate(
@@ -43,18 +45,19 @@ def validate(
     before = yield from score(proposer, start, held_back)
     after = yield from score(proposer, adapter, held_back)
     words = sum(len(_words(example.text)) for example in held_back)
-    kept = after.beats(before, _LEAST_GAIN_PER_WORD * words)
-    if kept and start:  # many small wins must not add up to a loss
-        kept = after.beats((yield from score(proposer, None, held_back)))
+    shortfall = after.shortfall(before, _LEAST_GAIN_PER_WORD * words)
+    # Many small wins must not add up to a loss.
+    if start and not shortfall and after.shortfall((yield from score(proposer, None, held_back))):
+        shortfall = "was no better than having none"
     report = TuningReport(
-        kept,
-        f"the new adapter {'won' if kept else 'did not win'} on the speech that was held back",
+        not shortfall,
+        f"on the speech that was held back, the new adapter {shortfall or 'won'}",
         held_back_seconds=round(sum(example.seconds for example in held_back), 2),
         held_back_words=words,
         errors_before=before.errors,
         errors_after=after.errors,
     )
-    return report, adapter if kept else None
+    return report, None if shortfall else adapter
 
 
 def candidate(

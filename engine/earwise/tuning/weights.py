@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from onnxruntime import InferenceSession
 
 from earwise.base.cache import Arrays, arrays_built_once
 from earwise.base.units import Floats
@@ -56,7 +57,7 @@ def affine_maps(part: str, weights: Mapping[str, Floats]) -> Iterator[tuple[str,
     """Each map's name, (inputs, outputs) matrix and bias, fused and scaled as they are served."""
     graph = WhisperGraph(weights)
     for layer in range(graph.layers):
-        own, maps = f"layers.{layer}", {}
+        own, maps = f"layers.{layer}", dict[str, tuple[Floats, Floats]]()
         for attention, groups in (("self_attn", ["qkv"]), ("encoder_attn", ["q", "kv"])):
             if f"{own}.{attention}.q_proj.weight" in weights:
                 maps |= {f"{attention}.{g}": graph.fused(f"{own}.{attention}", g) for g in groups}
@@ -67,7 +68,7 @@ def affine_maps(part: str, weights: Mapping[str, Floats]) -> Iterator[tuple[str,
 
 
 @cache
-def _session() -> Any:
+def _session() -> InferenceSession:
     return open_session(build_product())
 
 

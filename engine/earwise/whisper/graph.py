@@ -47,7 +47,7 @@ def build_product() -> bytes:
     return graph.serialise(inputs, [floats("product", "count", "outputs")])
 
 
-def quantise(matrix: Floats, *, coarse: bool = False) -> tuple[NDArray[np.int8], Floats]:
+def quantise(matrix: Floats, *, coarse: bool = False) -> tuple[NDArray[Any], Floats]:
     """Return the rounded matrix, and the step of each of its columns."""
     if coarse:
         steps = np.abs(matrix).max(axis=0) / (_LARGEST_PAIR // 2)
@@ -79,7 +79,7 @@ class Graph:
     def product(self, rows: str, matrix: Floats, bias: Floats, *, scale_rows: bool = False) -> str:
         """Add an int8 affine map. `scale_rows` quantises each input row with its own range."""
         rounded, scales = quantise(matrix, coarse=self.coarse)
-        operands = [*map(self.constant, (rounded, scales, np.zeros(len(scales), np.int8)))]
+        operands = [self.constant(a) for a in (rounded, scales, np.zeros(len(scales), np.int8))]
         shift = self.constant(bias)
         if not scale_rows:
             return self.op("DynamicQuantizeMatMul", rows, *operands, shift, domain=CONTRIB)

@@ -26,7 +26,8 @@ def rebuild_audio(mel: Floats) -> Steps[Samples]:
         ahead = samples + _MOMENTUM * (samples - previous) if iteration > 1 else samples
         bins = np.fft.rfft(sliding_window_view(ahead, WINDOW_SAMPLES)[::HOP_SAMPLES] * WINDOW)
         bins *= np.sqrt(wanted / ((bins.real**2 + bins.imag**2) @ filters + _TINY)) @ to_bins
-        previous, samples = samples, _overlap_add(np.fft.irfft(bins) * WINDOW) / overlap
+        windows = np.asarray(np.fft.irfft(bins) * WINDOW, np.float32)
+        previous, samples = samples, _overlap_add(windows) / overlap
         yield
     return np.asarray(samples[LEAD:].clip(-1, 1), np.float32)
 

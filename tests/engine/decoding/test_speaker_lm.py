@@ -90,6 +90,15 @@ def test_a_retrieved_prompt_covers_the_rare_words_and_ends_with_the_last_entry(d
     assert retrieve_prompt(model, (), first_pass_words, "") == ""
 
 
+def test_a_doubtful_final_is_not_used_as_a_prompt(default):
+    sure, doubtful = (
+        HistoryEntry.of("a", "Feed the alpaca.", ["feed", "the", "alpaca"], [0.9, 0.9, last])
+        for last in (0.9, 0.5)
+    )
+    assert retrieve_prompt(default, [sure], ["alpaca"], "") == "Feed the alpaca."
+    assert retrieve_prompt(default, [doubtful], ["alpaca"], "") == ""
+
+
 def test_the_first_pass_uses_a_speakers_bigrams_and_a_word_that_it_lacked(default):
     respelt = TEXTS["weather"].replace("weather", "whether").replace("tomorrow ", "tomorro")
     stats = stats_with_history(*[respelt] * 40)

@@ -14,6 +14,7 @@ import tunings
 from earwise.base.errors import EarwiseError, FrozenError
 from earwise.library.runner import LocalRunner, run_now
 from earwise.profile.examples import Label
+from earwise.profile.history import HistoryEntry
 from earwise.session.tuning import tune
 from earwise_service.base.errors import TuningBusyError
 from earwise_service.profiles import tunable_speaker
@@ -137,6 +138,21 @@ def test_a_teacher_overrides_no_correction_and_revives_no_example(profiles, ada)
     for name in "ab":
         speaker.relabel(example(name, Label.TEACHER))
     assert [(e.text, e.label) for e in speaker.examples()] == [("True.", Label.TRUE)]
+
+
+def test_a_teachers_text_enters_the_history_until_a_correction_replaces_it(profiles, ada):
+    def history():
+        return [entry.text for entry in ada.load().voice.total().history]
+
+    spoken = segment("a")
+    stats = replace(spoken.delta.stats, history=(HistoryEntry("a", "Heard.", "heard"),))
+    ada.commit([replace(spoken, delta=replace(spoken.delta, stats=stats))])
+    speaker = claim(profiles)
+    speaker.relabel(example("a", Label.TEACHER, text="Taught 2."))
+    assert ada.load().voice.total().history == (("a", "Taught 2.", "taught two"),)
+    correct(ada, "a", "True.")
+    speaker.relabel(example("a", Label.TEACHER, text="Taught again."))
+    assert not any("Taught" in text for text in history())
 
 
 def test_a_correction_that_may_not_be_kept_takes_the_wrong_example_away(profiles, ada):

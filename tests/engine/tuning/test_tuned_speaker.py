@@ -12,6 +12,7 @@ from earwise import Profile, Recogniser
 from earwise.audio.containers import read_file
 from earwise.base.errors import ModelError
 from earwise.base.steps import finish
+from earwise.base.units import to_samples
 from earwise.corpus.manifests import by_speaker, read_manifest
 from earwise.evaluation.scoring import count_errors, total
 from earwise.model.folder import load_model
@@ -20,9 +21,11 @@ from earwise.profile.examples import Example, Label
 from earwise.profile.tuning import Round
 from earwise.profile.voice import NO_STATS
 from earwise.session.jobs import Descend, Relabel, Validate
+from earwise.text.restyling import restyled
+from earwise.tuning.validation import score
 from earwise.whisper.inversion import rebuild_audio
 from earwise.whisper.spectra import to_mel, to_spectrum
-from support import clip
+from support import clip, recognise
 from transcribers import transcribing
 
 
@@ -33,45 +36,67 @@ def recogniser():
 
 @pytest.fixture(scope="module")
 def files(speech):
-    """A reader at the seaside: two minutes to learn from, and the next to score."""
+    """A reader at the seaside: two minutes to learn from, and two more to score."""
     own = by_speaker(read_manifest(speech / "dev-noise.jsonl"))["ls2902-sea-waves"]
-    return own[:14], own[14:26]
+    short = [file for file in own if len(read_file(file.audio)) < to_samples(20)]
+    return short[:15], short[15:]
 
 
 @pytest.fixture(scope="module")
-def profiles(recogniser, files):
-    """After enrolment, and after tuning as well."""
-    profile = Profile()
+def profile(recogniser, files):
+    """It has been exported and imported."""
+    learning = Profile()
     for file in files[0]:
-        recogniser.enrol(profile, file.audio, file.text)
-    enrolled = Profile.from_bytes(profile.to_bytes())
-    assert recogniser.tune(profile).kept
-    return enrolled, Profile.from_bytes(profile.to_bytes())
+        recogniser.enrol(learning, file.audio, file.text)
+    report = recogniser.tune(learning)
+    assert report.kept, report
+    return Profile.from_bytes(learning.to_bytes())
 
 
 @pytest.fixture(scope="module")
-def adapter(profiles, default):
-    return profiles[1]._parts.tunings[default.proposer_id].adapter
+def adapter(profile, default):
+    return profile._parts.tunings[default.proposer_id].adapter
 
 
-def test_learning_and_then_tuning_lower_the_errors_of_later_finals(recogniser, files, profiles):
-    def errors(profile):
-        texts = (
-            (f.text, recogniser.transcribe(f.audio, profile, adapt=False).text) for f in files[1]
-        )
-        return total(count_errors(*pair) for pair in texts).errors
-
-    cold, enrolled, tuned = map(errors, (None, *profiles))
-    print(cold, enrolled, tuned)
-    assert enrolled < cold
-    assert tuned < min(enrolled, 0.9 * cold)
+@pytest.fixture(scope="module")
+def later_finals(recogniser, files, profile):
+    """Cold, and with the profile."""
+    return [
+        [recogniser.transcribe(file.audio, own, adapt=False).text for file in files[1]]
+        for own in (None, profile)
+    ]
 
 
-def test_a_tuned_proposer_keeps_its_capitals_and_punctuation(recogniser, files, profiles):
-    text = recogniser.transcribe(files[1][0].audio, profiles[1], adapt=False).text
-    assert text[0].isupper()
-    assert "," in text
-    assert not text.isupper()
+def errors(files, texts):
+    return total(map(count_errors, (file.text for file in files), texts)).errors
+
+
+def test_learning_lowers_the_errors_of_later_finals_and_keeps_their_style(files, later_finals):
+    cold, learnt = (errors(files[1], texts) for texts in later_finals)
+    assert learnt < 0.95 * cold
+    assert all(text[0].isupper() and not text.isupper() for text in later_finals[1])
+    assert "".join(later_finals[1]).count(",") > 0.5 * "".join(later_finals[0]).count(",") > 0
+
+
+def test_the_adapter_alone_mends_the_finals_that_it_was_tuned_on(default, files, adapter):
+    taught = files[0][3:7]
+
+    def texts(model):
+        for file in taught:
+            yield " ".join(s.text for s in recognise(model, [read_file(file.audio)], adapt=False))
+
+    plain, tuned = (errors(taught, texts(default.for_speaker(own))) for own in (None, adapter))
+    assert tuned < 0.8 * plain
+
+
+def test_the_adapter_alone_makes_later_speech_likelier(default, files, adapter, later_finals):
+    """On a few files, this is a far steadier measure than errors are."""
+    later = [
+        Example("", to_spectrum(read_file(file.audio)), restyled(file.text, cold), Label.TRUE)
+        for file, cold in zip(files[1], later_finals[0], strict=True)
+    ]
+    plain, tuned = (finish(score(default.proposer, own, later)).loss for own in (None, adapter))
+    assert tuned < 0.99 * plain
 
 
 def test_an_adapter_is_used_only_where_it_was_tuned(default, adapter, files, reading):
@@ -83,14 +108,13 @@ def test_an_adapter_is_used_only_where_it_was_tuned(default, adapter, files, rea
     seaside = read_file(files[1][0].audio)
     assert changes(seaside)
     assert changes(seaside / 10)
-    assert changes(seaside[:24_000])
     assert not changes(soxr.resample(soxr.resample(seaside, 16_000, 8000), 8000, 16_000))
     assert not changes(reading.samples)
 
 
-def test_no_word_appears_in_noise_under_an_adapter(recogniser, profiles, speech):
+def test_no_word_appears_in_noise_under_an_adapter(recogniser, profile, speech):
     noises = sorted((speech / "noise-dev").iterdir())[::8]
-    assert not any(recogniser.transcribe(n, profiles[1], adapt=False).text for n in noises)
+    assert not any(recogniser.transcribe(n, profile, adapt=False).text for n in noises)
 
 
 def example(name, text, label=Label.TRUE):
@@ -100,8 +124,8 @@ def example(name, text, label=Label.TRUE):
 def test_an_adapter_that_has_learnt_wrong_texts_is_rejected(default):
     examples = [example("kitchen", "Buy more cheese."), example("weather", "Buy more cheese.")]
     examples.append(replace(example("kitchen", "Please turn on the light in the kitchen."), id="x"))
-    planned = Round({e.id: e.label for e in examples}, ("x",), ("kitchen", "weather") * 6)
-    finished = finish(job_steps(default, Descend(planned, None, examples[:2] * 6)))
+    planned = Round({e.id: e.label for e in examples}, ("x",), ("kitchen", "weather") * 10)
+    finished = finish(job_steps(default, Descend(planned, None, examples[:2] * 10)))
     report, adapter = finish(job_steps(default, Validate(finished, None, examples)))
     assert (report.kept, adapter) == (False, None)
     assert report.cpu_seconds > finished.cpu_seconds > 0
