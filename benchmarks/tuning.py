@@ -19,7 +19,7 @@ from earwise.base.units import Ints
 
 HARD_SETS, EASY_SETS = ("dev-noise", "dev-other", "dev-accent"), ("dev-clean", "dev-long")
 LESSONS = tuple(map(Lesson, get_args(Labels)))
-TRUE_TEXT, _, NEITHER = LESSONS
+TRUE_TEXT, TEACHER, NEITHER = LESSONS
 CURVE = tuple(Lesson("true text", LEARNT_SHARE * part) for part in (0.25, 0.5, 1))
 WORDS, FIRST_PASS, FINAL = range(3)
 _RESAMPLINGS = 2000
@@ -131,10 +131,11 @@ def print_harm(study: Study) -> None:
     print_head(
         "Labels", [*EASY_SETS, "speakers whose finals are worse by over 2 points and 4 words"]
     )
-    sets = HARD_SETS + EASY_SETS
-    cold = study.errors(None, sets=sets)
+    every = HARD_SETS + EASY_SETS
+    cold = study.errors(None, sets=every)
     print_row("cold", [*(f"{_percent(cold[name], FINAL):.1f}" for name in EASY_SETS), ""])
-    for lesson in (TRUE_TEXT, NEITHER, *LESSONS[1:2]):
+    # The teacher is left out on the easy sets to save time.
+    for lesson, sets in ((TRUE_TEXT, every), (NEITHER, every), (TEACHER, HARD_SETS)):
         errors, harmed = study.errors(lesson, sets=sets), []
         for name in sets:
             for speaker, old, new in zip(
@@ -143,7 +144,7 @@ def print_harm(study: Study) -> None:
                 more, words = (new - old)[:, FINAL].sum(), old[:, WORDS].sum()
                 if more > max(4, 0.02 * words):
                     harmed.append(f"{speaker.name} (+{more} of {words})")
-        rates = (f"{_percent(errors[name], FINAL):.1f}" for name in EASY_SETS)
+        rates = (f"{_percent(errors[n], FINAL):.1f}" if n in sets else "" for n in EASY_SETS)
         print_row(lesson.labels, [*rates, ", ".join(harmed) or "none"])
 
 

@@ -18,7 +18,7 @@ LOST = replace(WON, kept=False, reason="it lost", errors_after=11)
 def example(name, label=Label.FINAL, seconds=5, text=None):
     """All of a final's words are doubtful."""
     spectrum = np.random.default_rng(list(name.encode())).integers(256, size=(100 * seconds, 80))
-    text = f"Said {name}." if text is None else text
+    text = f"Said {name}, in just six words." if text is None else text
     confidences = () if label is Label.TRUE else (0.5,) * len(text.split())
     return Example(name, spectrum.astype(np.uint8), text, label, confidences)
 

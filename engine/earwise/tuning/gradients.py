@@ -22,6 +22,7 @@ from earwise.whisper.mel import MEL_OVERLAP
 
 _BlockPullback = Callable[[Floats], Steps[Floats]]
 _NEGLIGIBLE = 1e-5  # as a token's probability
+_TOKENS_PER_STEP = 4096
 
 
 class Backpropagation:
@@ -49,7 +50,9 @@ class Backpropagation:
         hidden = yield from self._decode(prompt + tokens, sizes)
         self._unscored, self._targets = len(prompt) - 1, [*tokens, END]
         logits = self._weights.forward("output", hidden[self._unscored :])
+        yield
         losses, self._of_logits = operations.cross_entropy(logits, self._targets)
+        yield
         return losses
 
     def backward(self, loss_weights: Floats) -> Steps[dict[str, Floats]]:
@@ -57,7 +60,11 @@ class Backpropagation:
         # In int8 the many small probabilities would round to zero, so the likely tokens get floats.
         likely = np.flatnonzero(np.abs(self._of_logits).max(axis=0) > _NEGLIGIBLE)
         of_logits, rows = self._of_logits[:, likely], self._weights.arrays["output.rows"]
-        gradient = of_logits @ rows[likely].astype(np.float32)
+        gradient = np.zeros((len(of_logits), rows.shape[1]), np.float32)
+        for first in range(0, len(likely), _TOKENS_PER_STEP):
+            yield
+            some = slice(first, first + _TOKENS_PER_STEP)
+            gradient += of_logits[:, some] @ rows[likely[some]].astype(np.float32)
         # All rows share a large component, which cancels only if each gradient sums to zero.
         gradient -= of_logits.sum(axis=1, keepdims=True) * rows[self._targets]
         gradient *= loss_weights[:, None]
@@ -69,6 +76,7 @@ class Backpropagation:
     def _encode(self, mel: Floats) -> Steps[tuple[Floats, Floats]]:
         arrays, tape = self._weights.arrays, self._encoder_tape
         hidden, _ = operations.gelu(_spliced(mel, 1) @ arrays["conv1"] + arrays["conv1.bias"])
+        yield
         hidden, _ = operations.gelu(self._weights.forward("conv2", _spliced(hidden, 2)))
         hidden += arrays["positions"][: len(hidden)]
         sizes = np.ones(len(hidden), np.float32)

@@ -27,7 +27,7 @@ def rebuild_audio(mel: Floats) -> Steps[Samples]:
         bins = np.fft.rfft(sliding_window_view(ahead, WINDOW_SAMPLES)[::HOP_SAMPLES] * WINDOW)
         bins *= np.sqrt(wanted / ((bins.real**2 + bins.imag**2) @ filters + _TINY)) @ to_bins
         windows = np.asarray(np.fft.irfft(bins) * WINDOW, np.float32)
-        previous, samples = samples, _overlap_add(windows) / overlap
+        previous, samples = samples, np.divide(_overlap_add(windows), overlap, dtype=np.float32)
         yield
     return np.asarray(samples[LEAD:].clip(-1, 1), np.float32)
 

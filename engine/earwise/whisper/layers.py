@@ -45,8 +45,9 @@ class WhisperGraph(Graph):
 
     def project(self, rows: str, attention: str, parts: str, outputs: Sequence[str]) -> None:
         """Compute any of queries, keys and values ("qkv") in one product, as (heads, rows, 64)."""
+        shape = self.indices(-1, len(parts) * self.heads, HEAD_SIZE)
         mapped = self._map(rows, "self_attn.qkv", *self.fused(attention, parts))
-        packed = self.op("Reshape", mapped, self.indices(-1, len(parts) * self.heads, HEAD_SIZE))
+        packed = self.op("Reshape", mapped, shape)
         by_head = self.op("Transpose", packed, perm=[1, 0, 2])
         self.split(by_head, outputs=outputs)
 

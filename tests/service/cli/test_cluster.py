@@ -55,6 +55,7 @@ def test_an_enrolment_is_tuned_on_by_a_worker(cluster, tmp_path, monkeypatch, ca
     monkeypatch.setenv("EARWISE_STORE", f"sqlite:///{tmp_path}/profiles.db")
     monkeypatch.setattr("earwise.session.rounds.LEAST_EXAMPLES", 3)
     monkeypatch.setattr("earwise.session.rounds.LEAST_SECONDS", 5)
+    monkeypatch.setattr("earwise.session.rounds.LEAST_WORDS", 20)
     for name, text in TEXTS.items():
         (tmp_path / "text").write_text(text)
         speakers("enrol", "ada", CLIPS / f"{name}.flac", tmp_path / "text")

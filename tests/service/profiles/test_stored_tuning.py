@@ -106,7 +106,7 @@ def test_the_oldest_finals_make_room_and_true_texts_stay(profiles, ada, store_ur
     ada.commit([segment("z"), segment("y"), segment("x")])
     correct(ada, "z", "True.")
     ada.commit([segment("w")])
-    assert list(texts(profiles).items()) == [("z", "True."), ("x", "Said x."), ("w", "Said w.")]
+    assert list(texts(profiles).items()) == [("z", "True."), *((n, example(n).text) for n in "xw")]
     assert left(store_url, "y") == []
 
 
@@ -219,7 +219,7 @@ def test_only_one_of_many_claims_succeeds(profiles, ada):
 
 
 def test_tuning_is_worth_it_for_true_text_unless_the_speaker_is_frozen(profiles, ada, monkeypatch):
-    enrol(ada, "read", "One.", "Two.", "Three.", "Four.")
+    enrol(ada, "read", *["This is one of four equal pieces of a reading."] * 4)
     monkeypatch.setattr(profiles.store, "read_items", None)
     assert [profiles.is_worth_tuning(name, "base") for name in ("ada", "nobody")] == [True, False]
     profiles.freeze("ada", True)
