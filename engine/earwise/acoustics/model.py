@@ -88,8 +88,14 @@ class Scorer:
 
     def score(self, frames: Floats, states: Ints | None = None) -> Floats:
         """Return (frames, states), for the given states or else for all."""
+        return self.score_with_effect(frames, states)[0]
+
+    def score_with_effect(
+        self, frames: Floats, states: Ints | None = None
+    ) -> tuple[Floats, Floats | None]:
+        """Also return the speaker's term of the scores, if they have one."""
         # Scoring only every second frame would save little time, and add errors.
-        config = self._config
+        config, effect = self._config, None
         adapted = self.mixtures.log_likelihoods(frames, states)
         if config.speaker_weight is None or self.mixtures is self._unadapted:
             scores = adapted * np.float32(config.gaussian_weight)
@@ -97,11 +103,11 @@ class Scorer:
             unadapted = self._unadapted.log_likelihoods(frames, states)
             # Without a bound, a state that has adapted to a noise would win every frame of it.
             bound = np.float32(config.most_speaker_effect)
-            scores = bound * np.tanh(
+            effect = bound * np.tanh(
                 (adapted - unadapted) * (np.float32(config.speaker_weight) / bound)
             )
-            scores += unadapted * np.float32(config.gaussian_weight)
+            scores = effect + unadapted * np.float32(config.gaussian_weight)
         if self._classifier is not None:
             rows = self._classifier if states is None else self._classifier[states]
             scores += frames @ rows[:, 1:].T + rows[:, 0]
-        return scores
+        return scores, effect

@@ -190,8 +190,8 @@ class OnlineDecoder:
             self._refresh_language()
         frames = self._frames[self._decoder.frames :]
         # Every frame is scored: skipping every second one saves little, and adds errors.
-        scores = self._scorer.score(frames)
-        self._speech_evidence.advance(scores)
+        scores, speaker_effect = self._scorer.score_with_effect(frames)
+        self._speech_evidence.advance(scores, speaker_effect)
         stride = self._endpointer.check_every
         for start in range(0, len(scores), stride):
             self._decoder.advance(scores[start : start + stride])

@@ -34,7 +34,7 @@ class ShortSpeechCheck:
         if not self._detector or not frames:
             return None
         length = min(WINDOW_SAMPLES // self._size, frames)
-        start, evidence = best_window(self._evidence.evidence[:frames], length)
+        start, evidence = best_window(self._evidence.unadapted[:frames], length)
         if evidence < self._config.least_doubtful_evidence:
             levels = frame_levels_db(samples, frames, self._size)
             start, total = best_window(levels, length)
@@ -55,7 +55,7 @@ class ShortSpeechCheck:
         start = max(peak.start * self._size - _CONTEXT_SAMPLES, 0)
         end = peak.stop * self._size + _CONTEXT_SAMPLES
         odds = yield from self._detector.log_odds(samples[start:end])
-        odds += self._config.doubtful_evidence_weight * float(self._evidence.evidence[peak].sum())
+        odds += self._config.doubtful_evidence_weight * float(self._evidence.unadapted[peak].sum())
         if odds < self._config.least_command_odds:
             return None
         return ShortSpeech(peak, is_sure=odds >= self._config.least_speech_odds)

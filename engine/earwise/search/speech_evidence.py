@@ -25,13 +25,22 @@ class SpeechEvidence:
         """The best score of any state, in each frame."""
         self.evidence = np.zeros(0, np.float32)
         """By how much that beats the silence states, beyond chance."""
+        self.unadapted = np.zeros(0, np.float32)
+        """The same without the speaker's term. Only this decides whether a segment is speech.
 
-    def advance(self, scores: Floats) -> None:
-        best = scores.max(axis=1)
-        self.best_scores = np.append(self.best_scores, best)
-        margins = best - scores[:, self._pause_states].max(axis=1)
-        self.evidence = np.append(self.evidence, margins - self._config.chance_evidence)
+        A profile that was learnt in noise takes other noises for speech, and faint words for noise.
+        """
+
+    def advance(self, scores: Floats, speaker_effect: Floats | None = None) -> None:
+        self.best_scores = np.append(self.best_scores, scores.max(axis=1))
+        self.evidence = np.append(self.evidence, own := self._margins(scores))
+        unadapted = own if speaker_effect is None else self._margins(scores - speaker_effect)
+        self.unadapted = np.append(self.unadapted, unadapted)
 
     def confirms(self, words: Sequence[PathWord]) -> bool:
-        evidence = sum(self.evidence[word.start : word.end].sum() for word in words)
+        evidence = sum(self.unadapted[word.start : word.end].sum() for word in words)
         return bool(words) and bool(evidence >= self._config.least_evidence)
+
+    def _margins(self, scores: Floats) -> Floats:
+        margins = scores.max(axis=1) - scores[:, self._pause_states].max(axis=1)
+        return np.asarray(margins - self._config.chance_evidence)

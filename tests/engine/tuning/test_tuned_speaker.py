@@ -15,11 +15,14 @@ from earwise.base.steps import finish
 from earwise.base.units import to_samples
 from earwise.corpus.manifests import by_speaker, read_manifest
 from earwise.evaluation.scoring import count_errors, total
+from earwise.features.frontend import extract
+from earwise.learning.learner import Learner
 from earwise.model.folder import load_model
 from earwise.online.jobs import job_steps
 from earwise.profile.examples import Example, Label
 from earwise.profile.tuning import Round
 from earwise.profile.voice import NO_STATS
+from earwise.search.speech_evidence import SpeechEvidence
 from earwise.session.jobs import Descend, Relabel, Validate
 from earwise.text.restyling import restyled
 from earwise.tuning.validation import score
@@ -115,6 +118,18 @@ def test_an_adapter_is_used_only_where_it_was_tuned(default, adapter, files, rea
 def test_no_word_appears_in_noise_under_an_adapter(recogniser, profile, speech):
     noises = sorted((speech / "noise-dev").iterdir())[::8]
     assert not any(recogniser.transcribe(n, profile, adapt=False).text for n in noises)
+
+
+def test_a_voice_that_was_learnt_in_noise_does_not_change_what_counts_as_speech(default, profile):
+    scorer = Learner(default, profile._parts.voices[default.id].total()).scorer
+    frames = extract(default.front_end, clip("kitchen"))
+    plain, adapted = (
+        SpeechEvidence(default.acoustics.silence_states, default.config.endpoints) for _ in range(2)
+    )
+    plain.advance(*default.scorer.score_with_effect(frames))
+    adapted.advance(*scorer.score_with_effect(frames))
+    assert np.allclose(adapted.unadapted, plain.evidence, atol=1e-4)
+    assert not np.allclose(adapted.evidence, plain.evidence, atol=0.1)
 
 
 def example(name, text, label=Label.TRUE):
