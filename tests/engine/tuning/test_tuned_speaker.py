@@ -137,12 +137,13 @@ def example(name, text, label=Label.TRUE):
 
 
 def test_an_adapter_that_has_learnt_wrong_texts_is_rejected(default):
-    examples = [example("kitchen", "Buy more cheese."), example("weather", "Buy more cheese.")]
-    examples.append(replace(example("kitchen", "Please turn on the light in the kitchen."), id="x"))
-    planned = Round({e.id: e.label for e in examples}, ("x",), ("kitchen", "weather") * 10)
-    finished = finish(job_steps(default, Descend(planned, None, examples[:2] * 10)))
-    report, adapter = finish(job_steps(default, Validate(finished, None, examples)))
+    wrong = example("kitchen", "Please turn off the lights in the kitchen.")
+    right = replace(wrong, id="x", text="Please turn on the light in the kitchen.")
+    planned = Round({"kitchen": Label.TRUE, "x": Label.TRUE}, ("x",), ("kitchen",) * 40)
+    finished = finish(job_steps(default, Descend(planned, None, [wrong] * 40)))
+    report, adapter = finish(job_steps(default, Validate(finished, None, [wrong, right])))
     assert (report.kept, adapter) == (False, None)
+    assert report.errors_after > report.errors_before == 0
     assert report.cpu_seconds > finished.cpu_seconds > 0
 
 
