@@ -8,7 +8,7 @@ from typing import NamedTuple
 from earwise.audio.spectrum import HOP_SAMPLES
 from earwise.base.units import Seconds, to_seconds
 from earwise.profile.history import LEAST_CONFIDENCE, HistoryEntry
-from earwise.text.spoken import read_aloud, usual_words
+from earwise.text.spoken import spoken_words
 from earwise.whisper.spectra import Spectrum
 
 MOST_SECONDS: Seconds = 1200.0
@@ -64,8 +64,7 @@ class Example:
 
     @property
     def history_entry(self) -> HistoryEntry:
-        words = (word for text in self.text.split() for word in usual_words(read_aloud(text)))
-        return HistoryEntry(self.id, self.text, " ".join(words))
+        return HistoryEntry(self.id, self.text, " ".join(spoken_words(self.text)))
 
     def repeats(self, stored: Summary | None) -> bool:
         """Whether it is the stored one, from a file that another acoustic model has cut alike."""

@@ -48,6 +48,11 @@ def usual_words(reading: Reading) -> list[str]:
     return [word for ways in reading for word in ways[0]]
 
 
+def spoken_words(text: str) -> list[str]:
+    """The usual reading of a text whose written words are divided by spaces."""
+    return [word for written in text.split() for word in usual_words(read_aloud(written))]
+
+
 def says(reading: Reading, words: Sequence[str]) -> bool:
     """Whether exactly these words are one of the reading's spoken forms."""
     places = {0}

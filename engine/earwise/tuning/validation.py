@@ -12,7 +12,7 @@ from earwise.model.parts import Proposer
 from earwise.profile.examples import Example
 from earwise.profile.tuning import Round
 from earwise.proposer.search import WhisperSearch
-from earwise.text.spoken import read_aloud, usual_words
+from earwise.text.spoken import spoken_words
 from earwise.tuning.descent import WEIGHTS, starting_weights
 from earwise.tuning.interpolation import interpolate
 from earwise.whisper.speaker_adapter import MOST_CONDITIONS, SpeakerAdapter, condition
@@ -44,7 +44,7 @@ def validate(
     adapter = candidate(proposer, finished, start, taught)
     before = yield from score(proposer, start, held_back)
     after = yield from score(proposer, adapter, held_back)
-    words = sum(len(_words(example.text)) for example in held_back)
+    words = sum(len(spoken_words(example.text)) for example in held_back)
     shortfall = after.shortfall(before, _LEAST_GAIN_PER_WORD * words)
     # Many small wins must not add up to a loss.
     if start and not shortfall and after.shortfall((yield from score(proposer, None, held_back))):
@@ -79,16 +79,12 @@ def score(
     network, errors, loss = proposer.network.for_speaker(adapter), 0, 0.0
     prompt = network.vocabulary.prompt()
     for example in examples:
-        mel, words = to_mel(example.spectrum), _words(example.text)
+        mel, words = to_mel(example.spectrum), spoken_words(example.text)
         audio = yield from network.encode_mel(mel, proposer.config.merged_shares)
         logprobs = yield from WhisperSearch(network, audio, prompt).force(example.text.split())
         loss -= float(np.dot(logprobs, example.weights)) if logprobs else 0
         search = WhisperSearch(network, audio, prompt)
         yield from search.decode_greedily(example.text, 12 + 5 * len(words) // 2)
         # A loop counts as no worse than losing every word, or one would decide the test.
-        errors += min(Levenshtein.distance(words, _words(search.text)), len(words))
+        errors += min(Levenshtein.distance(words, spoken_words(search.text)), len(words))
     return Score(errors, loss)
-
-
-def _words(text: str) -> list[str]:
-    return [word for written in text.split() for word in usual_words(read_aloud(written))]

@@ -41,9 +41,8 @@ class FixedWeights:
 
     def _product(self, rows: Floats, name: str) -> Floats:
         matrix, scales = self.arrays[name], self.arrays[f"{name}.scales"]
-        product: Floats = _session().run(None, {"rows": rows, "matrix": matrix, "scales": scales})[
-            0
-        ]
+        inputs = {"rows": rows, "matrix": matrix, "scales": scales}
+        product: Floats = _session().run(None, inputs)[0]
         return product
 
 
