@@ -13,6 +13,7 @@ from earwise.model.folder import load_model
 from running import running
 from servers import Redis, missing
 from support import ROOT
+from voices import People
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -91,6 +92,11 @@ def reading(speech):
     """A sentence by a real person."""
     utterance = read_manifest(speech / "dev-clean.jsonl")[100]
     return Reading(read_file(utterance.audio), utterance.text)
+
+
+@pytest.fixture(scope="session")
+def people(speech):
+    return People(speech)
 
 
 class Reading(NamedTuple):

@@ -49,18 +49,29 @@ class Client:
         )
 
     def transcribe(
-        self, source: Source, speaker: str | None = None, **options: Unpack[Options]
+        self,
+        source: Source,
+        speaker: str | None = None,
+        *,
+        identify: Iterable[str] = (),
+        **options: Unpack[Options],
     ) -> Transcript:
         """Recognise a whole file, given as a path, as bytes or as an open binary file."""
         with _opened(source) as file:
-            query = _query(speaker, options)
+            query = _query(speaker, identify, options)
             reply = self._call("POST", "/v1/transcribe", params=query, content=file).json()
         segments = [read(Segment, segment) for segment in reply["segments"]]
         return Transcript(reply["duration"], segments, reply.get("warnings", []))
 
-    def stream(self, speaker: str | None = None, **options: Unpack[Options]) -> ClientStream:
+    def stream(
+        self,
+        speaker: str | None = None,
+        *,
+        identify: Iterable[str] = (),
+        **options: Unpack[Options],
+    ) -> ClientStream:
         """Open a live stream. Use it in a `with` block, which closes its socket."""
-        url = f"ws{self._url.removeprefix('http')}/v1/stream?{_query(speaker, options)}"
+        url = f"ws{self._url.removeprefix('http')}/v1/stream?{_query(speaker, identify, options)}"
         try:
             # No limit on unread results and no pings, as a fast sender is held back for long.
             socket = connect(
@@ -168,8 +179,9 @@ def _path(speaker: str) -> str:
     return f"/v1/speakers/{quote(checked_speaker_id(speaker), safe='')}"
 
 
-def _query(speaker: str | None, options: Options) -> httpx.QueryParams:
-    given: dict[str, Any] = {"speaker": speaker, **options}
+def _query(speaker: str | None, identify: Iterable[str], options: Options) -> httpx.QueryParams:
+    names = [identify] if isinstance(identify, str) else list(identify)
+    given: dict[str, Any] = {"speaker": speaker, "identify": names, **options}
     return httpx.QueryParams({name: value for name, value in given.items() if value is not None})
 
 

@@ -20,6 +20,9 @@ class Options(TypedDict, total=False):
     channels: int
     encoding: Encoding
     track: int
+    multichannel: bool
+    diarize: bool
+    max_speakers: int
     endpoint_ms: int
     boost: Sequence[str]
     phrase: Sequence[str]

@@ -36,7 +36,11 @@ class Segment:
     phrase: str | None = None
     """Which of the caller's phrases this is. If it is none of them, it has no words."""
     other_voice: bool = False
-    """Whether this was not learnt, because it is clearly not the profile's voice."""
+    """Whether this was not learnt, because it is not the profile's voice."""
+    speaker: str | None = None
+    """With `diarize` or `identify`: the id of the profile whose voice this is, or else a letter."""
+    channel: int | None = None
+    """With `multichannel`: the channel, from 0."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Partial:
     id: str
     text: str
     end: Seconds
+    channel: int | None = None
 
 
 @dataclass(frozen=True)

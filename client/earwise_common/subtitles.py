@@ -6,9 +6,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from earwise_common.labels import label_of, labelled
 from earwise_common.results import Segment, Word
 
 _LINE_CHARACTERS = 42
+_LONGEST_INDENT = 20  # a longer name makes its line too long, rather than every cue tiny
 _LONGEST_SECONDS = 6.0
 _SHORTEST_SECONDS = 1.0
 _CHARACTERS_PER_SECOND = 17
@@ -18,41 +20,58 @@ class Cue(NamedTuple):
     start: float
     end: float
     text: str
+    label: str = ""
 
 
 def cues(segments: Iterable[Segment], duration: float) -> Iterator[Cue]:
     """A cue that is spoken faster than it is read stays on, until the next one at most."""
-    groups = [group for segment in segments for group in _split(segment.words)]
-    limits = [*(group[0].start for group in groups[1:]), duration]
-    for words, limit in zip(groups, limits, strict=False):
-        text, start = "\n".join(_lines(words)), words[0].start
+    groups = [
+        (group, label_of(segment))
+        for segment in segments
+        for group in _split(segment.words, _indent(label_of(segment)))
+    ]
+    if any(label for _, label in groups):  # channels can overlap
+        groups.sort(key=lambda group: group[0][0].start)
+    limits = [*(words[0].start for words, _ in groups[1:]), duration]
+    for (words, label), limit in zip(groups, limits, strict=False):
+        text, start = "\n".join(_lines(words, _indent(label))), words[0].start
         reading = min(max(len(text) / _CHARACTERS_PER_SECOND, _SHORTEST_SECONDS), _LONGEST_SECONDS)
-        yield Cue(start, max(words[-1].end, min(start + reading, limit)), text)
+        yield Cue(start, max(words[-1].end, min(start + reading, limit)), text, label)
 
 
 def subrip(cues: Iterable[Cue]) -> str:
-    numbered = enumerate(cues, start=1)
-    return "".join(f"{n}\n{_span(cue, ',')}\n{_inert(cue.text)}\n\n" for n, cue in numbered)
+    return "".join(
+        f"{number}\n{_span(cue, ',')}\n{_inert(labelled(cue.label, cue.text))}\n\n"
+        for number, cue in enumerate(cues, start=1)
+    )
 
 
 def web_vtt(cues: Iterable[Cue]) -> str:
-    blocks = (f"{_span(cue, '.')}\n{html.escape(cue.text, quote=False)}\n\n" for cue in cues)
-    return "WEBVTT\n\n" + "".join(blocks)
+    def block(cue: Cue) -> str:
+        label, text = (html.escape(text, quote=False) for text in (cue.label, cue.text))
+        return f"{_span(cue, '.')}\n{f'<v {label}>' if label else ''}{text}\n\n"
+
+    return "WEBVTT\n\n" + "".join(map(block, cues))
+
+
+def _indent(label: str) -> int:
+    """The room that a label takes on the first line."""
+    return min(len(labelled(label, "")), _LONGEST_INDENT)
 
 
 def _inert(text: str) -> str:
-    """SubRip has no escapes, so an invisible joiner keeps a listed word from being markup."""
+    """SubRip has no escapes, so an invisible joiner keeps a word or a name from being markup."""
     return re.sub(r"[<{\\]|-(?=->)", "\\g<0>\N{WORD JOINER}", text)
 
 
-def _split(words: Sequence[Word]) -> Sequence[Sequence[Word]]:
+def _split(words: Sequence[Word], indent: int) -> Sequence[Sequence[Word]]:
     """Find the cheapest split: few cues, none tiny, and ending where the speaker does."""
     best: list[tuple[float, list[Sequence[Word]]]] = [(0.0, [])]
     for end in range(1, len(words) + 1):
         best.append((math.inf, []))
         for first in range(end - 1, -1, -1):
             group = words[first:end]
-            if len(group) > 1 and not _fits(group):
+            if len(group) > 1 and not _fits(group, indent):
                 break
             emptiness = 1 - sum(len(word.word) + 1 for word in group) / (2 * _LINE_CHARACTERS)
             cost = best[first][0] + 0.5 + emptiness**2 + _abruptness(words[end - 1 : end + 1])
@@ -61,9 +80,9 @@ def _split(words: Sequence[Word]) -> Sequence[Sequence[Word]]:
     return best[-1][1]
 
 
-def _fits(words: Sequence[Word]) -> bool:
+def _fits(words: Sequence[Word], indent: int) -> bool:
     in_time = words[-1].end - words[0].start <= _LONGEST_SECONDS
-    return in_time and max(map(len, _lines(words))) <= _LINE_CHARACTERS
+    return in_time and _width(_lines(words, indent), indent) <= _LINE_CHARACTERS
 
 
 def _abruptness(pair: Sequence[Word]) -> float:
@@ -74,13 +93,17 @@ def _abruptness(pair: Sequence[Word]) -> float:
     return 0.5 if mark in ",;:" else 1.5 - min(2 * (pair[1].start - pair[0].end), 1)
 
 
-def _lines(words: Sequence[Word]) -> list[str]:
+def _lines(words: Sequence[Word], indent: int) -> list[str]:
     """One line, or two of about the same length."""
     texts = [word.word for word in words]
-    if len(" ".join(texts)) <= _LINE_CHARACTERS or len(texts) == 1:
+    if indent + len(" ".join(texts)) <= _LINE_CHARACTERS or len(texts) == 1:
         return [" ".join(texts)]
     halves = ([" ".join(texts[:cut]), " ".join(texts[cut:])] for cut in range(1, len(texts)))
-    return min(halves, key=lambda lines: max(map(len, lines)))
+    return min(halves, key=lambda lines: _width(lines, indent))
+
+
+def _width(lines: Sequence[str], indent: int) -> int:
+    return max(indent + len(lines[0]), len(lines[-1]))
 
 
 def _span(cue: Cue, decimal_mark: str) -> str:

@@ -1,11 +1,13 @@
 """A whole recording's result, and the formats that it can be written in."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
+from itertools import groupby
 
 from earwise_common.errors import OptionError
+from earwise_common.labels import label_of, labelled
 from earwise_common.results import Segment
 from earwise_common.subtitles import cues, subrip, web_vtt
 
@@ -39,7 +41,7 @@ class Transcript:
         """As `text`, `json`, `srt` or `vtt`."""
         match format_:
             case Format.TEXT:
-                return self.text + "\n"
+                return "\n".join(self._turns()) + "\n"
             case Format.JSON:
                 fields = {"text": self.text, **asdict(self)}
                 if not self.warnings:
@@ -50,3 +52,7 @@ class Transcript:
             case Format.VTT:
                 return web_vtt(cues(self.segments, self.duration))
         raise OptionError(f"format: expected one of {', '.join(Format)}")
+
+    def _turns(self) -> Iterator[str]:
+        for label, segments in groupby((s for s in self.segments if s.text), label_of):
+            yield labelled(label, " ".join(segment.text for segment in segments))

@@ -3,6 +3,8 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
+EMBEDDING = FOLDER / "embedding" / "network"
+"""The speaker embedding, which all models share."""
 
 
 def shipped() -> dict[str, Path]:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 from hypothesis import given
@@ -44,3 +45,23 @@ def test_hours_are_counted_and_markup_stays_text():
     assert transcript.render(Format.SRT).startswith("1\n00:59:59,000 --> 01:00:00,400\n")
     assert "<b>" not in transcript.render(Format.SRT)
     assert transcript.render(Format.VTT).count("&lt;b&gt;&amp;") == 3
+
+
+def test_each_turn_is_named_and_a_name_is_never_markup():
+    name = "<i>Zoë</i> --> {x}"
+    turns = [(name, 0), (name, 2), ("B", 4)]
+    segments = [replace(segment(["Hi."], at), text="Hi.", speaker=who) for who, at in turns]
+    transcript = Transcript(6, segments)
+    assert transcript.render("text") == f"{name}: Hi. Hi.\nB: Hi.\n"
+    assert "\n<v &lt;i&gt;Zoë&lt;/i&gt; --&gt; {x}>Hi.\n" in transcript.render("vtt")
+    subrip = transcript.render("srt")
+    assert (subrip.count("-->"), "<i>" in subrip, "{x" in subrip) == (3, False, False)
+    assert f"\n{name}: Hi.\n" in subrip.replace("\N{WORD JOINER}", "")
+
+
+def test_channels_overlap_in_order_of_time_and_their_labels_fit_the_line():
+    sides = [replace(segment(["word"] * 60, start=side), channel=side) for side in (0, 1)]
+    found = list(cues(sides, 20))
+    assert [cue.label for cue in found[:3]] == ["Channel 0", "Channel 1", "Channel 0"]
+    assert all(a.start <= b.start for a, b in pairwise(found))
+    assert max(map(len, Transcript(20, sides).render("srt").splitlines())) <= 42

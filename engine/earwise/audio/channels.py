@@ -1,8 +1,40 @@
-"""Mixing channels down to one."""
+"""Mixing channels down to one, or keeping them apart.
+
+Where they are kept apart, a block of audio has a column for each. One with a single axis is the
+first channel alone, and a channel that a block lacks is silent in it.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from earwise.base.units import Floats, Samples
+
+MOST_CHANNELS = 16
+
+
+def in_columns(channels: Floats) -> Floats:
+    """Take (channels, samples), as `Mixer.mix` does."""
+    return channels[0] if len(channels) == 1 else np.ascontiguousarray(channels.T)
+
+
+def count_channels(block: Floats) -> int:
+    return int(block.shape[1]) if block.ndim > 1 else 1
+
+
+def channel_of(block: Floats, channel: int) -> Samples:
+    if channel >= count_channels(block):
+        return np.zeros(len(block), np.float32)
+    return np.ascontiguousarray(block[:, channel]) if block.ndim > 1 else block
+
+
+def concatenated(blocks: Sequence[Floats]) -> Floats:
+    if (count := max(map(count_channels, blocks))) == 1:
+        return np.concatenate(blocks)
+    channels = [
+        np.concatenate([channel_of(b, channel) for b in blocks]) for channel in range(count)
+    ]
+    return np.column_stack(channels)
 
 
 class Mixer:

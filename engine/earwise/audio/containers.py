@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 from av.container import InputContainer
 
+from earwise.audio.channels import concatenated
 from earwise.audio.demuxing import Demuxer, check_track, choose_track, open_container
 from earwise.audio.framing import decode_flac, decode_wav, wav_header
 from earwise.audio.inputs import FileInput, Input, OggLink, StreamInput
@@ -42,15 +43,16 @@ def decode_container(
     report: Report | None = None,
     longest: Seconds = math.inf,
     track: int | None = None,
+    multichannel: bool = False,
 ) -> Iterator[Samples]:
-    """Yield a track of a seekable file as mono blocks at the engine's rate.
+    """Yield a track of a seekable file as blocks at the engine's rate, by default in mono.
 
     Raises:
         AudioError: The file is not audio, has no such track, cannot be decoded or is cut short.
         TooLargeError: It says that it lasts longer than `longest`.
     """
     check_size(file)
-    timeline, is_small = Timeline(report or Report()), lacks_bytes(file)
+    timeline, is_small = Timeline(report or Report(), multichannel), lacks_bytes(file)
     options = {"ignore_length": "1"} if wav_length_is_wrong(file) else {}
     file.seek(0)
     source = FileInput(file)
@@ -97,14 +99,14 @@ def joined(blocks: Iterable[Samples]) -> Iterator[Samples]:
         for block in blocks:
             waiting.append(block)
             if (count := count + len(block)) >= SAMPLE_RATE:
-                yield np.concatenate(waiting)
+                yield concatenated(waiting)
                 waiting, count = [], 0
     except AudioError:
         if count:  # the audio before a fault is still recognised
-            yield np.concatenate(waiting)
+            yield concatenated(waiting)
         raise
     if count:
-        yield np.concatenate(waiting)
+        yield concatenated(waiting)
 
 
 def check_length(seconds: Seconds, longest: Seconds) -> None:

@@ -15,7 +15,7 @@ from earwise.base.units import Samples
 
 
 class LiveDecoder(Protocol):
-    """Each method yields mono samples at 16 kHz, and must be exhausted before the next call."""
+    """Each method yields samples at 16 kHz, and must be exhausted before the next call."""
 
     @property
     def warnings(self) -> list[str]:
@@ -70,8 +70,8 @@ class ContainerDecoder:
     report until it is resumed. So nothing piles up, however much audio a piece decodes to.
     """
 
-    def __init__(self, track: int | None = None) -> None:
-        self._track, self._timeline = track, Timeline(Report())
+    def __init__(self, track: int | None = None, multichannel: bool = False) -> None:
+        self._track, self._timeline = track, Timeline(Report(), multichannel)
         self.warnings = self._timeline.report.warnings
         self._reports: SimpleQueue[Samples | _State | Exception] = SimpleQueue()
         self._resume = threading.Semaphore(0)

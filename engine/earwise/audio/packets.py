@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import av
 import numpy as np
 
-from earwise.audio.channels import Mixer
+from earwise.audio.channels import Mixer, in_columns
 from earwise.audio.timeline import Frame, Timeline
 from earwise.base.errors import AudioError
 from earwise.base.units import Floats, Samples, Seconds
@@ -32,7 +32,8 @@ class PacketDecoder:
 
     def __init__(self, codec: av.AudioCodecContext, timeline: Timeline, *, has_clock: bool) -> None:
         self._codec, self._timeline, self._has_clock = codec, timeline, has_clock
-        self._name, self._mixer = codec.codec.canonical_name, Mixer()
+        self._name = codec.codec.canonical_name
+        self._arrange = in_columns if timeline.multichannel else Mixer().mix
         if self._name in _CHECKSUMMED:
             codec.options = {"err_detect": "crccheck+explode"}
         self._good_bytes = self._bad_bytes = 0
@@ -108,7 +109,7 @@ class PacketDecoder:
         for frame in self._codec.decode(packet):
             channels = _channels(frame)
             time = frame.time if self._has_clock and packet.size else None
-            frames.append(Frame(self._mixer.mix(channels), frame.sample_rate, time))
+            frames.append(Frame(self._arrange(channels), frame.sample_rate, time))
         return frames
 
     def _amr_frames(self, packet: Packet) -> Iterator[Frame]:

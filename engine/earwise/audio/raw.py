@@ -8,7 +8,7 @@ from typing import Literal
 import av
 import numpy as np
 
-from earwise.audio.channels import Mixer
+from earwise.audio.channels import Mixer, in_columns
 from earwise.audio.resampling import Resampler
 from earwise.base.errors import AudioError
 from earwise.base.units import Floats, Samples
@@ -36,9 +36,12 @@ def header_kind(start: bytes) -> str | None:
 
 
 class RawDecoder:
-    def __init__(self, encoding: RawEncoding, sample_rate: int, channels: int) -> None:
+    def __init__(
+        self, encoding: RawEncoding, sample_rate: int, channels: int, multichannel: bool = False
+    ) -> None:
         self._encoding, self._channels = encoding, channels
-        self._mixer, self._resampler = Mixer(), Resampler(sample_rate)
+        self._arrange = in_columns if multichannel else Mixer().mix
+        self._resampler = Resampler(sample_rate, channels if multichannel else 1)
         self._spare = b""
         self._header_checked = False
         self.warnings: list[str] = []
@@ -80,7 +83,7 @@ class RawDecoder:
         else:
             samples = _g711_values(self._encoding)[np.frombuffer(data, np.uint8)]
         check_samples(samples)
-        return self._resampler.push(self._mixer.mix(samples.reshape(-1, self._channels).T))
+        return self._resampler.push(self._arrange(samples.reshape(-1, self._channels).T))
 
 
 @cache

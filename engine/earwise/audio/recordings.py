@@ -6,11 +6,13 @@ import io
 import math
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 
+from earwise.audio.channels import channel_of, count_channels
 from earwise.audio.containers import check_length, decode_container, joined
 from earwise.audio.live import ContainerDecoder, LiveDecoder
 from earwise.audio.timeline import Report
@@ -27,7 +29,12 @@ _LEAST_OFFSET = 0.1  # of the audio's RMS
 
 class _TrackDecoder(Protocol):
     def __call__(
-        self, file: IO[bytes], report: Report, longest: Seconds, track: int | None = None
+        self,
+        file: IO[bytes],
+        report: Report,
+        longest: Seconds,
+        track: int | None = None,
+        multichannel: bool = False,
     ) -> Iterator[Samples]: ...
 
 
@@ -35,10 +42,32 @@ class Decoders(NamedTuple):
     """The decoders of containers, for files and for live streams."""
 
     file: _TrackDecoder
-    live: Callable[[int | None], LiveDecoder]
+    live: Callable[[int | None, bool], LiveDecoder]
 
 
 IN_PROCESS = Decoders(decode_container, ContainerDecoder)
+
+
+class _Levels:
+    """Of one channel."""
+
+    def __init__(self) -> None:
+        self._count, self._total, self._squares = 0, 0.0, 0.0
+        self._low, self._high = math.inf, -math.inf
+
+    def add(self, block: Samples) -> None:
+        self._count += len(block)
+        self._total += float(block.sum())
+        self._squares += float(np.square(block).sum())
+        self._low = min(self._low, float(block.min()))
+        self._high = max(self._high, float(block.max()))
+
+    def corrected(self, block: Samples) -> Samples:
+        mean, rms = self._total / self._count, math.sqrt(self._squares / self._count)
+        offset = mean if abs(mean) > _LEAST_OFFSET * rms else 0.0
+        peak = max(self._high - offset, offset - self._low)
+        gain = min(_USUAL_PEAK / peak, _MOST_GAIN) if 0 < peak < _FAINT_PEAK else 1.0
+        return (block - offset) * gain
 
 
 class Recording:
@@ -58,12 +87,12 @@ class Recording:
         self._file, self._decoder, self._longest = file, decode, longest
         if not file.seek(0, io.SEEK_END):
             raise AudioError("the file is empty")
-        count, total, squares, low, high = 0, 0.0, 0.0, math.inf, -math.inf
+        count, self._levels = 0, defaultdict[int, _Levels](_Levels)
         for block in self._decode(report := Report()):
             count += len(block)
             check_length(to_seconds(count), longest)
-            total, squares = total + float(block.sum()), squares + float(np.square(block).sum())
-            low, high = min(low, float(block.min())), max(high, float(block.max()))
+            for channel in range(count_channels(block)):
+                self._levels[channel].add(channel_of(block, channel))
         if not count:
             raise AudioError("the file is empty: it has a header and no audio")
         digest = hashlib.sha256()
@@ -71,10 +100,8 @@ class Recording:
             digest.update(piece)
         self.sha256, self.seconds = digest.hexdigest(), to_seconds(count)
         self.warnings, self._track = report.warnings, report.track
-        mean = total / count
-        self._offset = mean if abs(mean) > _LEAST_OFFSET * math.sqrt(squares / count) else 0.0
-        peak = max(high - self._offset, self._offset - low)
-        self._gain = min(_USUAL_PEAK / peak, _MOST_GAIN) if 0 < peak < _FAINT_PEAK else 1.0
+        self.channels = len(self._levels)
+        """It is 1 unless `decode` keeps them apart."""
 
     @property
     def id(self) -> str:
@@ -83,8 +110,9 @@ class Recording:
             return self.sha256[:32]
         return hashlib.sha256(f"{self.sha256} {self._track}".encode()).hexdigest()[:32]
 
-    def blocks(self) -> Iterator[Samples]:
-        return ((block - self._offset) * self._gain for block in self._decode(Report()))
+    def blocks(self, channel: int = 0) -> Iterator[Samples]:
+        levels = self._levels[channel]
+        return (levels.corrected(channel_of(block, channel)) for block in self._decode(Report()))
 
     def samples(self) -> Samples:
         return np.concatenate(list(self.blocks()))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from earwise.audio.channels import count_channels
 from earwise.audio.resampling import Resampler
 from earwise.base.units import SAMPLE_RATE, Samples, Seconds, to_samples
 
@@ -45,10 +46,13 @@ class Frame(NamedTuple):
 
 
 class Timeline:
-    """Each method yields mono blocks at the engine's rate, and must be exhausted."""
+    """Each method yields blocks at the engine's rate, and must be exhausted.
 
-    def __init__(self, report: Report) -> None:
-        self.report = report
+    They are mono, unless `multichannel` keeps the channels apart.
+    """
+
+    def __init__(self, report: Report, multichannel: bool = False) -> None:
+        self.report, self.multichannel = report, multichannel
         self.seconds = self.lost = self._sound = 0.0
         self._resampler: Resampler | None = None
         self._held: Frame | None = None
@@ -112,9 +116,10 @@ class Timeline:
             gap = max(frame.time + self._offset - self.seconds, 0.0)
         if is_loss or gap > DRIFT:
             yield from self._fill(gap, is_loss=is_loss)
-        if self._resampler is None or self._resampler.rate != frame.rate:
+        layout = frame.rate, count_channels(frame.samples)
+        if self._resampler is None or (self._resampler.rate, self._resampler.channels) != layout:
             yield from self._drain()
-            self._resampler = Resampler(frame.rate)
+            self._resampler = Resampler(*layout)
         self.seconds += frame.seconds
         self._sound += frame.seconds
         if (time := self._expected if frame.time is None else frame.time) is not None:

@@ -8,6 +8,8 @@ from earwise.decoding.biased_graph import BiasedGraph
 from earwise.decoding.word_lattice import Sentence, WordLattice
 from earwise.language.cache_model import NO_CACHE, CacheModel
 from earwise.profile.history import HistoryEntry
+from earwise.search.decoder import Decoder, PathWord
+from earwise.search.lattice import Lattice
 
 
 @dataclass(frozen=True)
@@ -46,3 +48,19 @@ class FirstPassResult:
             lattice=lattice,
             context="",
         )
+
+
+def search_result(
+    decoder: Decoder,
+    path: Sequence[PathWord],
+    graph: BiasedGraph,
+    posterior_scale: float,
+    until: int | None = None,
+) -> tuple[Sentence, WordLattice]:
+    """The words of the search's best path, and its lattice up to the frame `until`."""
+    arcs = [(word.word, word.leaf, word.start, word.end) for word in path]
+    lattice = decoder.lattice(until) or Lattice.of_path(arcs)
+    words = [
+        graph.lookup(word, leaf)._replace(frames=(start, end)) for word, leaf, start, end in arcs
+    ]
+    return words, WordLattice(lattice, graph.lookup, posterior_scale)

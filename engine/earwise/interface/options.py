@@ -3,7 +3,12 @@
 import uuid
 from dataclasses import dataclass, field
 
+from earwise.diarisation.tracking import Heard
+from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
+from earwise.profile.terms import Term
+from earwise.profile.voice import NO_STATS, SpeakerStats
 from earwise.text.style import Style
+from earwise.whisper.speaker_adapter import SpeakerAdapter
 
 
 @dataclass(frozen=True)
@@ -20,12 +25,29 @@ class StreamOptions:
     """Whether a final may string any number of the phrases together."""
     prompt: str = ""
     """Text that is added to the proposer's prompt."""
-    one_voice: bool = True
-    """Whether to run the speaker check, and not adapt on a segment from another speaker."""
     unhurried: bool = False
     """Whether nobody waits for partials, so that the front end may take longer, cheaper steps."""
     gathers: bool = False
     """Whether a final that is learnt also comes with an example for tuning."""
+    most_speakers: int | None = None
+    """How many voices may be told apart. With None, the first participant says everything."""
+    embeds: bool = False
+    """Whether every final comes with its voiceprint, even if nothing here needs it."""
+
+
+@dataclass(frozen=True)
+class Participant:
+    """Someone who may speak in a stream, with all that their speech is recognised by."""
+
+    stats: SpeakerStats = NO_STATS
+    terms: tuple[Term, ...] = ()
+    adapter: SpeakerAdapter | None = None
+    learns: bool = True
+    is_profile: bool = True
+    """If so, it gains a voiceprint, and the speaker check keeps other voices from teaching it."""
+    name: str | None = None
+    enrolled: Voiceprint = NO_VOICEPRINT
+    """The voice to listen for. A participant with none takes a voice that nobody else matches."""
 
 
 @dataclass(frozen=True)
@@ -37,3 +59,5 @@ class Checkpoint:
     sample: int = 0
     context: str = ""
     """The end of the finals so far, fully formatted."""
+    heard: Heard | None = None
+    """The voices that have been told apart."""

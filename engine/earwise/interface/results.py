@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from earwise.base.units import Floats
+from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.profile.examples import Example
 from earwise.profile.voice import Delta
 from earwise_common.results import Partial, Segment
@@ -18,6 +19,13 @@ class Final:
     goes_on: bool = False
     """Whether it was cut for its length, in the middle of speech."""
     example: Example | None = None
+    participant: int = 0
+    """Whose it is, and so whose statistics `delta` adds to."""
+    voiceprint: Voiceprint = NO_VOICEPRINT
+
+    def bare(self) -> "Final":
+        """Without what is learnt from it, which is large."""
+        return Final(self.segment, None, participant=self.participant)
 
 
 Result = Partial | Final

@@ -11,7 +11,6 @@ from earwise.base.units import Floats, to_seconds
 from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
 from earwise.decoding.speaker_lm import cache_model, unlisted_terms
 from earwise.language.cache_model import CacheModel
-from earwise.learning.speaker_check import least_gain
 from earwise.model.parts import Model
 from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import Term
@@ -44,23 +43,12 @@ class Learner:
     def cache(self) -> CacheModel:
         return cache_model(self.model, self.biased_graph, self.stats.history)
 
-    def is_other_speaker(self, pitch: float | None, frames: Floats, alignment: Alignment) -> bool:
-        if (needed := least_gain(pitch, self.stats.pitches)) is None:
-            return False
-        is_speech = (alignment.words != NO_WORD).astype(np.float32)
-        own, general = (
-            mixtures.accumulate(frames, alignment.states, is_speech, self._no_statistics())
-            for mixtures in (self.scorer.mixtures, self.model.acoustics.mixtures)
-        )
-        return own - general < needed * float(is_speech.sum())
-
     def accumulate(
         self,
         entry: HistoryEntry,
         frames: Floats,
         alignment: Alignment,
         confidences: Floats,
-        pitch: float | None = None,
     ) -> Delta:
         """Return a segment's statistics, with each word's frames weighted by its confidence."""
         config, mixtures = self.model.config.adaptation, self.scorer.mixtures
@@ -70,9 +58,7 @@ class Learner:
         statistics = self._no_statistics()
         mixtures.accumulate(frames, alignment.states, weights.astype(np.float32), statistics)
         speech = to_seconds(int(is_speech.sum()) * self.model.front_end.frame_samples)
-        stats = replace(
-            SpeakerStats.of(statistics), history=(entry,), pitches=(pitch,) if pitch else ()
-        )
+        stats = replace(SpeakerStats.of(statistics), history=(entry,))
         return Delta(entry.id, speech, config.retention(speech), stats)
 
     def after(self, delta: Delta) -> "Learner":

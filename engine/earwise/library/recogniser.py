@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -11,7 +11,9 @@ from earwise.audio.recordings import open_recording
 from earwise.base.errors import ModelError, OptionError
 from earwise.library.profile import Profile
 from earwise.library.runner import LocalRunner, run_now
-from earwise.library.stream import Stream, correct, transcribe
+from earwise.library.session import correct
+from earwise.library.stream import Stream
+from earwise.library.transcription import transcribe
 from earwise.library.tunable_speaker import TunableSpeaker
 from earwise.model.folder import load_model
 from earwise.profile.terms import MOST_LISTED
@@ -24,6 +26,8 @@ from earwise_common.options import Options
 from earwise_common.results import TuningReport
 from earwise_common.sources import Source
 from earwise_common.transcripts import Transcript
+
+_OWN = "profile"
 
 
 class Recogniser:
@@ -53,17 +57,29 @@ class Recogniser:
         self._runner = LocalRunner(self._model)
 
     def transcribe(
-        self, source: Source, profile: Profile | None = None, **options: Unpack[Options]
+        self,
+        source: Source,
+        profile: Profile | None = None,
+        *,
+        identify: Mapping[str, Profile] | None = None,
+        **options: Unpack[Options],
     ) -> Transcript:
-        """Recognise a whole file, given as a path, as bytes or as an open binary file."""
-        request = _request(profile, options)
-        with open_recording(source, request.file_decoder()) as recording:
-            speaker = self._speaker(profile) if profile else None
-            return transcribe(self._model, recording, request, speaker)
+        """Recognise a whole file, given as a path, as bytes or as an open binary file.
 
-    def stream(self, profile: Profile | None = None, **options: Unpack[Options]) -> Stream:
-        speaker = self._speaker(profile) if profile else None
-        return Stream(self._model, _request(profile, options), speaker)
+        `identify` has the profiles to listen for, by the names that their segments are to have.
+        """
+        request, speakers = self._request(profile, identify, options)
+        with open_recording(source, request.file_decoder()) as recording:
+            return transcribe(self._model, recording, request, speakers)
+
+    def stream(
+        self,
+        profile: Profile | None = None,
+        *,
+        identify: Mapping[str, Profile] | None = None,
+        **options: Unpack[Options],
+    ) -> Stream:
+        return Stream(self._model, *self._request(profile, identify, options))
 
     def correct(self, profile: Profile, segment_id: str, text: str) -> list[str]:
         """Learn what one of the last 32 segments really said, and return the new words."""
@@ -114,8 +130,21 @@ class Recogniser:
     def _speaker(self, profile: Profile) -> TunableSpeaker:
         return profile._for_model(self._model.id, self._model.proposer_id)
 
-
-def _request(profile: Profile | None, options: Options) -> RequestOptions:
-    if "speaker" in options:
-        raise OptionError("speaker: pass a Profile instead")
-    return RequestOptions.of({**options, "speaker": "profile" if profile else None})
+    def _request(
+        self, profile: Profile | None, identify: Mapping[str, Profile] | None, options: Options
+    ) -> tuple[RequestOptions, dict[str, TunableSpeaker]]:
+        if "speaker" in options:
+            raise OptionError("speaker: pass a Profile instead")
+        given = identify or {}
+        if not isinstance(given, Mapping) or not all(
+            isinstance(p, Profile) for p in given.values()
+        ):
+            raise OptionError("identify: expected a mapping from names to profiles")
+        own = next((name for name in given if given[name] is profile), _OWN) if profile else None
+        if own and own in given and given[own] is not profile:
+            raise OptionError(f"identify: {_OWN!r} is the name of the argument profile")
+        request = RequestOptions.of({**options, "speaker": own, "identify": list(given)})
+        profiles = dict(zip(request.identify, given.values(), strict=True))
+        if profile and request.speaker:
+            profiles[request.speaker] = profile
+        return request, {name: self._speaker(each) for name, each in profiles.items()}

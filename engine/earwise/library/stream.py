@@ -1,23 +1,20 @@
-"""A session that runs in the caller's process."""
+"""A live stream that is recognised in the caller's process."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable, Mapping
 from typing import Self
 
-from earwise.audio.recordings import Recording
+from earwise.audio.channels import channel_of, count_channels
 from earwise.base.errors import OptionError
-from earwise.base.units import SAMPLE_RATE, Samples
+from earwise.base.units import Floats
 from earwise.interface.results import Final, Result
-from earwise.library.runner import LocalRunner, run_now
+from earwise.library.runner import run_now
+from earwise.library.session import LocalSession, correct
 from earwise.model.parts import Model
 from earwise.online.jobs import start_decoder
-from earwise.session import supervision
 from earwise.session.options import RequestOptions
-from earwise.session.plans import make_plan
-from earwise.session.speaker_state import InMemorySpeaker, Speaker, segment_to_commit
+from earwise.session.speaker_state import Speaker
 from earwise_common.results import Partial, Segment
 from earwise_common.samples import Audio, as_bytes
-from earwise_common.transcripts import Transcript
 
 
 class Stream:
@@ -27,26 +24,19 @@ class Stream:
     """
 
     def __init__(
-        self,
-        model: Model,
-        options: RequestOptions,
-        speaker: Speaker | None,
-        recording_id: str | None = None,
+        self, model: Model, options: RequestOptions, profiles: Mapping[str, Speaker]
     ) -> None:
-        self._options, self._speaker = options, speaker or InMemorySpeaker()
-        self._runner = runner = LocalRunner(model)
-        load, has_proposer = partial(runner.run_blocking, self._speaker.load), bool(model.proposer)
-        self._plan = run_now(
-            make_plan(runner, options, load, recording_id, has_proposer=has_proposer)
-        )
-        self._decoder = start_decoder(model, self._plan.setup)
+        self._model, self._options = model, options
+        self._session = LocalSession(model, options, profiles)
+        self._decoders = [start_decoder(model, self._session.plan.setup())]  # by channel
+        self._samples = 0
         self._audio_decoder = options.open_decoder()
         self._ended = False
 
     @property
     def warnings(self) -> list[str]:
         """The options that will have no effect, and any audio that was lost."""
-        return [*self._plan.warnings, *self._audio_decoder.warnings]
+        return [*self._session.plan.warnings, *self._audio_decoder.warnings]
 
     def feed(self, audio: Audio) -> list[Partial | Segment]:
         """Take any amount of audio: bytes in the stream's `encoding`, or an array of samples."""
@@ -69,8 +59,13 @@ class Stream:
         Raises:
             EarwiseError: The audio does not say the text, or the segment is too old.
         """
-        learnt = correct(self._runner, self._speaker, segment_id, text)
-        self._decoder.update_speaker(*run_now(self._plan.reload(self._runner, self._speaker)))
+        session = self._session
+        speaker = session.speakers[owner := session.roster.owner_of(segment_id)]
+        learnt = correct(session.runner, speaker, segment_id, text)
+        stats, terms = run_now(session.plan.reload(session.runner, speaker))
+        for (channel, participant), whose in session.roster.places(len(self._decoders)):
+            if whose == owner:
+                self._decoders[channel].update_speaker(stats, terms, participant)
         return learnt
 
     def __enter__(self) -> Self:
@@ -80,46 +75,27 @@ class Stream:
         self._ended = True
         self._audio_decoder.close()
 
-    def _decode(self, blocks: Iterable[Samples]) -> list[Partial | Segment]:
-        return [self._commit(result) for block in blocks for result in self._decoder.feed(block)]
+    def _decode(self, blocks: Iterable[Floats]) -> list[Partial | Segment]:
+        results: list[Partial | Segment] = []
+        for block in blocks:
+            for channel in range(len(self._decoders), count_channels(block)):
+                setup = self._session.plan.setup(channel, self._samples)
+                self._decoders.append(start_decoder(self._model, setup))
+            for channel, decoder in enumerate(self._decoders):
+                results += self._commit(decoder.feed(channel_of(block, channel)), channel)
+            self._samples += len(block)
+        return results
 
-    def _decode_and_flush(self, blocks: Iterable[Samples]) -> list[Segment]:
-        return _segments([*self._decode(blocks), *map(self._commit, self._decoder.flush())])
+    def _decode_and_flush(self, blocks: Iterable[Floats]) -> list[Segment]:
+        results = self._decode(blocks)
+        for channel, decoder in enumerate(self._decoders):
+            results += self._commit(decoder.flush(), channel)
+        return [result for result in results if isinstance(result, Segment)]
 
-    def _commit(self, result: Result) -> Partial | Segment:
-        if not isinstance(result, Final):
-            return result
-        if segment := segment_to_commit(result):
-            self._speaker.commit([segment])
-        return result.segment
-
-
-def transcribe(
-    model: Model,
-    recording: Recording,
-    options: RequestOptions,
-    speaker: Speaker | None,
-    progress: Callable[[float], object] | None = None,
-) -> Transcript:
-    """`progress` is called with each further fraction of the recording that is decoded."""
-    recording_id, segments = recording.id if speaker else None, []
-    with Stream(model, options.for_file(), speaker, recording_id) as stream:
-        for block in recording.blocks():
-            segments += _segments(stream._decode([block]))
-            if progress:
-                progress(len(block) / SAMPLE_RATE / max(recording.seconds, 1e-3))
-        segments += stream.end()
-        if speaker and stream._plan.setup.options.adapt:
-            speaker.commit([], recording_id)
-    return Transcript(recording.seconds, segments, [*recording.warnings, *stream.warnings])
-
-
-def correct(runner: LocalRunner, speaker: Speaker, segment_id: str, text: str) -> list[str]:
-    """Unlike the service, the library reports an unknown segment before a frozen profile."""
-    supervision.require_segment(speaker, segment_id)
-    update = run_now(supervision.correct(runner, speaker, segment_id, text))
-    return [term.entry.text for term in update.terms]
-
-
-def _segments(results: Iterable[Partial | Segment]) -> list[Segment]:
-    return [result for result in results if isinstance(result, Segment)]
+    def _commit(self, results: Iterable[Result], channel: int) -> Iterable[Partial | Segment]:
+        for result in results:
+            if isinstance(result, Final):
+                self._session.commit(result, channel)
+                yield self._session.roster.labelled(result, channel).segment
+            else:
+                yield self._session.roster.labelled_partial(result, channel)

@@ -4,10 +4,12 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import earwise_models
 from earwise.acoustics.model import AcousticModel, Scorer
 from earwise.adaptation.estimation import Estimator
 from earwise.base.cache import Arrays, fingerprint, map_arrays, save_arrays
 from earwise.base.errors import ModelError
+from earwise.diarisation.embedder import open_embedder
 from earwise.features.detector import SpeechDetector
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig
@@ -35,6 +37,7 @@ from earwise.search.compiled import compiled_search
 from earwise.whisper.checkpoint import find_checkpoint, released_checkpoint
 
 _ACOUSTICS, _BIGRAM, _DETECTOR, _ADAPTERS = "acoustics", "bigram", "detector", "adapters"
+_EMBEDDING = "embedding"
 
 
 def load_model(
@@ -87,6 +90,7 @@ def _load_alone(folder: Path, weights: Path | None, choice: str | None = None) -
         Estimator(acoustics, config.adaptation),
         *compiled_search(acoustics.tying, acoustics.least_frames, sources, bigram, config.language),
         Pronouncer.of(sources),
+        open_embedder(own if (own := folder / _EMBEDDING).exists() else earwise_models.EMBEDDING),
         proposer,
         _open_compensator(folder, config, arrays),
         GaussianTransitions.from_arrays(arrays),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from earwise.acoustics.model import AcousticModel, Scorer
 from earwise.adaptation.estimation import Estimator
+from earwise.diarisation.embedder import Embedder
 from earwise.features.detector import SpeechDetector
 from earwise.features.projection import ProjectedFrontEnd
 from earwise.language.ngram import Automaton
@@ -43,6 +44,7 @@ class Model:
     language: Automaton
     network: Network
     pronouncer: Pronouncer
+    embedder: Embedder
     proposer: Proposer | None
     compensator: Compensator | None = None
     gaussian_transitions: GaussianTransitions | None = None

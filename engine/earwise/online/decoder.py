@@ -8,34 +8,27 @@ import numpy as np
 from earwise.acoustics.model import Scorer
 from earwise.audio.energy_gate import EnergyGate
 from earwise.base.units import Floats, Samples, Seconds, to_seconds
-from earwise.decoding.first_pass import FirstPassResult
-from earwise.decoding.word_lattice import WordLattice
+from earwise.decoding.first_pass import FirstPassResult, search_result
+from earwise.diarisation.voiceprint import Trace
 from earwise.features.feed import FrameFeed
-from earwise.finals.finalising import FinalHypothesis, describe, finalise, match_phrase
-from earwise.interface.options import Checkpoint, StreamOptions
-from earwise.interface.results import Final, Result
+from earwise.finals.finalising import FinalHypothesis
+from earwise.interface.options import Checkpoint, Participant, StreamOptions
+from earwise.interface.results import Result
 from earwise.language.cache_model import NO_CACHE
-from earwise.learning.labels import example_of
 from earwise.learning.learner import Learner
-from earwise.learning.speaker_check import median_pitch
 from earwise.methods.compensation import NoiseTracker
 from earwise.model.parts import Model
+from earwise.online.finaliser import ClosedSegment, Finaliser
+from earwise.online.router import SpeakerRouter
 from earwise.online.short_speech import ShortSpeechCheck
-from earwise.profile.examples import Example
-from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import Term
-from earwise.profile.voice import NO_STATS, Delta, SpeakerStats
+from earwise.profile.voice import NO_STATS, SpeakerStats
 from earwise.proposer.remote import Wait, block_briefly
-from earwise.search.alignment import Alignment
 from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
-from earwise.search.lattice import Lattice
 from earwise.search.speech_evidence import SpeechEvidence
-from earwise.text.style import Style
 from earwise_common.results import Partial
 from earwise_common.samples import check_samples
-
-_CONTEXT_WORDS = 40
 
 Work = Iterator[Result | None]
 """Yields results as they come, and None wherever a second pass can be suspended."""
@@ -49,6 +42,8 @@ class OnlineDecoder:
         resume: The checkpoint of a stream that this one takes over.
         observer: Is called with each segment's final hypothesis, for evaluation.
         terms: The caller's own words.
+        participants: Those who may speak, in place of the one that `stats` and `terms` describe.
+        trace: The embedding of the audio, if it is a file that was embedded beforehand.
     """
 
     def __init__(
@@ -59,15 +54,19 @@ class OnlineDecoder:
         resume: Checkpoint | None = None,
         observer: Callable[[FinalHypothesis], object] | None = None,
         terms: tuple[Term, ...] = (),
+        participants: Sequence[Participant] = (),
+        trace: Trace | None = None,
     ) -> None:
-        self._model, self._options, self._observer = model, options, observer
+        self._model, self._options, resume = model, options, resume or Checkpoint()
         self.is_overdue: Callable[[], bool] = lambda: False
         """Polled during a second pass. Once it returns True, the final is degraded."""
         self.wait: Wait = block_briefly
         """Can be replaced by a caller that has other work to do while a remote proposer works."""
         self._frame_samples = model.front_end.frame_samples
         self._feed = FrameFeed(model.front_end, unhurried=options.unhurried)
-        self._learner = Learner(model, stats, terms)
+        participants = participants or [Participant(stats, terms)]
+        self._router = SpeakerRouter(model, options, participants, resume.heard, trace)
+        self._finaliser = Finaliser(options, self._router, resume, observer)
         self._biased_graph, self._cache = self._learner.biased_graph, NO_CACHE
         self._lm_state: int | None = None  # set if the open segment continues a sentence
         self._decoder = self._biased_graph.open_decoder()
@@ -84,9 +83,6 @@ class OnlineDecoder:
         self._remainder = np.zeros(0, np.float32)  # less than a block of audio
         self._energy_gate = EnergyGate()
         self._held: Samples | None = None  # the last skipped block, in which a word may start
-        resume = resume or Checkpoint()
-        self._id, self._finals = resume.stream_id, resume.finals
-        self._context = resume.context
         self._received = self._settled = resume.sample
         # The open segment, which starts at sample `_settled`.
         self._samples = np.zeros(0, np.float32)
@@ -95,7 +91,7 @@ class OnlineDecoder:
 
     @property
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self._id, self._finals, self._settled, self._context)
+        return self._finaliser.checkpoint(self._settled)
 
     @property
     def is_skipping(self) -> bool:
@@ -103,12 +99,14 @@ class OnlineDecoder:
         return self._held is not None
 
     @property
-    def _segment_id(self) -> str:
-        return f"{self._id}-{self._finals}"
+    def _learner(self) -> Learner:
+        return self._router.learners[self._router.latest]
 
     @property
     def _scorer(self) -> Scorer:
-        scorer = self._learner.scorer
+        return self._compensated(self._learner.scorer)
+
+    def _compensated(self, scorer: Scorer) -> Scorer:
         return self._noise.compensated(scorer) if self._noise else scorer
 
     def feed(self, samples: Samples) -> list[Result]:
@@ -119,12 +117,15 @@ class OnlineDecoder:
         """Finish the open segment. The stream can go on, and its clock does not move."""
         return [result for result in self.flushing() if result]
 
-    def update_speaker(self, stats: SpeakerStats, terms: tuple[Term, ...]) -> None:
+    def update_speaker(
+        self, stats: SpeakerStats, terms: tuple[Term, ...], participant: int = 0
+    ) -> None:
         """Replace the speaker's statistics and terms. New terms restart the segment's search."""
-        if terms != self._learner.terms:
+        learners = self._router.learners
+        if participant == self._router.latest and terms != self._learner.terms:
             self._decoder.reset(self._lm_state)
             self._speech_evidence.reset()
-        self._learner = Learner(self._model, stats, terms)
+        learners[participant] = Learner(learners[participant].model, stats, terms)
 
     def feeding(self, samples: Samples) -> Work:
         """`feed` in short steps, all of which must be taken before the stream is used again."""
@@ -240,60 +241,30 @@ class OnlineDecoder:
             yield from self._finalise(replace(cut, words=words), must_be_command=not speech.is_sure)
 
     def _finalise(self, cut: Cut, *, must_be_command: bool = False) -> Work:
-        first_pass, options, scorer = self._first_pass(cut), self._options, self._scorer
-        if options.phrases:
-            hypothesis = yield from match_phrase(self._model, first_pass, options, scorer)
-        else:
-            # A sound that may be a mere noise is kept from a server, which could invent an "Okay."
-            model = self._model.without_remote() if must_be_command else self._model
-            hypothesis = yield from finalise(
-                model, first_pass, options.passes, scorer, self.is_overdue, self.wait
-            )
-        if must_be_command and not hypothesis.is_command:
-            return
-        if self._observer:
-            self._observer(hypothesis)
-        segment, delta = describe(hypothesis, self._segment_id, options, self._time), None
-        # Always in full style, so that the words do not depend on how the caller wants them shown.
-        text = hypothesis.text(Style())
-        if options.adapt and hypothesis.alignment is not None:
-            delta = self._learn(hypothesis, hypothesis.alignment, text)
-            segment = replace(segment, other_voice=delta is None)
-        self._context = " ".join(f"{self._context} {text}".split()[-_CONTEXT_WORDS:])
-        self._finals, self._last_partial = self._finals + 1, ""
-        frames = first_pass.frames if options.adapt else None
-        example = self._example(segment.id, hypothesis) if delta and options.gathers else None
-        yield Final(segment, delta, frames, not first_pass.closes_sentence, example)
-
-    def _example(self, segment_id: str, hypothesis: FinalHypothesis) -> Example | None:
-        words = hypothesis.scored_words()
-        return example_of(segment_id, hypothesis.first_pass.samples, words)
-
-    def _learn(self, hypothesis: FinalHypothesis, alignment: Alignment, text: str) -> Delta | None:
-        samples, frames = hypothesis.first_pass.samples, hypothesis.first_pass.frames
-        confidences = hypothesis.confidences.astype(np.float32)
-        pitch = median_pitch(self._model, samples, alignment) if self._options.one_voice else None
-        if self._learner.is_other_speaker(pitch, frames, alignment):
-            return None
-        spoken = (word.spoken for word in hypothesis.sentence)
-        entry = HistoryEntry.of(self._segment_id, text, spoken, confidences)
-        delta = self._learner.accumulate(entry, frames, alignment, confidences, pitch)
-        self._learner = self._learner.after(delta)
-        return delta
+        closed = ClosedSegment(
+            self._first_pass(cut),
+            self._settled,
+            self._time,
+            self._compensated,
+            self.is_overdue,
+            self.wait,
+            must_be_command,
+        )
+        for final in self._finaliser.finals(closed):
+            if final:
+                self._last_partial = ""
+            yield final
 
     def _first_pass(self, cut: Cut) -> FirstPassResult:
-        model, lookup, goes_on = self._model, self._biased_graph.lookup, cut.history is not None
-        path = [(word.word, word.leaf, word.start, word.end) for word in cut.words]
-        lattice = self._decoder.lattice(cut.words[-1].end if goes_on else None)
-        scale = model.config.final.posterior_scale
+        goes_on, scale = cut.history is not None, self._model.config.final.posterior_scale
+        until = cut.words[-1].end if goes_on else None
         return FirstPassResult(
             self._samples[: cut.frame * self._frame_samples],
             self._frames[: cut.frame],
             self._speech_evidence.best_scores[: cut.frame],
             self._speech_evidence.evidence[: cut.frame],
-            [lookup(word, leaf)._replace(frames=(start, end)) for word, leaf, start, end in path],
-            WordLattice(lattice or Lattice.of_path(path), lookup, scale),
-            self._context,
+            *search_result(self._decoder, cut.words, self._biased_graph, scale, until),
+            self._finaliser.context,
             closes_sentence=not goes_on,
             biased_graph=self._biased_graph,
             cache=self._cache,
@@ -307,7 +278,7 @@ class OnlineDecoder:
         text = " ".join(self._biased_graph.spelling(word.word) for word in words)
         if text != self._last_partial:
             self._last_partial = text
-            yield Partial(self._segment_id, text, self._time(self._decoder.frames))
+            yield Partial(self._finaliser.next_id, text, self._time(self._decoder.frames))
 
     def _time(self, frame: int) -> Seconds:
         return to_seconds(min(self._settled + int(frame) * self._frame_samples, self._received))

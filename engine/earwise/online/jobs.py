@@ -5,6 +5,7 @@ from typing import Any
 
 from earwise.base.steps import Steps, timed
 from earwise.decoding.pronouncing import make_terms
+from earwise.diarisation.whole_file import with_turns
 from earwise.features.frontend import extracting
 from earwise.learning.enrolment import EnrolmentAudio
 from earwise.learning.learner import Learner
@@ -16,7 +17,9 @@ from earwise.proposer.remote import Wait, block_briefly
 from earwise.session.jobs import (
     DecoderSetup,
     Descend,
+    Embed,
     ExtractFeatures,
+    FindTurns,
     Job,
     LearnFromText,
     Pronounce,
@@ -29,8 +32,13 @@ from earwise.tuning.validation import validate
 
 
 def start_decoder(model: Model, setup: DecoderSetup) -> OnlineDecoder:
-    model = model.for_speaker(setup.adapter)
-    return OnlineDecoder(model, setup.options, setup.stats, setup.checkpoint, terms=setup.terms)
+    return OnlineDecoder(
+        model,
+        setup.options,
+        resume=setup.checkpoint,
+        participants=setup.participants,
+        trace=setup.trace,
+    )
 
 
 def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[Any]:
@@ -39,6 +47,13 @@ def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[
             return Pronounced(*(yield from make_terms(model.pronouncer, entries)))
         case ExtractFeatures(samples):
             return (yield from extracting(model.front_end, samples))
+        case Embed(samples):
+            return (yield from model.embedder.trace(samples))
+        case FindTurns(samples, earlier):
+            yield
+            trace = yield from model.embedder.trace(samples)
+            yield
+            return trace, with_turns(earlier, trace)
         case LearnFromText(stats, terms, frames, text, name, final_text, samples, gathers):
             learner = Learner(model, stats, terms)
             recording = None if samples is None else EnrolmentAudio(samples, gathers)

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -12,6 +13,7 @@ from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
 from earwise.base.cache import Arrays
 from earwise.base.errors import LaterFormatError, ProfileError, explain
+from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.language.phones import PHONES, read_phones, spell_phones
 from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import (
@@ -22,7 +24,7 @@ from earwise.profile.terms import (
     Term,
     Words,
 )
-from earwise.profile.voice import CachedSegment, Delta, SpeakerStats, Voice
+from earwise.profile.voice import NO_STATS, CachedSegment, Delta, SpeakerStats, Voice
 from earwise_common.entries import Entry
 
 FORMAT_VERSION = 1
@@ -55,6 +57,8 @@ class _Notes(BaseModel):
     remarks: tuple[HistoryEntry, ...] = ()
     """The history, under its stored key."""
     pitches: tuple[Annotated[float, Field(gt=0, allow_inf_nan=False)], ...] = ()
+    embedder: str | None = None
+    """The id of the network that made the voiceprint, if there is one."""
 
 
 class _DeltaHeader(BaseModel):
@@ -148,15 +152,17 @@ def decode_words(data: bytes) -> Words:
 def encode_cached_segment(segment: CachedSegment) -> bytes:
     header = _CachedSegmentHeader.model_validate(segment, from_attributes=True)
     stats = {"delta": segment.delta.stats} if segment.delta else {}
+    stats["heard"] = replace(NO_STATS, voiceprint=segment.voiceprint)
     return pack(header, {"frames": segment.frames, **_split_stats(stats, header.notes)})
 
 
 def decode_cached_segment(data: bytes) -> CachedSegment:
     header, arrays = unpack(data, _CachedSegmentHeader)
-    if header.delta is None:
-        return CachedSegment(header.id, arrays["frames"], None)
-    delta = Delta(**vars(header.delta), stats=_stats(arrays, header.notes, "delta"))
-    return CachedSegment(header.id, arrays["frames"], delta)
+    notes, delta = header.notes, None
+    if header.delta:
+        delta = Delta(**vars(header.delta), stats=_stats(arrays, notes, "delta"))
+    voiceprint = _voiceprint(arrays, notes.get("heard", _Notes()), "heard")
+    return CachedSegment(header.id, arrays["frames"], delta, voiceprint=voiceprint)
 
 
 def encode_export(parts: Mapping[str, bytes]) -> bytes:
@@ -172,8 +178,11 @@ def _split_stats(stats: Mapping[str, SpeakerStats], notes: dict[str, _Notes]) ->
     """Return the arrays, and put the rest into `notes`."""
     arrays: dict[str, Any] = {}
     for key, some in stats.items():
-        notes[key] = _Notes(remarks=some.history, pitches=some.pitches)
+        embedder = some.voiceprint.embedder or None
+        notes[key] = _Notes(remarks=some.history, pitches=some.pitches, embedder=embedder)
         arrays |= {f"{key}.gaussians": some.gaussians, f"{key}.moments": some.moments}
+        if embedder:
+            arrays[f"{key}.voiceprint"] = some.voiceprint.sums
     return arrays
 
 
@@ -191,7 +200,23 @@ def _stats(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> SpeakerStat
     ):
         raise ProfileError(f"the profile is damaged: its statistics {key!r} are malformed")
     noted = notes.get(key, _Notes())
-    return SpeakerStats(gaussians, moments, noted.remarks, noted.pitches)
+    voiceprint = _voiceprint(arrays, noted, key)
+    return SpeakerStats(gaussians, moments, noted.remarks, noted.pitches, voiceprint)
+
+
+def _voiceprint(arrays: Arrays, noted: _Notes, key: str) -> Voiceprint:
+    if not noted.embedder:
+        return NO_VOICEPRINT
+    sums = arrays.get(f"{key}.voiceprint")
+    if (
+        sums is None
+        or (sums.dtype.name, sums.ndim) != ("float32", 1)
+        or len(sums) < 2
+        or not np.isfinite(sums).all()
+        or sums[0] < 0
+    ):
+        raise ProfileError(f"the profile is damaged: its voiceprint {key!r} is malformed")
+    return Voiceprint(noted.embedder, sums)
 
 
 def pack(header: BaseModel, arrays: dict[str, Any], *, exclude_none: bool = False) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 from earwise.acoustics.statistics import Statistics
 from earwise.base.errors import OptionError, ProfileError
 from earwise.base.units import Floats, Ints, Seconds
+from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.profile.examples import Example
 from earwise.profile.history import HistoryEntry, latest
 from earwise.profile.terms import Term
@@ -25,7 +26,7 @@ _ROUNDING = 1e-5
 class SpeakerStats:
     """Sufficient statistics of untransformed features, for the Gaussians that have any.
 
-    The speaker's history and pitches travel with them.
+    The speaker's history and voiceprint travel with them.
     """
 
     gaussians: Ints
@@ -34,7 +35,8 @@ class SpeakerStats:
     history: tuple[HistoryEntry, ...] = ()
     """The oldest first."""
     pitches: tuple[float, ...] = ()
-    """The median pitch of each of the last segments, in hertz."""
+    """In hertz. Only earlier releases add to them or read them, and a profile keeps them whole."""
+    voiceprint: Voiceprint = NO_VOICEPRINT
 
     @classmethod
     def of(cls, statistics: Statistics) -> "SpeakerStats":
@@ -45,7 +47,7 @@ class SpeakerStats:
     @property
     def size(self) -> int:
         texts = sum(len(text.encode()) for entry in self.history for text in entry)
-        return self.gaussians.nbytes + self.moments.nbytes + texts
+        return self.gaussians.nbytes + self.moments.nbytes + self.voiceprint.sums.nbytes + texts
 
     def then(self, delta: "Delta") -> "SpeakerStats":
         """One quasi-Bayes step: forget a little, and add the new segment."""
@@ -61,9 +63,13 @@ class SpeakerStats:
         return replace(new, gaussians=gaussians, moments=moments).preceded_by(self)
 
     def preceded_by(self, older: "SpeakerStats") -> "SpeakerStats":
-        """Put the history and pitches of `older` before these, as far as there is room."""
-        pitches = (older.pitches + self.pitches)[-_MOST_PITCHES:]
-        return replace(self, history=latest(older.history + self.history), pitches=pitches)
+        """Put the history and voiceprint of `older` before these, as far as there is room."""
+        return replace(
+            self,
+            history=latest(older.history + self.history),
+            pitches=(older.pitches + self.pitches)[-_MOST_PITCHES:],
+            voiceprint=older.voiceprint.then(self.voiceprint),
+        )
 
     def scaled(self, factor: float) -> "SpeakerStats":
         return replace(self, moments=self.moments * np.float32(factor))
@@ -73,7 +79,9 @@ class SpeakerStats:
         left = rest.moments[:, 0] > _ROUNDING
         gone = {entry.id for entry in part.history}
         history = tuple(entry for entry in self.history if entry.id not in gone)
-        return SpeakerStats(rest.gaussians[left], rest.moments[left], history, self.pitches)
+        return replace(
+            self, gaussians=rest.gaussians[left], moments=rest.moments[left], history=history
+        )
 
     def reworded(self, new: HistoryEntry) -> "SpeakerStats":
         return replace(self, history=tuple(new if e.id == new.id else e for e in self.history))
@@ -104,6 +112,9 @@ class Delta:
     retention: float
     """The factor by which everything before it is forgotten."""
     stats: SpeakerStats
+
+    def with_voiceprint(self, voiceprint: Voiceprint) -> "Delta":
+        return replace(self, stats=replace(self.stats, voiceprint=voiceprint))
 
     def wordless(self) -> "Delta":
         return replace(self, stats=replace(self.stats, history=()))
@@ -138,6 +149,8 @@ class CachedSegment:
     """Whether it was read from a store, which may have erased it since."""
     example: Example | None = None
     """For tuning. It goes with a commit, and is stored apart."""
+    voiceprint: Voiceprint = NO_VOICEPRINT
+    """Features do not show the voice, so a correction takes it from here."""
 
     @property
     def text(self) -> str:
@@ -192,12 +205,13 @@ class Voice:
         ids = [delta.id for delta in recent]
         if new.id in ids:
             old = recent[ids.index(new.id)]
-            # A supervised update is made from features, which do not show the pitch.
             stats = replace(new.stats, pitches=old.stats.pitches)
             recent[ids.index(new.id)] = replace(new, retention=old.retention, stats=stats)
         elif old and new.id in shares:
             settled = settled.without(old.stats.scaled(shares.pop(new.id)))
-            recent.append(replace(new, retention=1.0))
+            # The settled voiceprint has this speech already, and no text can change that.
+            once = new.with_voiceprint(NO_VOICEPRINT) if old.stats.voiceprint.seconds else new
+            recent.append(replace(once, retention=1.0))
         else:
             return self.with_delta(new)
         seconds = max(self.speech_seconds + new.speech_seconds - old.speech_seconds, 0)

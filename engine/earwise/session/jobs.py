@@ -1,11 +1,14 @@
 """The work for which a session needs a model, as values that can cross processes."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar, TypeVarTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar, TypeVarTuple
 
 from earwise.base.units import Floats, Samples
-from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.diarisation.clustering import Speech
+from earwise.diarisation.voiceprint import Trace
+from earwise.interface.options import Checkpoint, Participant, StreamOptions
+from earwise.interface.results import Final
 from earwise.profile.examples import Example
 from earwise.profile.terms import Term, Unused
 from earwise.profile.tuning import Round
@@ -23,10 +26,23 @@ class DecoderSetup:
     """All that an online decoder needs to start a stream, or to resume one."""
 
     options: StreamOptions
-    stats: SpeakerStats
     checkpoint: Checkpoint
-    terms: tuple[Term, ...] = ()
-    adapter: SpeakerAdapter | None = None
+    participants: tuple[Participant, ...] = (Participant(),)
+    trace: Trace | None = None
+    """Of a file that was embedded beforehand. The checkpoint then has all of its voices."""
+
+    def updated(self, participant: int, stats: SpeakerStats, terms: tuple[Term, ...]) -> Self:
+        participants = list(self.participants)
+        participants[participant] = replace(participants[participant], stats=stats, terms=terms)
+        return replace(self, participants=tuple(participants))
+
+    def after(self, finals: Iterable[Final]) -> Self:
+        """With what these finals have taught."""
+        setup = self
+        for final in finals:
+            who = setup.participants[final.participant]
+            setup = setup.updated(final.participant, who.stats.after([final.delta]), who.terms)
+        return setup
 
 
 class Pronounced(NamedTuple):
@@ -46,6 +62,19 @@ class Pronounce(Job[Pronounced]):
 @dataclass(frozen=True)
 class ExtractFeatures(Job[Floats]):
     samples: Samples
+
+
+@dataclass(frozen=True)
+class Embed(Job[Trace]):
+    samples: Samples
+
+
+@dataclass(frozen=True)
+class FindTurns(Job[tuple[Trace, Speech]]):
+    """Embeds the next part of a file, and adds its turns to those of the parts before it."""
+
+    samples: Samples
+    earlier: Speech | None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from earwise.audio.channels import MOST_CHANNELS
 from earwise.audio.live import LiveDecoder
 from earwise.audio.raw import RawDecoder
 from earwise.audio.recordings import IN_PROCESS, Decoders, FileDecoder, as_a_stream
@@ -14,9 +15,10 @@ from earwise.base.errors import OptionError, explain
 from earwise.profile.terms import MOST_BOOSTED
 from earwise_common.options import Encoding, speaker_id
 
+MOST_SPEAKERS = 26
 _MOST_PHRASES = 200
 _LONGEST_PROMPT = 10_000
-_REPEATABLE = ("boost", "phrase")
+_REPEATABLE = ("boost", "phrase", "identify")
 
 
 SpeakerId = Annotated[str, AfterValidator(speaker_id)]
@@ -26,14 +28,23 @@ Track = Annotated[int | None, Field(ge=0, le=9999)]
 class RequestOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
     phrases_in_any_order: ClassVar[bool] = False
+    reports_voiceprints: ClassVar[bool] = False
 
     speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
     adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
     passes: int = Field(2, ge=1, le=2, description="1 makes the first pass's result the final.")
     sample_rate: int = Field(16_000, ge=LOWEST_RATE, le=192_000, description="Of raw audio.")
-    channels: int = Field(1, ge=1, le=16, description="Of raw audio.")
+    channels: int = Field(1, ge=1, le=MOST_CHANNELS, description="Of raw audio.")
     encoding: Encoding = "s16le"
     track: Track = Field(None, description="Which audio track of a container, from 0.")
+    multichannel: bool = Field(False, description="Recognise each channel by itself.")
+    diarize: bool = Field(False, description="Tell the voices apart.")
+    max_speakers: int | None = Field(
+        None, ge=1, le=MOST_SPEAKERS, description="The most voices to find in a channel."
+    )
+    identify: list[SpeakerId] = Field(
+        [], max_length=MOST_SPEAKERS, description="A profile to listen for. It implies diarize."
+    )
     endpoint_ms: int | None = Field(
         None, ge=100, le=20_000, description="The pause that ends a segment."
     )
@@ -62,10 +73,19 @@ class RequestOptions(BaseModel):
         except ValidationError as error:
             raise OptionError(explain(error)) from error
 
-    @field_validator(*_REPEATABLE)
+    @field_validator("boost", "phrase")
     @classmethod
     def _without_blanks(cls, texts: list[str]) -> list[str]:
         return list(dict.fromkeys(text for text in texts if text.strip()))
+
+    @property
+    def diarizes(self) -> bool:
+        return self.diarize or bool(self.identify)
+
+    @property
+    def profiles(self) -> list[str]:
+        """The ids of those that the request uses."""
+        return list(dict.fromkeys(filter(None, [self.speaker, *self.identify])))
 
     @property
     def warnings(self) -> list[str]:
@@ -76,6 +96,8 @@ class RequestOptions(BaseModel):
             warnings += [f"{name}: unused, as the container states its own" for name in unused]
         elif self.track is not None:
             warnings.append("track: unused, as raw audio has no tracks")
+        if self.max_speakers and not self.diarizes:
+            warnings.append("max_speakers: unused without diarize or identify")
         if self.boost and self.phrase:
             warnings.append("boost: it cannot add to what phrase allows")
         return warnings
@@ -87,10 +109,10 @@ class RequestOptions(BaseModel):
 
     def file_decoder(self, decoders: Decoders = IN_PROCESS) -> FileDecoder:
         if self.for_file().encoding == "auto":
-            return partial(decoders.file, track=self.track)
+            return partial(decoders.file, track=self.track, multichannel=self.multichannel)
         return as_a_stream(partial(self.open_decoder, decoders))
 
     def open_decoder(self, decoders: Decoders = IN_PROCESS) -> LiveDecoder:
         if self.encoding == "auto":
-            return decoders.live(self.track)
-        return RawDecoder(self.encoding, self.sample_rate, self.channels)
+            return decoders.live(self.track, self.multichannel)
+        return RawDecoder(self.encoding, self.sample_rate, self.channels, self.multichannel)

@@ -1,26 +1,58 @@
-"""How a session's decoder is set up from the request's options and the speaker's profile."""
+"""How a session's decoders are set up from the request's options and the speakers' profiles."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from earwise.base.errors import OptionError
-from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.diarisation.verification import can_be_matched
+from earwise.diarisation.voiceprint import Voiceprint
+from earwise.interface.options import Checkpoint, Participant, StreamOptions
 from earwise.profile.terms import Term, Words, weighted
 from earwise.profile.voice import SpeakerStats
 from earwise.session.jobs import DecoderSetup, Pronounce, Pronounced, Runner
-from earwise.session.options import RequestOptions
+from earwise.session.options import MOST_SPEAKERS, RequestOptions
 from earwise.session.speaker_state import Speaker, SpeakerState
 from earwise.text.style import Style
 from earwise.text.tidying import tidy
 from earwise_common.entries import Entry
 
+_STRANGER = Participant(is_profile=False)
+_HOW_TO_ENROL = ". It gains one when it is enrolled, or speaks as the speaker of a request"
+
+
+@dataclass(frozen=True)
+class ModelTraits:
+    """What a plan needs to know of the model."""
+
+    has_proposer: bool
+    embedder: str
+
 
 @dataclass(frozen=True)
 class Plan:
-    setup: DecoderSetup
+    request: RequestOptions
+    options: StreamOptions
+    stream_id: str
+    participants: tuple[Participant, ...]
     boosted: tuple[Term, ...]
     warnings: list[str]
+
+    def participants_of(self, channel: int) -> list[Participant]:
+        """With no voiceprint to tell which side of a call it is, a profile is the first."""
+
+        def elsewhere(who: Participant) -> Participant:
+            if not channel or not who.is_profile or who.enrolled.seconds:
+                return who
+            return _STRANGER if self.request.diarizes else replace(who, learns=False)
+
+        return list(map(elsewhere, self.participants))
+
+    def setup(self, channel: int = 0, sample: int = 0) -> DecoderSetup:
+        """For a decoder whose audio begins at `sample`."""
+        boosted = (replace(p, terms=p.terms + self.boosted) for p in self.participants_of(channel))
+        stream_id = f"{self.stream_id}-c{channel}" if channel else self.stream_id
+        return DecoderSetup(self.options, Checkpoint(stream_id, sample=sample), tuple(boosted))
 
     def terms(self, words: Words) -> tuple[Term, ...]:
         return words.terms() + self.boosted
@@ -41,32 +73,50 @@ class Plan:
 async def make_plan(
     runner: Runner,
     request: RequestOptions,
-    load_speaker: Callable[[], Awaitable[SpeakerState]],
-    recording_id: str | None,
-    *,
-    has_proposer: bool,
+    load_speaker: Callable[[str], Awaitable[SpeakerState]],
+    model: ModelTraits,
+    recording_id: str | None = None,
+    references: Mapping[str, Voiceprint] | None = None,
 ) -> Plan:
-    """Loading a speaker may create their profile, so it waits until the request is found valid.
+    """Loading `request.speaker` may create the profile, so it waits until all else is found valid.
 
-    `recording_id` identifies a whole file, and is then the prefix of its segments' ids.
+    Args:
+        recording_id: It identifies a whole file, and is then the prefix of its segments' ids.
+        references: Voices to know by name, which have no profile.
     """
     boosts = await _pronounce(runner, request.boost)
     phrases = await _pronounce(runner, request.phrase)
     if phrases.unused and not phrases.terms:  # an empty list would allow any words at all
         first = phrases.unused[0]
         raise OptionError(f"no phrase can be used: not {first.text!r}, as {first.reason}")
-    state = await load_speaker()
+    states = {name: await load_speaker(name) for name in reversed(request.profiles)}
 
-    warnings = [*request.warnings, *state.warnings]
+    warnings = [*request.warnings, *(text for state in states.values() for text in state.warnings)]
     warnings += _unused("boost", boosts) + _unused("phrase", phrases)
-    if request.prompt.strip() and (request.passes == 1 or request.phrase or not has_proposer):
+    has_use = request.passes > 1 and not request.phrase and model.has_proposer
+    if request.prompt.strip() and not has_use:
         warnings.append("prompt: unused, as only the proposer of a second pass reads it")
-    reason = state.reason_not_to_adapt(recording_id)
-    if request.adapt and reason:
-        warnings.append(f"adapt: nothing is learnt, as {reason}")
+
+    participants = []
+    for name in request.profiles:
+        who, reason = await _as_participant(runner, name, states[name], model, recording_id)
+        if not who.enrolled.seconds and name != request.speaker:
+            advice = "" if states[name].warnings else _HOW_TO_ENROL
+            warnings.append(f"identify: {name!r} has no voiceprint, and so is not found{advice}")
+            continue
+        if request.adapt and reason:
+            whose = f" for {name!r}" if request.diarizes else ""
+            warnings.append(f"adapt: nothing is learnt{whose}, as {reason}")
+        participants.append(who)
+    for name, voiceprint in (references or {}).items():
+        if name in states:
+            raise OptionError(f"{name!r} is given both as a profile and with a reference")
+        participants.append(replace(_STRANGER, name=name, enrolled=voiceprint))
+    most = (request.max_speakers or MOST_SPEAKERS) if request.diarizes else None
+    participants += [_STRANGER] * (most or int(not participants))
 
     options = StreamOptions(
-        request.adapt and not reason,
+        request.adapt,
         request.endpoint_ms,
         request.passes,
         request.alternatives,
@@ -74,14 +124,24 @@ async def make_plan(
         tuple(term.entry.text for term in phrases.terms),
         request.phrases_in_any_order,
         tidy(request.prompt),
-        one_voice=request.speaker is not None,
-        gathers=state.gathers,
+        gathers=any(state.gathers for state in states.values()),
+        most_speakers=most,
+        embeds=request.reports_voiceprints,
     )
-    stats, boosted = await runner.run_blocking(state.voice.total), weighted(boosts.terms)
-    checkpoint = Checkpoint(recording_id) if recording_id else Checkpoint()
-    terms = state.words.terms() + boosted
-    setup = DecoderSetup(options, stats, checkpoint, terms, state.tuning.adapter)
-    return Plan(setup, boosted, warnings)
+    stream_id = recording_id or Checkpoint().stream_id
+    return Plan(request, options, stream_id, tuple(participants), weighted(boosts.terms), warnings)
+
+
+async def _as_participant(
+    runner: Runner, name: str, state: SpeakerState, model: ModelTraits, recording_id: str | None
+) -> tuple[Participant, str | None]:
+    """Also return the reason why it does not learn, if it does not."""
+    stats = await runner.run_blocking(state.voice.total)
+    reason = state.reason_not_to_adapt(recording_id)
+    who = Participant(stats, state.words.terms(), state.tuning.adapter, not reason, name=name)
+    if can_be_matched(stats.voiceprint, model.embedder):
+        who = replace(who, enrolled=stats.voiceprint)
+    return who, reason
 
 
 async def _pronounce(runner: Runner, texts: Sequence[str]) -> Pronounced:

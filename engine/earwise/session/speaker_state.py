@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from earwise.interface.results import Final
@@ -51,7 +51,13 @@ def segment_to_commit(final: Final) -> CachedSegment | None:
     """A final has no features, and so nothing to commit, if adaptation is off."""
     if final.frames is None:
         return None
-    return CachedSegment(final.segment.id, final.frames, final.delta, example=final.example)
+    return CachedSegment(
+        final.segment.id,
+        final.frames,
+        final.delta,
+        example=final.example,
+        voiceprint=final.voiceprint,
+    )
 
 
 class InMemorySpeaker:
@@ -89,7 +95,7 @@ class InMemorySpeaker:
         with self._lock:
             self._parts.voices[self._model_id] = self._voice.corrected(update.delta, segment.delta)
             self._parts.words = self._parts.words.with_learnt(segment.id, update.terms)
-            self._cache([CachedSegment(segment.id, segment.frames, update.delta)])
+            self._cache([replace(segment, delta=update.delta, example=None)])
 
     def reword(self, entry: HistoryEntry) -> None:
         with self._lock:

@@ -7,7 +7,7 @@ from earwise.base.errors import FrozenError, UnknownSegmentError
 from earwise.base.units import Samples, Seconds
 from earwise.profile.history import ENROLMENT_PREFIX
 from earwise.profile.voice import CachedSegment, SupervisedUpdate
-from earwise.session.jobs import ExtractFeatures, LearnFromText, Runner
+from earwise.session.jobs import Embed, ExtractFeatures, LearnFromText, Runner
 from earwise.session.speaker_state import Speaker, SpeakerState
 
 LONGEST_ENROLMENT: Seconds = 300.0
@@ -25,8 +25,10 @@ async def enrol(runner: Runner, speaker: Speaker, samples: Samples, text: str) -
     segment_id = ENROLMENT_PREFIX + fingerprint(samples)
     if (segment := await runner.run_blocking(speaker.find_segment, segment_id)) is None:
         segment = CachedSegment(segment_id, await runner.run_job(ExtractFeatures(samples)), None)
+    voiceprint = (await runner.run_job(Embed(samples))).voiceprint()
     # The caller sent this audio, so it counts even if a reset erases the cached copy meanwhile.
-    return await _learn(runner, speaker, state, replace(segment, from_store=False), text, samples)
+    segment = replace(segment, from_store=False, voiceprint=voiceprint)
+    return await _learn(runner, speaker, state, segment, text, samples)
 
 
 def require_segment(speaker: Speaker, segment_id: str) -> CachedSegment:
@@ -59,5 +61,6 @@ async def _learn(
         stats, terms, segment.frames, text, segment.id, segment.text, samples, state.gathers
     )
     update = await runner.run_job(job)
+    update = replace(update, delta=update.delta.with_voiceprint(segment.voiceprint))
     await runner.run_blocking(speaker.apply_update, segment, update)
     return update

@@ -6,8 +6,7 @@ labels, from a flat start or from another model → decision trees
 """
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
@@ -33,6 +32,7 @@ from earwise.training.cepstra import fit_front_end
 from earwise.training.corpora import origins, read_corpora
 from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
+from earwise.training.optional import needing_torch
 from earwise.training.pronunciations import usual_pronunciations
 from earwise.training.recipe import (
     AdapterConfig,
@@ -71,14 +71,6 @@ def train_model(
         train_model(first, data, Path(start), work, workers, weights)
     opened = Start.open(start, weights) if start else None
     return _Pipeline(recipe, opened, data, work, workers, weights).write(output)
-
-
-@contextmanager
-def _needing_torch(part: str) -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise DataError(f"a recipe with {part} needs PyTorch: install the extra 'train'") from error
 
 
 class _Pipeline:
@@ -144,7 +136,7 @@ class _Pipeline:
         stages = Stages(work, self._training_set.fingerprint, origins(corpora.utterances(limit)))
 
         def train() -> Arrays:
-            with _needing_torch("an adapter"):
+            with needing_torch("an adapter"):
                 from earwise.training.adapters.proposer import tune_proposer
             files = list(styled_utterances(corpora, proposer.size, limit, work, workers, weights))
             checkpoint = stages.path("proposer").with_suffix(".checkpoint")
@@ -159,7 +151,7 @@ class _Pipeline:
         files = [c[i] for c in self._detector_corpora for i in rng.permutation(len(c))[:count]]
 
         def train() -> Arrays:
-            with _needing_torch("a detector"):
+            with needing_torch("a detector"):
                 from earwise.training.detector import fit_detector
             model = load_model(str(output), self._weights)
             sounds, seeds = ShortSounds(model, self._training_set.noises), range(len(files))
@@ -232,7 +224,7 @@ class _Pipeline:
 
     def _network(self, config: NetworkConfig, labels: Labels) -> Arrays:
         def train(start: Arrays | None, sequence: SequenceConfig | None = None) -> Arrays:
-            with _needing_torch("a network"):
+            with needing_torch("a network"):
                 from earwise.training.bottleneck import train_bottleneck
             sessions, jobs = self._features.labelled(labels.contexts), self._workers.jobs
             checkpoint = self._stages.path("network").with_suffix(".checkpoint")

@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -208,11 +208,16 @@ class Recipe(_Section):
         return self
 
 
-def read_recipe(path: Path) -> Recipe:
+def read_tables(path: Path) -> dict[str, Any]:
     try:
-        recipe = Recipe.model_validate(tomllib.loads(read_text(path)))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise DataError(f"{path} is not TOML: {error}") from error
+
+
+def read_recipe(path: Path) -> Recipe:
+    try:
+        recipe = Recipe.model_validate(read_tables(path))
     except ValidationError as error:
         raise DataError(f"{path}: {explain(error)}") from error
     if recipe.start and (beside := path.parent / recipe.start).exists():

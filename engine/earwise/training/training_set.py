@@ -74,7 +74,7 @@ class TrainingSet:
         workers: Workers,
     ) -> None:
         self._config, self._work, self._workers = config, work, workers
-        noise_files = _list_noises(folder / config.noises) if config.noises else []
+        noise_files = list_noises(folder / config.noises) if config.noises else []
         self.noises = [noise for path in noise_files if (noise := read_file(path)).any()]
         self._copies = [
             plan_sessions(utterances, copy, seed)
@@ -128,7 +128,7 @@ def stamp(path: Path) -> tuple[str, int]:
         raise DataError(f"{path}: {error.strerror}") from error
 
 
-def _list_noises(folder: Path) -> list[Path]:
+def list_noises(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise DataError(f"{folder} is not a folder of noises")
     return sorted(path for path in folder.iterdir() if not path.name.startswith("."))

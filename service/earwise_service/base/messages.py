@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
+from earwise.audio.channels import MOST_CHANNELS
 from earwise.base.errors import EarwiseError, explain
 from earwise.interface.results import Final, Result
 from earwise.profile.terms import MOST_LISTED, Unused
@@ -15,6 +16,7 @@ from earwise_common.transcripts import Transcript
 from earwise_service.base.errors import MessageError
 
 LONGEST_REFERENCE = 10_000
+_ONE_LINE = r"^[^\x00-\x1f]+$"
 
 
 class _FromClient(BaseModel):
@@ -68,6 +70,7 @@ class PartialMessage(BaseModel):
     id: str
     text: str
     end: float
+    channel: int | None
 
 
 class FinalMessage(BaseModel):
@@ -83,6 +86,8 @@ class FinalMessage(BaseModel):
     degraded: bool
     phrase: str | None
     other_voice: bool
+    speaker: str | None
+    channel: int | None
 
 
 def result_message(result: Result) -> PartialMessage | FinalMessage:
@@ -127,13 +132,19 @@ class Tuned(BaseModel):
 
 
 class _TimedWord(BaseModel):
-    word: str = Field(pattern=r"^[^\x00-\x1f]+$", max_length=1000)
+    word: str = Field(pattern=_ONE_LINE, max_length=1000)
     start: float = Field(ge=0, le=1e9)
     end: float = Field(ge=0, le=1e9)
 
 
 class _TimedWords(BaseModel):
     words: list[_TimedWord] = Field(max_length=2000)
+    speaker: str | None = Field(None, pattern=_ONE_LINE, max_length=128)
+    channel: int | None = Field(None, ge=0, lt=MOST_CHANNELS)
+
+    def segment(self) -> Segment:
+        words = tuple(Word(**vars(word), confidence=1) for word in self.words)
+        return Segment("", "", "", 0, 0, 1, words, speaker=self.speaker, channel=self.channel)
 
 
 class Subtitling(BaseModel):
@@ -143,9 +154,7 @@ class Subtitling(BaseModel):
     duration: float = Field(0, ge=0, le=1e9)
 
     def transcript(self) -> Transcript:
-        words = ([Word(**vars(word), confidence=1) for word in s.words] for s in self.segments)
-        segments = [Segment("", "", "", 0, 0, 1, tuple(some)) for some in words]
-        return Transcript(self.duration, segments)
+        return Transcript(self.duration, [timed.segment() for timed in self.segments])
 
 
 class Taught(BaseModel):
@@ -229,6 +238,8 @@ class SpeakerDetails(Learnt, Speaker):
     created: str
     frozen: bool
     words: int
+    voiceprint_seconds: float = 0.0
+    """How much speech the voiceprint rests on."""
     models: dict[str, Learnt]
     damaged: list[str]
     """The parts that were set aside."""

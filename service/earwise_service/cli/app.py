@@ -100,6 +100,10 @@ def transcribe(
     output: Annotated[Path | None, Option(help="Write a file for each into this folder.")] = None,
     speaker: flags.Speaker = None,
     adapt: flags.Adapt = True,
+    diarize: flags.Diarize = False,
+    max_speakers: flags.MaxSpeakers = None,
+    identify: flags.Identify = None,
+    multichannel: flags.Multichannel = False,
     track: flags.Track = None,
     passes: flags.Passes = 2,
     alternatives: Annotated[int, Option(help="How many N-best texts to add to JSON.")] = 0,
@@ -133,6 +137,10 @@ def listen(
     format_: Annotated[Literal["text", "json"], Option("--format")] = "text",
     speaker: flags.Speaker = None,
     adapt: flags.Adapt = True,
+    diarize: flags.Diarize = False,
+    max_speakers: flags.MaxSpeakers = None,
+    identify: flags.Identify = None,
+    multichannel: flags.Multichannel = False,
     encoding: Annotated[
         str | None, Option(help="Of standard input: s16le (default), f32le, mulaw, alaw or auto.")
     ] = None,
@@ -187,7 +195,9 @@ def train(
     context: Context,
     recipe: Annotated[
         str,
-        Argument(help="A TOML file, default or classic; or just a manifest or a folder of speech."),
+        Argument(
+            help="A TOML file, default, classic or embedding; or a manifest or folder of speech."
+        ),
     ],
     data: Annotated[
         Path | None, Option(help="Where the recipe's paths start. Default: its folder.")

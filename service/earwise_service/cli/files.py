@@ -66,7 +66,8 @@ class Printer:
         if self._format is Format.JSON:
             return json.dumps({"file": str(file.path), **json.loads(text)}) + "\n"
         if self._format is Format.TEXT and self._names_files:
-            return f"{_printable(str(file.path))}\t{text}"
+            lines = text.removesuffix("\n").split("\n")
+            return "".join(f"{_printable(str(file.path))}\t{line}\n" for line in lines)
         return text
 
 

@@ -45,6 +45,12 @@ Workers = Annotated[int | None, Option(help="How many cores to use. Default: all
 Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address.")]
 
 Speaker = Annotated[str | None, Option(help="The profile to use and to update.")]
+Diarize = Annotated[bool, Option(help="Tell the voices apart.")]
+MaxSpeakers = Annotated[int | None, Option(help="The most voices to find in a channel.")]
+Identify = Annotated[
+    list[str] | None, Option(help="A profile to listen for. Repeatable; implies --diarize.")
+]
+Multichannel = Annotated[bool, Option(help="Recognise each channel by itself.")]
 Adapt = Annotated[bool, Option(help="Learn from this audio.")]
 Passes = Annotated[int, Option(help="1 keeps the first pass's words, for less work.")]
 Boost = Annotated[list[str] | None, Option(help="A word to favour. Repeatable.")]

@@ -19,6 +19,7 @@ from earwise.base.errors import AudioError, OptionError
 from earwise.library.stream import Stream
 from earwise.model.folder import load_model
 from earwise.session.options import RequestOptions
+from earwise_common.labels import label_of, labelled
 from earwise_common.results import Partial, Segment
 from earwise_service.base.settings import Settings
 from earwise_service.profiles.manager import open_profiles
@@ -34,12 +35,12 @@ def listen(options: RequestOptions, device: str | None, as_json: bool, settings:
         if not is_piped:
             options, microphone = _open_microphone(device, options, stack)
         model = load_model(settings.model, settings.weights, settings.revealed_proposer)
-        speaker = None
-        if options.speaker is not None:
+        speakers = {}
+        if options.profiles:
             profiles = stack.enter_context(open_profiles(settings))
-            speaker = profiles.open(options.speaker, model.id, model.proposer_id)
+            speakers = profiles.open_all(options, model.id, model.proposer_id)
         stack.enter_context(threadpool_limits(1))
-        stream = stack.enter_context(Stream(model, options, speaker))
+        stream = stack.enter_context(Stream(model, options, speakers))
         reported = _warn(stream.warnings)
         _set_on_signal(stop)
         try:
@@ -146,5 +147,5 @@ def _show(results: Iterable[Partial | Segment], as_json: bool) -> None:
         if sys.stderr.isatty():
             tail = "" if is_final else result.text[1 - shutil.get_terminal_size().columns :]
             print(_CLEAR_LINE + tail, end="", file=sys.stderr, flush=True)
-        if is_final and result.text:
-            print(result.text, flush=True)
+        if isinstance(result, Segment) and result.text:
+            print(labelled(label_of(result), result.text), flush=True)

@@ -6,10 +6,14 @@ import earwise_models
 from earwise.base.cache import cache_folder
 from earwise.base.errors import DataError
 from earwise.model.description import read_description
+from earwise.training.embedding.pipeline import train_embedding
+from earwise.training.embedding.recipe import read_embedding_recipe
 from earwise.training.pipeline import train_model
 from earwise.training.recipe import Recipe, read_recipe
 from earwise_service.base.settings import Settings
 from earwise_service.cli.cluster import open_workers
+
+_EMBEDDING_RECIPE = earwise_models.EMBEDDING.parent / "recipe.toml"
 
 
 def train(
@@ -21,10 +25,20 @@ def train(
     settings: Settings,
 ) -> None:
     """`language` has files to use in place of the recipe's `dictionary` and `arpa`."""
+    work = work or cache_folder() / "training"
+    path = (
+        _EMBEDDING_RECIPE if source == "embedding" and not Path(source).exists() else Path(source)
+    )
+    if path.suffix == ".toml" and (embedding := read_embedding_recipe(path)):
+        if any(language.values()):
+            raise DataError("a speaker embedding has no words, and so no dictionary or arpa")
+        with open_workers(settings) as workers:
+            train_embedding(embedding, data or path.parent, output, work, workers)
+        print(f"Wrote {output.resolve()}. To use it, copy it into a model's folder as `embedding`")
+        return
     recipe, folder = _find_recipe(source)
     recipe = _with_data(recipe, **{key: path.absolute() for key, path in language.items() if path})
     with open_workers(settings) as workers:
-        work = work or cache_folder() / "training"
         model_id = train_model(recipe, data or folder, output, work, workers, settings.weights)
     print(f"Wrote model {model_id}. Use it with --model {output.resolve()}")
 

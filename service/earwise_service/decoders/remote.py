@@ -71,13 +71,21 @@ class ForkServer:
 
     def _decoders(self, hold: Callable[["_Decoder"], "_Decoder"]) -> Decoders:
         def decode_file(
-            file: IO[bytes], report: Report, longest: Seconds, track: int | None = None
+            file: IO[bytes],
+            report: Report,
+            longest: Seconds,
+            track: int | None = None,
+            multichannel: bool = False,
         ) -> Iterator[Samples]:
-            with contextlib.closing(hold(_Decoder(self, report, track, longest, file))) as decoder:
+            decoder = hold(_Decoder(self, report, track, multichannel, longest, file))
+            with contextlib.closing(decoder):
                 yield from decoder.ask()
             file.seek(0, io.SEEK_END)  # the decoder moved the offset behind the file's buffer
 
-        return Decoders(decode_file, lambda track: hold(_Decoder(self, Report(), track)))
+        def open_live(track: int | None, multichannel: bool) -> _Decoder:
+            return hold(_Decoder(self, Report(), track, multichannel))
+
+        return Decoders(decode_file, open_live)
 
 
 class _Decoder:
@@ -88,11 +96,12 @@ class _Decoder:
         server: ForkServer,
         report: Report,
         track: int | None,
+        multichannel: bool,
         longest: Seconds = math.inf,
         file: IO[bytes] | None = None,
     ) -> None:
         self._server, self._report, self._file = server, report, file
-        self._opening = track, longest
+        self._opening = track, multichannel, longest
         self._socket, self._theirs = socket.socketpair()
         self._answers = self._socket.makefile("rb")
         self._started = self._closed = False

@@ -67,12 +67,13 @@ def _run_decoder(connection: int, file: int | None = None) -> NoReturn:
 
 def _decode(connection: socket.socket, file: int | None) -> None:
     requests = connection.makefile("rb")
-    track, longest = pickle.load(requests)
+    track, multichannel, longest = pickle.load(requests)
     if file is not None:
         report = Report()
-        _answer(connection, decode_container(os.fdopen(file, "rb"), report, longest, track), report)
+        blocks = decode_container(os.fdopen(file, "rb"), report, longest, track, multichannel)
+        _answer(connection, blocks, report)
         return
-    decoder = ContainerDecoder(track)
+    decoder = ContainerDecoder(track, multichannel)
     while True:
         method, *arguments = pickle.load(requests)
         _answer(connection, getattr(decoder, method)(*arguments), Report(warnings=decoder.warnings))

@@ -31,6 +31,7 @@ class ModelInfo:
     proposer_id: str | None
     """None if nothing can be tuned."""
     has_teacher: bool
+    embedder: str
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Update:
     stream_id: str
     stats: SpeakerStats
     terms: tuple[Term, ...]
+    participant: int
 
 
 @dataclass(frozen=True)

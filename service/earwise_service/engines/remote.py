@@ -65,13 +65,15 @@ class RemoteStream:
             for result in results:
                 yield result
 
-    async def update_speaker(self, stats: SpeakerStats | None, terms: tuple[Term, ...]) -> None:
+    async def update_speaker(
+        self, stats: SpeakerStats | None, terms: tuple[Term, ...], participant: int
+    ) -> None:
         """If `stats` is None, the stream keeps the statistics that it has."""
-        stats = stats or self.setup.stats
-        self.setup = replace(self.setup, stats=stats, terms=terms)
+        stats = stats or self.setup.participants[participant].stats
+        self.setup = self.setup.updated(participant, stats, terms)
         if self._engine is not None:
             with contextlib.suppress(EngineLostError):  # the next audio finds another engine
-                await self._engine.call(Update(self._id, stats, terms))
+                await self._engine.call(Update(self._id, stats, terms, participant))
 
     def close(self) -> None:
         if self._engine is not None:
@@ -101,6 +103,5 @@ class RemoteStream:
         self._is_skipping = progress.is_skipping
         if finalised:
             self._losses = 0
-        stats = self.setup.stats.after(final.delta for final in finals)
-        self.setup = replace(self.setup, stats=stats, checkpoint=progress.checkpoint)
+        self.setup = replace(self.setup.after(finals), checkpoint=progress.checkpoint)
         return progress.results

@@ -181,8 +181,8 @@ class Scheduler:
         match request:
             case Open():
                 self._streams[request.stream_id] = start_decoder(self._model, request.setup)
-            case Update():
-                self._streams[request.stream_id].update_speaker(request.stats, request.terms)
+            case Update(stream_id, stats, terms, participant):
+                self._streams[stream_id].update_speaker(stats, terms, participant)
             case Feed():
                 return (yield from self._feed(self._streams[request.stream_id], request))
             case Close():

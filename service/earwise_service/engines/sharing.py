@@ -14,7 +14,6 @@ from itertools import count
 from typing import NamedTuple
 
 from earwise.base.units import SAMPLE_RATE, Samples
-from earwise.interface.options import Checkpoint
 from earwise.interface.results import Final
 from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.pool import EnginePool
@@ -35,24 +34,24 @@ def parts_adapted_on(part: int) -> int:
 
 class SharedFile:
     def __init__(self, pool: EnginePool, setup: DecoderSetup, parts: Iterator[Samples]) -> None:
-        self._pool, self._setup, self._parts = pool, setup, parts
+        self._pool, self._parts = pool, parts
         self._running: deque[_Part] = deque()
         self._started = self._sample = 0
-        self._stats_after = {0: setup.stats}  # by the number of parts that they include
+        self._setups = {0: setup}  # by the number of parts that they have learnt from
 
     async def steps(self) -> AsyncIterator[Step]:
         """Yield each second's finals, in the order of the audio."""
-        stats = self._setup.stats
+        setup = self._setups[0]
         for finished in count(1):
             if not self._running and not await self._start_next():
                 return
             async for step in self._running[0].steps():
                 yield step
-                stats = stats.after(final.delta for final in step.finals)
-                if self._has_spare_engine and parts_adapted_on(self._started) in self._stats_after:
+                setup = setup.after(step.finals)
+                if self._has_spare_engine and parts_adapted_on(self._started) in self._setups:
                     await self._start_next()
             self._running.popleft()
-            self._stats_after[finished] = stats
+            self._setups[finished] = setup
 
     def close(self) -> None:
         for part in self._running:
@@ -65,15 +64,16 @@ class SharedFile:
     async def _start_next(self) -> bool:
         if (samples := await asyncio.to_thread(next, self._parts, None)) is None:
             return False
-        number, first = self._started, self._setup
-        suffix = f"-{number}" if number else ""
+        number, start = self._started, self._sample
+        whole = self._setups[parts_adapted_on(number)]
+        stream_id = whole.checkpoint.stream_id + (f"-{number}" if number else "")
         setup = replace(
-            first,
-            options=replace(first.options, unhurried=number > 0),
-            stats=self._stats_after[parts_adapted_on(number)],
-            checkpoint=Checkpoint(first.checkpoint.stream_id + suffix, sample=self._sample),
+            whole,
+            options=replace(whole.options, unhurried=number > 0),
+            checkpoint=replace(whole.checkpoint, stream_id=stream_id, sample=start),
+            trace=whole.trace and whole.trace.part(start, start + len(samples)),
         )
-        self._stats_after.pop(parts_adapted_on(number) - 1, None)
+        self._setups.pop(parts_adapted_on(number) - 1, None)
         self._running.append(_Part(RemoteStream(self._pool, setup, max_lag=None), samples))
         self._started, self._sample = number + 1, self._sample + len(samples)
         return True

@@ -48,6 +48,7 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
         bool(model.proposer),
         model.proposer_id,
         bool(model.teacher),
+        model.embedder.id,
     )
     connection.sendall(frame(info))
 

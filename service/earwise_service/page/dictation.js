@@ -24,7 +24,7 @@ export class Dictation {
     return this.#isReady && !this.#closing;
   }
 
-  async start(speaker) {
+  async start(options) {
     this.#microphone = await openMicrophone({
       onAudio: (samples) => this.#send(samples),
       onLevel: this.#events.onLevel,
@@ -33,7 +33,7 @@ export class Dictation {
         this.stop();
       },
     });
-    this.#socket = openSocket({ speaker, sample_rate: this.#microphone.rate });
+    this.#socket = openSocket({ ...options, sample_rate: this.#microphone.rate });
     this.#socket.onopen = () => this.#early.splice(0).forEach((early) => this.#socket.send(early));
     this.#socket.onmessage = ({ data }) => this.#handle(JSON.parse(data));
     this.#socket.onclose = () => this.#finish();

@@ -7,6 +7,7 @@ import { call, speakerPath, upload } from "./service.js";
 import { currentSpeaker, listSpeakers, refreshProfile } from "./speakers.js";
 import { Transcript } from "./transcript.js";
 import { tune } from "./tuning.js";
+import { voiceOptions } from "./voices.js";
 
 // A final arrives a moment before its statistics are stored.
 const STORING_MS = 400;
@@ -36,11 +37,15 @@ function enter(next) {
   byId("upload").hidden = state !== "uploading";
 }
 
+/** Returns the options of the request. */
 function begin(title, stream) {
-  const speaker = currentSpeaker();
+  const options = { speaker: currentSpeaker(), ...voiceOptions(!stream) };
+  const { speaker, diarize, identify } = options;
+  const profileOf = (segment) => (diarize ? [speaker, ...identify].find((id) => id === segment.speaker) : speaker);
   notify("");
-  transcript.begin(speaker ? `${title} · ${speaker}` : title, (id, text) => sendCorrection(speaker, stream, id, text));
-  return speaker;
+  transcript.begin(speaker ? `${title} · ${speaker}` : title, (segment, text) =>
+    sendCorrection(profileOf(segment), stream, segment.id, text));
+  return options;
 }
 
 /** A correction goes through the stream if it is open, so that it applies at once. */
@@ -127,9 +132,9 @@ async function transcribe(files) {
 }
 
 async function download(format) {
-  const { segments } = transcript;
+  const segments = transcript.named;
   const content = format === "txt"
-    ? new Blob(segments.map(({ text }) => `${text}\n`))
+    ? new Blob(segments.map(({ speaker, text }) => `${speaker ? `${speaker}: ` : ""}${text}\n`))
     : await call("POST", "v1/subtitles", { segments }, { format });
   const link = element("a", { href: URL.createObjectURL(content), download: `${fileName}.${format}` });
   link.click();

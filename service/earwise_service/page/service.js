@@ -16,7 +16,8 @@ export class ServiceError extends Error {
 
 export function address(path, query = {}) {
   const url = new URL(path, document.baseURI);
-  url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
+  url.search = new URLSearchParams(Object.entries(query).flatMap(([name, values]) =>
+    [values].flat().filter(Boolean).map((value) => [name, value])));
   return url;
 }
 
@@ -70,7 +71,7 @@ export function openSocket(query) {
 }
 
 /** Only XMLHttpRequest tells how much has been sent. Resolves with the last message, or with null if cancelled. */
-export function upload(file, speaker, signal, { onSent, onMessage }) {
+export function upload(file, options, signal, { onSent, onMessage }) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     let read = 0;
@@ -93,7 +94,7 @@ export function upload(file, speaker, signal, { onSent, onMessage }) {
     request.onerror = () => reject(new Error(UNREACHABLE));
     request.onabort = () => resolve(null);
     signal.onabort = () => request.abort();
-    request.open("POST", address("v1/transcribe", { speaker, progress: true }));
+    request.open("POST", address("v1/transcribe", { ...options, progress: true }));
     if (key) request.setRequestHeader("Authorization", authorization());
     request.send(file);
   });

@@ -10,6 +10,9 @@ let refreshes = 0;
 /** The id is empty for a guest. */
 export const currentSpeaker = () => picker.value;
 
+/** The chosen one comes first. */
+export const savedSpeakers = () => [...new Set([picker.value, ...[...picker.options].map(({ value }) => value)])].filter(Boolean);
+
 export async function listSpeakers(chosen = localStorage.getItem("speaker")) {
   const ids = (await call("GET", "v1/speakers")).speakers.map(({ id }) => id);
   picker.replaceChildren(new Option("Guest", ""), ...ids.map((id) => new Option(id, id)));

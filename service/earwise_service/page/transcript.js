@@ -1,6 +1,7 @@
 // The lines of text, and their correction.
 
 import { byId, clock, element, sentence } from "./dom.js";
+import { Voices } from "./voices.js";
 
 const LOW_CONFIDENCE = 0.6;
 const NEAR_END_PIXELS = 80;
@@ -8,6 +9,7 @@ const NEAR_END_PIXELS = 80;
 export class Transcript {
   /** These belong to the latest recording, which is the one that can be downloaded. */
   segments = [];
+  #voices;
   #onChange;
   #next = null;
 
@@ -15,10 +17,15 @@ export class Transcript {
     this.#onChange = onChange;
   }
 
-  /** `sendCorrection(id, text)` resolves with a note for the user. */
+  /** `sendCorrection(segment, text)` resolves with a note for the user. */
   begin(title, sendCorrection) {
     this.#next = { title, sendCorrection, isShown: false };
     this.showPartial("");
+  }
+
+  /** With the names that the user has given. */
+  get named() {
+    return this.segments.map((segment) => ({ ...segment, speaker: this.#voices.nameOf(segment) }));
   }
 
   showPartial(text) {
@@ -30,11 +37,12 @@ export class Transcript {
       if (!this.#next.isShown) {
         this.#next.isShown = true;
         this.segments = [];
+        this.#voices = new Voices();
         byId("lines").append(element("li", { className: "source" }, this.#next.title));
       }
       this.segments.push(segment);
       byId("partial").textContent = "";
-      byId("lines").append(new Line(segment, this.#next.sendCorrection).item);
+      byId("lines").append(new Line(segment, this.#voices.button(segment), this.#next.sendCorrection).item);
     });
     this.#onChange();
   }
@@ -62,10 +70,10 @@ class Line {
   #button = element("button", { type: "button", className: "line", title: "Correct this line" });
   #note = element("p", { className: "note" });
 
-  constructor(segment, sendCorrection) {
+  constructor(segment, voice, sendCorrection) {
     this.#segment = segment;
     this.#sendCorrection = sendCorrection;
-    this.item = element("li", {}, element("time", {}, clock(segment.start)), this.#button, this.#note);
+    this.item = element("li", {}, element("time", {}, clock(segment.start)), voice, this.#button, this.#note);
     this.#button.onclick = ({ target }) => this.#edit([...this.#button.children].indexOf(target));
     if (segment.other_voice) this.#note.textContent = "Not learnt: this sounds like someone else.";
     if (segment.degraded) this.#note.textContent = "A rough result: the second pass did not finish.";
@@ -119,7 +127,7 @@ class Line {
   }
 
   async #correct(text) {
-    this.#note.textContent = await this.#sendCorrection(this.#segment.id, text);
+    this.#note.textContent = await this.#sendCorrection(this.#segment, text);
     Object.assign(this.#segment, { text, words: retimed(this.#segment, text.split(" ")) });
     this.#show();
   }

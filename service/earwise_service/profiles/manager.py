@@ -18,7 +18,7 @@ from earwise.profile.encoding import (
 )
 from earwise.profile.examples import Summary
 from earwise.profile.history import source_of
-from earwise.profile.inheritance import without_text
+from earwise.profile.inheritance import inheriting, without_text
 from earwise.profile.parts import (
     ADAPTERS_PREFIX,
     DAMAGED_PREFIX,
@@ -32,6 +32,7 @@ from earwise.profile.tuning import Tuning
 from earwise.profile.tuning_encoding import encode_tuning
 from earwise.profile.voice import Voice
 from earwise.session import rounds
+from earwise.session.options import RequestOptions
 from earwise_service.base.errors import BadImportError, UnknownSpeakerError
 from earwise_service.base.messages import Learnt, SpeakerDetails, TuningDetails
 from earwise_service.base.settings import Settings
@@ -75,6 +76,15 @@ class Profiles:
             self.example_seconds if self.keeps_wording else 0.0,
         )
 
+    def open_all(
+        self, options: RequestOptions, model_id: str, proposer_id: str | None
+    ) -> dict[str, StoredSpeaker]:
+        """Those that a request names. Only its `speaker` is created, once the others are found."""
+        return {
+            name: self.open(name, model_id, proposer_id, create=name == options.speaker)
+            for name in reversed(options.profiles)
+        }
+
     def claim_tuning(self, speaker: str, model_id: str, proposer_id: str) -> TunableSpeaker:
         """Take the speaker's lease, or raise `TuningBusyError` or `FrozenError`."""
         stored = self.open(speaker, model_id, proposer_id, create=False)
@@ -116,11 +126,13 @@ class Profiles:
             summaries = self._summaries(self._find(speaker))
             tuning = _tuning_details(parts.tunings.get(proposer_id, Tuning()), summaries)
         models = {model: _learnt(voice) for model, voice in parts.voices.items()}
+        voiceprint = inheriting(Voice(), parts.voices.values()).settled.voiceprint
         return SpeakerDetails(
             id=speaker,
             created=parts.record.created.isoformat(),
             frozen=parts.record.frozen,
             words=len(parts.words.listed) + len(parts.words.learnt),
+            voiceprint_seconds=round(voiceprint.seconds, 2),
             models=models,
             damaged=sorted(parts.damaged),
             tuning=tuning,

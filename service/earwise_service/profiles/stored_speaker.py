@@ -104,7 +104,7 @@ class StoredSpeaker:
             words = stored_words(profile.read(WORDS_PART)).with_learnt(segment.id, update.terms)
             profile.write(self.part, encode_voice(voice))
             profile.write(WORDS_PART, encode_words(words))
-            self._cache(profile, CachedSegment(segment.id, segment.frames, delta))
+            self._cache(profile, replace(segment, delta=delta))
             _reopen(profile, self._revise_examples(profile, segment.id, update))
 
         self.store.transact(self.key, learn)

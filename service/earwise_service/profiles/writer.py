@@ -56,6 +56,10 @@ class ProfileWriter:
         await asyncio.shield(self._start())
         return self.problem
 
+    async def flush_if_used(self) -> EarwiseError | None:
+        """A profile that was only read has nothing to store, even while the store is down."""
+        return await self.flush() if self._storing else None
+
     def drop_oldest(self) -> None:
         del self.unstored[0]
         self._dropped += 1

@@ -14,6 +14,12 @@ from earwise.base.errors import EarwiseError, OptionError
 from earwise.text.formatting import split_marks
 from earwise_common.results import Segment
 from earwise_common.transcripts import Format, Transcript
+from earwise_service.protocols.known_speakers import (
+    LONGEST_FIELD,
+    NAMES,
+    REFERENCES,
+    read_known_speakers,
+)
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
@@ -27,6 +33,7 @@ Json = dict[str, Any]
 _FORMATS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
 _STREAMABLE = ("json", "text", "diarized_json")
 _FIELDS = ("language", "response_format", "timestamp_granularities", "stream", "prompt", "speaker")
+_HARMLESS = ("model", "chunking_strategy")  # diarized_json needs the latter with OpenAI
 _LEAST_CONFIDENCE = 1e-3
 
 router = APIRouter(tags=["OpenAI"])
@@ -46,7 +53,9 @@ async def show_model(name: str, _: Admitted) -> Json:
 @router.post("/v1/audio/transcriptions")
 async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -> Response:
     lifetime.enter_context(sessions.admission.slot("openai"))
-    form = await lifetime.enter_async_context(request.form(max_files=1))
+    form = await lifetime.enter_async_context(
+        request.form(max_files=1, max_part_size=LONGEST_FIELD)
+    )
     texts = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
     reader = QueryReader([*query_of(request), *texts])
     check_language(reader.all("language") + reader.all("languages"))
@@ -56,22 +65,29 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
     times = _granularities(reader, format_)
     if reader.one("temperature").strip("0."):
         reader.warnings.append("temperature: ignored, as the same audio always gives the same text")
-    if format_ == "diarized_json":
-        reader.warnings.append("response_format: voices are not told apart; all have one label")
     boost, prompt = reader.boosts(reader.all("keywords")), reader.one("prompt")
-    options = TranslatedOptions.translate(reader, ["model"], boost=boost, prompt=prompt)
+    known, is_diarized = await read_known_speakers(reader, sessions), format_ == "diarized_json"
+    options = TranslatedOptions.translate(
+        reader,
+        _HARMLESS,
+        boost=boost,
+        prompt=prompt,
+        identify=known.profiles,
+        diarize=is_diarized or bool(known.references),
+    )
 
-    opening = transcribing(sessions, file_of(form), options)
+    opening = transcribing(sessions, file_of(form), options, known.references)
     transcription = await lifetime.enter_async_context(opening)
-    label = (options.speaker or "A") if format_ == "diarized_json" else None
     if streamed:
-        lines = (f"data: {json.dumps(event)}\n\n" async for event in _events(transcription, label))
+        lines = (
+            f"data: {json.dumps(event)}\n\n" async for event in _events(transcription, is_diarized)
+        )
         headers = UNBUFFERED | warning_headers(transcription.transcript.warnings)
         return StreamingResponse(lines, headers=headers, media_type="text/event-stream")
     transcript = await transcription.complete(request.is_disconnected)
     if not format_.endswith("json"):
         return await rendered(transcript, Format(format_))
-    body = _body(transcript, times, label)
+    body = _body(transcript, times, is_diarized)
     return JSONResponse(body, headers=warning_headers(transcript.warnings))
 
 
@@ -89,7 +105,7 @@ def _error(failure: Failure) -> Json:
         "error": {
             "message": failure.message,
             "type": "server_error" if is_ours else "invalid_request_error",
-            "param": field if field in (*_FIELDS, "file") else None,
+            "param": field if field in (*_FIELDS, NAMES, REFERENCES, "file") else None,
             "code": failure.code,
         }
     }
@@ -107,13 +123,13 @@ def _granularities(reader: QueryReader, format_: str) -> set[str]:
     return set()
 
 
-def _body(transcript: Transcript, times: set[str], label: str | None) -> Json:
+def _body(transcript: Transcript, times: set[str], is_diarized: bool) -> Json:
     usage = {"type": "duration", "seconds": transcript.duration}
     body: Json = {"text": transcript.text, "usage": usage}
-    if times or label:
+    if times or is_diarized:
         body |= {"task": "transcribe", "duration": transcript.duration}
-    if label:
-        body["segments"] = [_diarized(segment, label) for segment in transcript.segments]
+    if is_diarized:
+        body["segments"] = [_diarized(segment) for segment in transcript.segments]
     if times:
         body["language"] = "english"
         body["segments"] = [_verbose(*numbered) for numbered in enumerate(transcript.segments)]
@@ -139,22 +155,29 @@ def _verbose(number: int, segment: Segment) -> Json:
         "avg_logprob": round(math.log(max(segment.confidence, _LEAST_CONFIDENCE)), 3),
         "compression_ratio": round(len(text) / len(zlib.compress(text)), 3),
         "no_speech_prob": 0.0,  # what is not speech gives no segment
+        **_origin(segment),
     }
 
 
-def _diarized(segment: Segment, label: str) -> Json:
+def _diarized(segment: Segment) -> Json:
     fields = {"start": segment.start, "end": segment.end, "text": segment.text}
-    return {"type": "transcript.text.segment", "id": segment.id, "speaker": label, **fields}
+    return {"type": "transcript.text.segment", "id": segment.id, **fields, **_origin(segment)}
 
 
-async def _events(transcription: Transcription, label: str | None) -> AsyncIterator[Json]:
+def _origin(segment: Segment) -> Json:
+    fields = {"speaker": segment.speaker, "channel": segment.channel}
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+async def _events(transcription: Transcription, is_diarized: bool) -> AsyncIterator[Json]:
     space = ""
     try:
         async for segments in transcription.steps():
             for segment in segments:
-                yield {"type": "transcript.text.delta", "delta": space + segment.text}
-                if label:
-                    yield _diarized(segment, label)
+                owner = {"segment_id": segment.id} if is_diarized else {}
+                yield {"type": "transcript.text.delta", "delta": space + segment.text, **owner}
+                if is_diarized:
+                    yield _diarized(segment)
                 space = " "
     except EarwiseError as error:
         yield _error(Failure.of(error))

@@ -13,7 +13,8 @@ from earwise.profile.terms import MOST_BOOSTED
 from earwise.session.options import RequestOptions
 from earwise_service.base.errors import LanguageError
 
-_OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost", "track")
+_OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost", "track", "identify", "max_speakers")
+_OWN_SWITCHES = ("diarize", "multichannel")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False, "": False}
 _ENGLISH = re.compile(r"(|auto|en|eng|english|en[-_][\w-]+)", re.IGNORECASE)
 
@@ -52,6 +53,7 @@ class QueryReader:
     def rest(self, harmless: Collection[str]) -> tuple[list[tuple[str, str]], list[str]]:
         """Return Earwise's own options, and all warnings. An option that is off needs none."""
         own = [(name, value) for name in _OWN for value in self.all(name)]
+        own += [(name, "true") for name in _OWN_SWITCHES if self.flag(name)]
         ignored = [
             f"{name[:40]}: not supported, and ignored"
             for name, values in self._values.items()
@@ -70,7 +72,7 @@ class TranslatedOptions(RequestOptions):
         """A value of None was not given. Earwise's own `endpoint_ms` wins over a translated one."""
         own, warnings = reader.rest(harmless)
         values = {name: value for name, value in translated.items() if value is not None}
-        own += [("boost", text) for text in values.pop("boost", ())]
+        own += [(name, text) for name in ("boost", "identify") for text in values.pop(name, ())]
         own += [("speaker", values["speaker"])] if "speaker" in values else []
         values |= cls.parse(own).model_dump(exclude_unset=True)
         options = cls.of(values)
@@ -85,7 +87,7 @@ class TranslatedOptions(RequestOptions):
         declared = super().open_decoder(decoders)
         if self.encoding == "auto":
             return declared
-        return HeaderOrRaw(declared, lambda: decoders.live(None))
+        return HeaderOrRaw(declared, lambda: decoders.live(None, self.multichannel))
 
 
 def check_language(languages: Iterable[str]) -> None:

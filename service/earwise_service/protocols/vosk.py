@@ -2,14 +2,17 @@
 
 import contextlib
 import json
+import math
+from functools import reduce
+from itertools import groupby
 from typing import Any, ClassVar
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from earwise.base.errors import EarwiseError, explain
+from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.interface.results import Final
-from earwise_common.results import Segment
 from earwise_service.base.errors import MessageError, close_code
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
 from earwise_service.routes.access import admit_with, carried_key
@@ -32,6 +35,7 @@ class _Config(BaseModel):
     words: Any = True
     max_alternatives: int = 0
     phrase_list: list[str] | None = None
+    spk: bool = False
 
 
 class _Command(BaseModel):
@@ -42,6 +46,10 @@ class _Command(BaseModel):
 
 class _Options(TranslatedOptions):
     phrases_in_any_order: ClassVar[bool] = True
+
+
+class _OptionsWithVectors(_Options):
+    reports_voiceprints: ClassVar[bool] = True
 
 
 @router.websocket("/")
@@ -67,8 +75,8 @@ async def _serve(socket: WebSocket, client: ClientSocket) -> list[str]:
         while isinstance(first := _parse(await client.receive()), _Command) and first.config:
             settings |= first.config.model_dump(exclude_unset=True)
         config = _Config(**settings)
-        async with sessions.open(_options(socket, config)) as session:
-            await _Handler(client, session, config).run(first)
+        async with sessions.open(options := _options(socket, config)) as session:
+            await _Handler(client, session, config, options.reports_voiceprints).run(first)
             return await session.conclude()
 
 
@@ -91,7 +99,8 @@ def _options(socket: WebSocket, config: _Config) -> _Options:
     in_address = reader.number("sample_rate")
     # Vosk takes the phrases' words in any order, and its clients count on that.
     words = [word for text in config.phrase_list or () for word in text.split() if word != _UNKNOWN]
-    return _Options.translate(
+    kind = _OptionsWithVectors if reader.flag("spk") or config.spk else _Options
+    return kind.translate(
         reader,
         ["key"],
         sample_rate=round(config.sample_rate or in_address or _USUAL_RATE),
@@ -104,9 +113,12 @@ def _options(socket: WebSocket, config: _Config) -> _Options:
 
 
 class _Handler:
-    def __init__(self, client: ClientSocket, session: Session, config: _Config) -> None:
+    def __init__(
+        self, client: ClientSocket, session: Session, config: _Config, has_vectors: bool
+    ) -> None:
         self._client, self._session, self._config = client, session, config
-        self._finals: list[Segment] = []
+        self._has_vectors = has_vectors
+        self._finals: list[Final] = []
         self._partial = ""
 
     async def run(self, message: bytes | _Command) -> None:
@@ -117,7 +129,7 @@ class _Handler:
     async def _handle(self, message: bytes | _Command) -> bool:
         if isinstance(message, bytes):
             await self._gather(self._session.push(message))
-            await self._send(self._final() if self._finals else {"partial": self._partial})
+            await self._send(self._next_turn() if self._finals else {"partial": self._partial})
         elif message.eof:
             await self._send_finals(self._session.finish())
             return False
@@ -129,21 +141,29 @@ class _Handler:
 
     async def _send_finals(self, results: Results) -> None:
         await self._gather(results)
-        await self._send(self._final())
+        finals, self._finals = self._finals, []
+        await self._send(self._final(finals))
 
     async def _gather(self, results: Results) -> None:
         async for result in results:
             self._partial = "" if isinstance(result, Final) else result.text
             if isinstance(result, Final):
-                self._finals.append(result.segment)
+                self._finals.append(result)
 
-    def _final(self) -> Json:
+    def _next_turn(self) -> Json:
+        """Another speaker's finals wait for the next frame, so that a reply has one voice."""
+        turn = list(next(groupby(self._finals, lambda final: final.segment.speaker))[1])
+        del self._finals[: len(turn)]
+        return self._final(turn)
+
+    def _final(self, finals: list[Final]) -> Json:
         """One frame may have held several endpoints. Only the last segment has alternatives."""
-        segments, self._finals = self._finals, []
+        segments = [final.segment for final in finals]
         unknown = _UNKNOWN if _UNKNOWN in " ".join(self._config.phrase_list or ()) else ""
         texts = [segment.text or unknown for segment in segments]
         words = [
             {"word": word.word, "start": word.start, "end": word.end, "conf": word.confidence}
+            | ({"speaker": segment.speaker} if segment.speaker else {})
             for segment in segments
             for word in segment.words
         ]
@@ -151,7 +171,7 @@ class _Handler:
         if words and self._config.words:
             best["result"] = words
         if self._config.max_alternatives <= 0:
-            return best
+            return best | self._voice(finals)
         for word in words:
             del word["conf"]
         alternatives = [
@@ -163,7 +183,21 @@ class _Handler:
             for alternative in last.alternatives[1:]
         ]
         confidence = segments[-1].confidence if segments else 1.0
-        return {"alternatives": [best | {"confidence": confidence}, *alternatives]}
+        return {"alternatives": [best | {"confidence": confidence}, *alternatives]} | self._voice(
+            finals
+        )
+
+    def _voice(self, finals: list[Final]) -> Json:
+        voice: Json = {}
+        if len(speakers := {final.segment.speaker for final in finals}) == 1 and all(speakers):
+            voice["speaker"] = speakers.pop()
+        heard = reduce(Voiceprint.then, (final.voiceprint for final in finals), NO_VOICEPRINT)
+        if self._has_vectors and heard.seconds:
+            # As in Vosk, the mean square is 1, and a frame is 10 ms.
+            vector = heard.direction * math.sqrt(len(heard.direction))
+            voice["spk"] = [round(number, 4) for number in vector.tolist()]
+            voice["spk_frames"] = math.ceil(100 * heard.seconds)
+        return voice
 
     async def _send(self, reply: Json) -> None:
         # Clients search for the original's very spacing.

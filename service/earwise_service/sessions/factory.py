@@ -1,25 +1,26 @@
 """Holds what all requests share, and opens a session for each."""
 
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from typing import Self
 
+from earwise.diarisation.voiceprint import Voiceprint
 from earwise.session.options import RequestOptions
-from earwise.session.plans import make_plan
-from earwise.session.speaker_state import InMemorySpeaker, Speaker
+from earwise.session.plans import ModelTraits, make_plan
+from earwise.session.speaker_state import Speaker
 from earwise_service.base.logs import fields
 from earwise_service.base.messages import SpeakerDetails
 from earwise_service.base.settings import Settings
 from earwise_service.decoders.remote import ForkServer
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.remote import RemoteStream
 from earwise_service.profiles.manager import Profiles
-from earwise_service.profiles.writer import Backlog, ProfileWriter
+from earwise_service.profiles.writer import Backlog
 from earwise_service.sessions.admission import Admission
 from earwise_service.sessions.session import Session
 from earwise_service.sessions.tuner import Tuner, Who
+from earwise_service.sessions.writers import Writers
 
 logger = logging.getLogger(__name__)
 
@@ -49,17 +50,21 @@ class SessionFactory:
 
     @asynccontextmanager
     async def open(
-        self, options: RequestOptions, *, live: bool = True, recording_id: str | None = None
+        self,
+        options: RequestOptions,
+        *,
+        live: bool = True,
+        recording_id: str | None = None,
+        references: Mapping[str, Voiceprint] | None = None,
     ) -> AsyncIterator[Session]:
-        """`recording_id` identifies an uploaded file, and is the prefix of its segments' ids."""
-        model = self.pool.info
-        writer = ProfileWriter(lambda: self._speaker(options.speaker), self.backlog)
-        plan = await make_plan(
-            self.pool, options, writer.load, recording_id, has_proposer=model.has_proposer
+        """`make_plan` describes the last two. Only `options.speaker` is created if it is new."""
+        pool, traits = self.pool, ModelTraits(self.pool.info.has_proposer, self.pool.info.embedder)
+        writers = Writers(
+            lambda name: self.open_speaker(name, create=name == options.speaker), self.backlog
         )
-        stream = RemoteStream(self.pool, plan.setup, self.settings.max_lag if live else None)
+        plan = await make_plan(pool, options, writers.load, traits, recording_id, references)
         audio_decoder = options.open_decoder(self.forks.decoders)
-        session, ending = Session(self.pool, stream, writer, options, plan, audio_decoder), None
+        session, ending = Session(pool, plan, writers, audio_decoder, self.settings.max_lag), None
         try:
             yield session
         except BaseException as error:
@@ -68,12 +73,9 @@ class SessionFactory:
             raise
         finally:
             session.close()
-            if not writer.problem:
+            if not writers.problem:
                 await session.store()
             caller = {"tenant": self.profiles.tenant, "speaker": options.speaker}
             totals = {"seconds": session.duration, "finals": session.finals}
             summary = fields(**caller, **totals, ending=ending or "normal")
             logger.info("A stream ended" if live else "An upload ended", extra=summary)
-
-    def _speaker(self, name: str | None) -> Speaker:
-        return InMemorySpeaker() if name is None else self.open_speaker(name)

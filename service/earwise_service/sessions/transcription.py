@@ -1,13 +1,14 @@
 """The recognition of a whole uploaded file."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
 from typing import IO
 
 from starlette.requests import ClientDisconnect
 
 from earwise.audio.recordings import Recording
+from earwise.diarisation.voiceprint import Voiceprint
 from earwise.session.options import RequestOptions
 from earwise_common.results import Segment
 from earwise_common.transcripts import Transcript
@@ -30,7 +31,7 @@ class Transcription:
 
     async def steps(self) -> AsyncIterator[list[Segment]]:
         """Yield a list of finals, which is often empty, for about every second of audio."""
-        async for segments in self.session.decode_file(self.recording.blocks()):
+        async for segments in self.session.decode_file(self.recording):
             self._segments += segments
             yield segments
             if self.session.duration < self.recording.seconds:
@@ -46,7 +47,10 @@ class Transcription:
 
 @asynccontextmanager
 async def transcribing(
-    sessions: SessionFactory, file: IO[bytes], options: RequestOptions
+    sessions: SessionFactory,
+    file: IO[bytes],
+    options: RequestOptions,
+    references: Mapping[str, Voiceprint] | None = None,
 ) -> AsyncIterator[Transcription]:
     """A bad file is refused before a profile is created for it, and before any of it is learnt."""
     longest = 3600 * sessions.settings.max_upload_hours
@@ -54,6 +58,8 @@ async def transcribing(
     with sessions.forks.for_upload() as decoders:
         decode = options.file_decoder(decoders)
         recording = await asyncio.to_thread(Recording, file, decode, longest)
-        recording_id = recording.id if options.speaker else None
-        async with sessions.open(options, live=False, recording_id=recording_id) as session:
+        recording_id = recording.id if options.profiles else None
+        async with sessions.open(
+            options, live=False, recording_id=recording_id, references=references
+        ) as session:
             yield Transcription(recording, session, sessions.admission)

@@ -32,6 +32,7 @@ from support import (
     pieces,
     scratched,
 )
+from voices import wav
 
 
 @pytest.fixture
@@ -278,3 +279,12 @@ def test_a_damaged_model_folder_is_named(earwise, tmp_path):
     shutil.copytree(find_model("classic"), tmp_path / "mine")
     (tmp_path / "mine" / "acoustics" / "means.npy").unlink()
     assert "mine/acoustics is damaged" in earwise("transcribe", "a.wav", "--model", "mine").stderr
+
+
+def test_voices_and_channels_are_named_in_a_transcript(earwise, people, tmp_path):
+    (tmp_path / "ada.wav").write_bytes(wav(people.enrolment("ada").samples))
+    (tmp_path / "call.wav").write_bytes(wav(people.call()))
+    transcribe = ("transcribe", "--model", "classic")
+    earwise(*transcribe, "ada.wav", "--speaker", "ada")
+    lines = earwise(*transcribe, "call.wav", "--multichannel", "--identify", "ada").stdout
+    assert [line.split(": ")[0] for line in lines.splitlines()] == ["ada", "A"]

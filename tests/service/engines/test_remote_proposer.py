@@ -2,7 +2,6 @@ import openai
 import pytest
 
 from earwise.interface.options import Checkpoint, StreamOptions
-from earwise.profile.voice import NO_STATS
 from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.protocol import Close, Feed, Open
 from earwise_service.engines.scheduler import Scheduler
@@ -33,7 +32,7 @@ class Engine:
 
     def flush(self, ticket, options):
         name = str(ticket)
-        self.scheduler.submit(0, Open(name, DecoderSetup(options, NO_STATS, Checkpoint(name))))
+        self.scheduler.submit(0, Open(name, DecoderSetup(options, Checkpoint(name))))
         self.scheduler.submit(ticket, Feed(name, clip("kitchen"), flush=True, time_limit=8))
 
     def final(self, ticket):

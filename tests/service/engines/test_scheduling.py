@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from earwise.interface.options import Checkpoint, StreamOptions
-from earwise.profile.voice import NO_STATS
 from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.process import with_huge_pages
 from earwise_service.engines.protocol import Close, Feed, Open
@@ -22,7 +21,7 @@ def opened(model, *names):
     answers, clock = {}, Clock()
     scheduler = Scheduler(model, answers.__setitem__, clock)
     for name in names:
-        scheduler.submit(0, Open(name, DecoderSetup(StreamOptions(), NO_STATS, Checkpoint(name))))
+        scheduler.submit(0, Open(name, DecoderSetup(StreamOptions(), Checkpoint(name))))
     answers.clear()
     return scheduler, answers, clock
 

@@ -15,7 +15,7 @@ from support import clip, silence, wait_until
 from transcribers import transcribing
 
 JOB = Descend(short_round(1), None, [example("kitchen")])
-OPEN = Open("stream", DecoderSetup(StreamOptions(passes=1), NO_STATS, Checkpoint()))
+OPEN = Open("stream", DecoderSetup(StreamOptions(passes=1), Checkpoint()))
 
 
 class Engine:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from earwise.diarisation.voiceprint import Voiceprint
 from earwise.profile.encoding import decode_export, decode_voice, encode_voice
 from earwise.profile.history import HistoryEntry
 from earwise.profile.voice import CachedSegment, Delta, SpeakerStats, SupervisedUpdate
@@ -25,9 +26,10 @@ def profiles(store_url):
         yield Profiles(store, cached_segment_seconds=600)
 
 
-def segment(name, text=None, words=1, pitch=100.0):
+def segment(name, text=None, words=1, direction=(1, 0)):
     entry = HistoryEntry(name, text or name, " ".join(["word"] * words))
-    stats = SpeakerStats(np.array([5], np.int32), np.ones((1, 3), np.float32), (entry,), (pitch,))
+    moments, heard = np.ones((1, 3), np.float32), Voiceprint("id", np.float32([1, *direction]))
+    stats = SpeakerStats(np.array([5], np.int32), moments, (entry,), voiceprint=heard)
     return CachedSegment(name, np.ones((4, 1), np.float32), Delta(name, 1.0, 1.0, stats))
 
 
@@ -39,12 +41,11 @@ def history(speaker):
     return [entry.text for entry in speaker.load().voice.total().history]
 
 
-def test_a_released_profile_carries_its_wording_pitches_and_words_and_no_more(profiles):
+def test_a_released_profile_carries_its_wording_and_words_and_no_more(profiles):
     profiles.import_("ada", SAVED)
     old, new = (profiles.open("ada", model).load() for model in (OLD, "new"))
     total = new.voice.total()
     assert [e.text for e in total.history] == [WRITTEN["meeting"].replace("project", "Prawjekt")]
-    assert total.pitches == old.voice.total().pitches != ()
     assert [term.entry.text for term in new.words.terms()] == ["Kubernetes", "Prawjekt"]
     assert len(total.gaussians) == 0
     (recording,) = old.voice.recordings
@@ -57,13 +58,13 @@ def test_a_released_profile_carries_its_wording_pitches_and_words_and_no_more(pr
 
 
 def test_racing_first_commits_inherit_once_and_lose_nothing(profiles):
-    profiles.open("ada", "old").commit([segment("old", pitch=90.0)])
+    profiles.open("ada", "old").commit([segment("old", direction=(0, 1))])
     names = [f"stream{number}-0" for number in range(8)]
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda name: profiles.open("ada", "new").commit([segment(name)]), names))
     total = profiles.open("ada", "new").load().voice.total()
     first, *rest = (entry.text for entry in total.history)
-    assert (first, sorted(rest), total.pitches) == ("old", names, (90.0, *[100.0] * 8))
+    assert (first, sorted(rest), total.voiceprint.sums.tolist()) == ("old", names, [9, 8, 1])
     assert total.moments.tolist() == [[8, 8, 8]]
 
 
@@ -107,7 +108,7 @@ def test_text_that_is_rolled_back_or_reset_is_gone_under_both_models(profiles):
     assert (history(old), history(new)) == (["own-0", "kept-0"], ["kept-0", "own-0"])
     profiles.reset("ada")
     assert history(old) == history(new) == []
-    assert new.load().voice.total().pitches == ()
+    assert new.load().voice.total().voiceprint.seconds == 0
 
 
 def test_a_file_that_both_models_learnt_does_not_come_back_after_a_roll_back(profiles):

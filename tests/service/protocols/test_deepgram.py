@@ -71,7 +71,7 @@ def test_a_voice_agents_stream_has_each_turns_events_in_order(service):
     assert second.start == pytest.approx(first.start + first.duration)
     word = first.channel.alternatives[0].words[0]
     assert (word.word, word.punctuated_word) == ("please", "Please")
-    assert [warning["parameter"] for warning in metadata.warnings] == ["endpointing", "diarize"]
+    assert [warning["parameter"] for warning in metadata.warnings] == ["endpointing"]
 
 
 def test_every_finalize_is_answered_and_the_stream_goes_on(service):

@@ -37,7 +37,6 @@ def test_every_format_has_the_shape_that_the_sdk_declares(client):
     diarized = raw(client, response_format="diarized_json")
     (segment,) = audio.TranscriptionDiarized.model_validate_json(diarized.text).segments
     assert (segment.speaker, segment.text) == ("A", text)
-    assert "not told apart" in diarized.headers["earwise-warnings"]
 
     reply = raw(client, response_format="verbose_json", timestamp_granularities=["word"])
     verbose = audio.TranscriptionVerbose.model_validate_json(reply.text)

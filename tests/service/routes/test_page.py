@@ -17,6 +17,7 @@ from gathered import export_with_adapter, leave_round
 from running import running
 from servers import program
 from support import CLIPS, TEXTS, WRITTEN, clip, conversation, encode, silence, wait_until
+from voices import wav
 
 expect.set_options(timeout=60_000)
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -113,6 +114,28 @@ def drop(page, name, data):
         document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
     }"""
     page.evaluate(script, [name, list(data)])
+
+
+def test_voices_are_shown_and_can_be_named(page, service, people):
+    service.upload(wav(people.enrolment("eve").samples), speaker="Eve", passes=1)
+    page.goto(service.url)
+    expect(page.get_by_label("Who is speaking")).to_contain_text("Eve")
+    page.get_by_label("How many voices").select_option("identify")
+    file = wav(people.talk("eve", "bob", "eve", "bob").samples)
+    page.locator("#file").set_input_files({"name": "talk.wav", "mimeType": "", "buffer": file})
+    expect(page.locator(".voice")).to_have_count(4)
+    eve, stranger, *again = page.locator(".voice").all_inner_texts()
+    assert (eve, again, stranger != eve) == ("Eve", [eve, stranger], True)
+
+    page.locator(".voice").nth(1).click()
+    page.get_by_label("Name of this voice").fill(MARKUP)
+    page.keyboard.press("Enter")
+    expect(page.locator(".voice")).to_have_text(["Eve", MARKUP] * 2)
+    assert page.locator("main img").count() == 0
+    for kind, shown in (("text", f"\n{MARKUP}: "), ("VTT", "\n<v &lt;img src=x")):
+        with page.expect_download() as saving:
+            button(page, f"Download {kind}").click()
+        assert shown in saving.value.path().read_text()
 
 
 def test_a_dropped_file_shows_progress_and_low_confidence_words_and_gives_subtitles(

@@ -20,12 +20,12 @@ def test_a_client_sees_words_while_it_speaks_then_a_final(service):
         client.send_audio(audio[48_000:])
         (final,) = client.end()
         assert client.close_code() == 1000
-    assert partial.keys() == {"type", "id", "text", "end"}
+    assert partial.keys() == {"type", "id", "text", "end", "channel"}
     assert partial["id"] == final["id"]
     assert (final["text"], final["spoken"]) == (WRITTEN["weather"], TEXTS["weather"])
     assert final.keys() == {
         *("type", "id", "text", "spoken", "start", "end", "confidence", "words"),
-        *("alternatives", "degraded", "phrase", "other_voice"),
+        *("alternatives", "degraded", "phrase", "other_voice", "speaker", "channel"),
     }
     assert final["words"][0].keys() == {"word", "start", "end", "confidence"}
 

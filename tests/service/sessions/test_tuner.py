@@ -11,8 +11,7 @@ import pytest
 from prometheus_client import REGISTRY
 
 from earwise.base.errors import FrozenError
-from earwise.interface.options import Checkpoint, StreamOptions
-from earwise.profile.voice import NO_STATS
+from earwise.interface.options import Checkpoint, Participant, StreamOptions
 from earwise.session.jobs import DecoderSetup
 from earwise_service.base.errors import (
     OverloadedError,
@@ -87,7 +86,7 @@ class Rig:
                 await running
 
     async def stream(self):
-        stream = RemoteStream(self.pool, DecoderSetup(StreamOptions(), NO_STATS, Checkpoint()), 8)
+        stream = RemoteStream(self.pool, DecoderSetup(StreamOptions(), Checkpoint()), 8)
         assert [result async for result in stream.feed(silence(0.5))] == []
         return stream
 
@@ -255,7 +254,9 @@ def test_later_parts_and_resumed_streams_keep_the_adapter_and_gather(engines, de
     pool, run = engines
 
     async def outcomes(adapter):
-        setup = DecoderSetup(StreamOptions(gathers=True), NO_STATS, Checkpoint(), (), adapter)
+        setup = DecoderSetup(
+            StreamOptions(gathers=True), Checkpoint(), (Participant(adapter=adapter),)
+        )
         with closing(SharedFile(pool, setup, iter([silence(1), clip("kitchen")]))) as file:
             found = [final async for step in file.steps() for final in step.finals]
         with closing(RemoteStream(pool, setup, None)) as stream:

@@ -32,6 +32,7 @@ def translate(reader: QueryReader) -> TranslatedOptions:
         _HARMLESS,
         speaker=named[-1].removeprefix(_SPEAKER_TAG) if named else None,
         boost=reader.boosts(reader.all("keyterm") + favoured),
+        diarize=reader.one("diarize_model").lower() not in ("", "false"),
         endpoint_ms=_pause(reader),
         punctuate=punctuate,
         capitalize=punctuate,

@@ -30,19 +30,28 @@ async def listen(request: Request, sessions: Admitted) -> JSONResponse:
             transcript = await work.complete(request.is_disconnected)
 
     request_id, model = str(uuid.uuid4()), sessions.pool.info
+    recording, speakers = work.recording, shapes.Speakers()
     metadata = shapes.summary(
-        request_id, work.recording.sha256, transcript.duration, transcript.warnings
+        request_id, recording.sha256, transcript.duration, recording.channels, transcript.warnings
     )
     name = shapes.model_uuid(model)
     metadata |= {"models": [name], "model_info": {name: shapes.model_info(model)}}
+    utterances = [
+        {"id": s.id, "start": s.start, "end": s.end, "channel": s.channel or 0}
+        | speakers.fields(s)
+        | shapes.alternative([s], speakers)
+        for s in transcript.segments
+        if wants_utterances
+    ]
+    channels = (
+        [segment for segment in transcript.segments if (segment.channel or 0) == channel]
+        for channel in range(recording.channels)
+    )
     results: shapes.Json = {
-        "channels": [{"alternatives": [shapes.alternative(transcript.segments)]}]
+        "channels": [{"alternatives": [shapes.alternative(some, speakers)]} for some in channels]
     }
     if wants_utterances:
-        results["utterances"] = [
-            {"id": s.id, "start": s.start, "end": s.end, "channel": 0, **shapes.alternative([s])}
-            for s in transcript.segments
-        ]
+        results["utterances"] = utterances
     headers = {"dg-request-id": request_id, **warning_headers(transcript.warnings)}
     return JSONResponse({"metadata": metadata, "results": results}, headers=headers)
 

@@ -16,15 +16,31 @@ Json = dict[str, Any]
 _VERSION = version("earwise")
 
 
-def alternative(segments: Sequence[Segment]) -> Json:
-    words = [word for segment in segments for word in segment.words]
+class Speakers:
+    """Deepgram numbers a request's voices from 0. Earwise's own label goes beside the number."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def fields(self, segment: Segment) -> Json:
+        if segment.speaker is None:
+            return {}
+        number = self._numbers.setdefault(segment.speaker, len(self._numbers))
+        return {"speaker": number, "speaker_label": segment.speaker}
+
+
+def alternative(segments: Sequence[Segment], speakers: Speakers) -> Json:
+    words: list[Json] = [
+        vars(word)
+        | {"word": split_marks(word.word)[1].lower(), "punctuated_word": word.word}
+        | speakers.fields(segment)
+        for segment in segments
+        for word in segment.words
+    ]
     return {
         "transcript": " ".join(segment.text for segment in segments),
-        "confidence": round(sum(word.confidence for word in words) / max(len(words), 1), 3),
-        "words": [
-            vars(word) | {"word": split_marks(word.word)[1].lower(), "punctuated_word": word.word}
-            for word in words
-        ],
+        "confidence": round(sum(word["confidence"] for word in words) / max(len(words), 1), 3),
+        "words": words,
     }
 
 
@@ -36,7 +52,9 @@ def model_info(model: ModelInfo) -> Json:
     return {"name": model.name, "version": _VERSION, "arch": "earwise"}
 
 
-def summary(request_id: str, sha256: str, duration: Seconds, warnings: Sequence[str]) -> Json:
+def summary(
+    request_id: str, sha256: str, duration: Seconds, channels: int, warnings: Sequence[str]
+) -> Json:
     reported = [
         {"parameter": warning.partition(":")[0], "type": "unsupported", "message": warning}
         for warning in warnings
@@ -47,6 +65,6 @@ def summary(request_id: str, sha256: str, duration: Seconds, warnings: Sequence[
         "sha256": sha256,
         "created": datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
         "duration": duration,
-        "channels": 1,
+        "channels": channels,
         **({"warnings": reported} if reported else {}),
     }

@@ -1,0 +1,1 @@
+"""Telling voices apart, beside Resemblyzer. `verification.py` and `diarisation.py` are run."""
