@@ -8,7 +8,6 @@ The parts are conversations, one-chapter, names, short-turns, meetings and alone
 import contextlib
 import io
 import time
-import wave
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -42,6 +41,7 @@ from benchmarks.voices.conversations import (
 )
 from earwise import Profile, Recogniser, Segment
 from earwise.audio.containers import read_file
+from earwise.audio.wav import write_wav
 from earwise.base.errors import MismatchError
 from earwise.base.units import SAMPLE_RATE, Samples
 from earwise.evaluation.scoring import count_errors, paired_interval, total
@@ -61,9 +61,7 @@ class Run(NamedTuple):
 
 def run(samples: Samples, *, live: bool, **options: Any) -> Run:
     pcm = (samples * 32767).astype("<i2")
-    with wave.open(file := io.BytesIO(), "wb") as output:
-        output.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-        output.writeframes(pcm.tobytes())
+    write_wav(file := io.BytesIO(), pcm.astype(np.float32))
     earwise, start = recogniser(), time.process_time()
     if live:
         with earwise.stream(**options) as stream:
