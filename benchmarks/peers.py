@@ -11,6 +11,8 @@ from earwise.base.cache import build_once, cache_folder, fingerprint
 from earwise.base.units import Samples
 
 Peer = Callable[[Samples], str]
+MultilingualPeer = Callable[[Samples, str | None], tuple[str, str]]
+"""Takes a language, or None to have it found. Returns the text and the language."""
 
 
 def peer_fingerprint(*libraries: str) -> str:
@@ -36,7 +38,13 @@ def sphinx() -> Peer:
 
 
 def faster_whisper(size: str) -> Peer:
-    """Converted to int8 from the weights that Earwise uses; beam 5, English, defaults otherwise."""
+    """For English."""
+    transcribe = multilingual_faster_whisper(size)
+    return lambda samples: transcribe(samples, "en")[0]
+
+
+def multilingual_faster_whisper(size: str) -> MultilingualPeer:
+    """Converted to int8 from the weights that Earwise uses; beam 5, defaults otherwise."""
     from ctranslate2.converters import TransformersConverter
     from faster_whisper import WhisperModel
 
@@ -49,8 +57,8 @@ def faster_whisper(size: str) -> Peer:
     )
     model = WhisperModel(str(folder), "cpu", compute_type="int8", cpu_threads=1)
 
-    def transcribe(samples: Samples) -> str:
-        segments, _ = model.transcribe(samples, language="en", beam_size=5)
-        return "".join(segment.text for segment in segments).strip()
+    def transcribe(samples: Samples, language: str | None) -> tuple[str, str]:
+        segments, found = model.transcribe(samples, language=language, beam_size=5)
+        return "".join(segment.text for segment in segments).strip(), found.language
 
     return transcribe

@@ -15,6 +15,8 @@ class Options(TypedDict, total=False):
     """The keyword arguments of `transcribe` and `stream`. The engine checks their values."""
 
     adapt: bool
+    language: str
+    translate: bool
     passes: int
     sample_rate: int
     channels: int
@@ -31,6 +33,8 @@ class Options(TypedDict, total=False):
     punctuate: bool
     capitalize: bool
     digits: bool
+    dictation: bool
+    fillers: bool
 
 
 def speaker_id(text: str) -> str:

@@ -41,6 +41,8 @@ class Segment:
     """With `diarize` or `identify`: the id of the profile whose voice this is, or else a letter."""
     channel: int | None = None
     """With `multichannel`: the channel, from 0."""
+    language: str = "en"
+    """The code of the language that it was recognised as, even if its text is a translation."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,10 @@ class TrackError(AudioError):
     code = "bad_option"
 
 
+class LanguageError(OptionError):
+    code = "unsupported_language"
+
+
 class ModelError(EarwiseError):
     """A model, or a file that it needs, is missing or unreadable."""
 

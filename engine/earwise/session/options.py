@@ -13,6 +13,7 @@ from earwise.audio.recordings import IN_PROCESS, Decoders, FileDecoder, as_a_str
 from earwise.audio.resampling import LOWEST_RATE
 from earwise.base.errors import OptionError, explain
 from earwise.profile.terms import MOST_BOOSTED
+from earwise.whisper.languages import AUTO, ENGLISH, language_code
 from earwise_common.options import Encoding, speaker_id
 
 MOST_SPEAKERS = 26
@@ -32,6 +33,8 @@ class RequestOptions(BaseModel):
 
     speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
     adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
+    language: str = Field(ENGLISH, description="An ISO 639-1 code, or auto.")
+    translate: bool = Field(False, description="Put the text into English.")
     passes: int = Field(2, ge=1, le=2, description="1 makes the first pass's result the final.")
     sample_rate: int = Field(16_000, ge=LOWEST_RATE, le=192_000, description="Of raw audio.")
     channels: int = Field(1, ge=1, le=MOST_CHANNELS, description="Of raw audio.")
@@ -55,6 +58,8 @@ class RequestOptions(BaseModel):
     punctuate: bool = Field(True, description="false leaves punctuation out of the text.")
     capitalize: bool = Field(True, description="false writes the text in lower case.")
     digits: bool = Field(True, description="false writes numbers as they were spoken.")
+    dictation: bool = Field(False, description='Write "comma", "new line" and the like as marks.')
+    fillers: bool | None = Field(None, description='Whether the text has "um" and "uh".')
 
     @classmethod
     def parse(cls, query: Iterable[tuple[str, Any]]) -> Self:
@@ -73,10 +78,20 @@ class RequestOptions(BaseModel):
         except ValidationError as error:
             raise OptionError(explain(error)) from error
 
+    @field_validator("language")
+    @classmethod
+    def _as_code(cls, text: str) -> str:
+        return language_code(text)
+
     @field_validator("boost", "phrase")
     @classmethod
     def _without_blanks(cls, texts: list[str]) -> list[str]:
         return list(dict.fromkeys(text for text in texts if text.strip()))
+
+    @property
+    def spoken_language(self) -> str:
+        """Speech that is to be translated can be in any language, unless one is named."""
+        return AUTO if self.translate and "language" not in self.model_fields_set else self.language
 
     @property
     def diarizes(self) -> bool:

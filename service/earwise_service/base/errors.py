@@ -23,10 +23,6 @@ class RequestError(EarwiseError):
     code = "bad_request"
 
 
-class LanguageError(OptionError):
-    code = "unsupported_language"
-
-
 class BadImportError(EarwiseError):
     code = "bad_import"
 

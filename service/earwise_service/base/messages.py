@@ -88,6 +88,7 @@ class FinalMessage(BaseModel):
     other_voice: bool
     speaker: str | None
     channel: int | None
+    language: str
 
 
 def result_message(result: Result) -> PartialMessage | FinalMessage:

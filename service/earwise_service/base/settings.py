@@ -46,6 +46,8 @@ class Settings(BaseSettings):
     weights: Path | None = None
     proposer: SecretStr | None = None
     """It is secret because a URL may hold a password."""
+    multilingual: bool = False
+    """Whether the weights for other languages are loaded at the start, not at their first use."""
     log_format: LogFormat = LogFormat.TEXT
 
     store: str = Field(default_factory=lambda: f"sqlite:///{user_data_path('earwise')}/profiles.db")

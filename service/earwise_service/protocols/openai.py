@@ -20,7 +20,7 @@ from earwise_service.protocols.known_speakers import (
     REFERENCES,
     read_known_speakers,
 )
-from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import Failure, warning_headers
@@ -58,7 +58,7 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
     )
     texts = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
     reader = QueryReader([*query_of(request), *texts])
-    check_language(reader.all("language") + reader.all("languages"))
+    language = read_language(reader.all("language") + reader.all("languages"))
     format_, streamed = reader.one("response_format", "json"), reader.flag("stream")
     if format_ not in (allowed := _STREAMABLE if streamed else _FORMATS):
         raise OptionError(f"response_format: expected one of {', '.join(allowed)}")
@@ -67,9 +67,10 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
         reader.warnings.append("temperature: ignored, as the same audio always gives the same text")
     boost, prompt = reader.boosts(reader.all("keywords")), reader.one("prompt")
     known, is_diarized = await read_known_speakers(reader, sessions), format_ == "diarized_json"
-    options = TranslatedOptions.translate(
+    options = TranslatedOptions.read(
         reader,
         _HARMLESS,
+        language=language,
         boost=boost,
         prompt=prompt,
         identify=known.profiles,

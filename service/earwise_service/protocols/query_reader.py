@@ -11,12 +11,14 @@ from earwise.audio.recordings import IN_PROCESS, Decoders
 from earwise.base.errors import OptionError
 from earwise.profile.terms import MOST_BOOSTED
 from earwise.session.options import RequestOptions
-from earwise_service.base.errors import LanguageError
+from earwise.whisper.languages import AUTO, language_code
 
-_OWN = ("speaker", "adapt", "passes", "endpoint_ms", "boost", "track", "identify", "max_speakers")
-_OWN_SWITCHES = ("diarize", "multichannel")
+_OWN = (
+    *("speaker", "adapt", "passes", "endpoint_ms", "boost", "track", "identify", "max_speakers"),
+    "fillers",
+)
+_OWN_SWITCHES = ("diarize", "multichannel", "translate", "dictation")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False, "": False}
-_ENGLISH = re.compile(r"(|auto|en|eng|english|en[-_][\w-]+)", re.IGNORECASE)
 
 
 class QueryReader:
@@ -38,6 +40,10 @@ class QueryReader:
         if (value := _BOOLEANS.get(self.one(name).lower())) is None:
             raise OptionError(f"{name}: expected true or false")
         return value
+
+    def choice(self, name: str) -> bool | None:
+        """A flag that may also be left out."""
+        return self.flag(name) if name in self._values else None
 
     def number(self, name: str) -> int | None:
         if (text := self.one(name)) and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", text):
@@ -66,9 +72,7 @@ class TranslatedOptions(RequestOptions):
     _warnings: list[str] = PrivateAttr([])
 
     @classmethod
-    def translate(
-        cls, reader: QueryReader, harmless: Collection[str] = (), **translated: Any
-    ) -> Self:
+    def read(cls, reader: QueryReader, harmless: Collection[str] = (), **translated: Any) -> Self:
         """A value of None was not given. Earwise's own `endpoint_ms` wins over a translated one."""
         own, warnings = reader.rest(harmless)
         values = {name: value for name, value in translated.items() if value is not None}
@@ -90,7 +94,7 @@ class TranslatedOptions(RequestOptions):
         return HeaderOrRaw(declared, lambda: decoders.live(None, self.multichannel))
 
 
-def check_language(languages: Iterable[str]) -> None:
-    for language in languages:
-        if not _ENGLISH.fullmatch(language.strip()):
-            raise LanguageError(f"language: {language[:30]!r} is not supported, only English")
+def read_language(texts: Iterable[str]) -> str | None:
+    """Return None if none is named. Among several, the speech decides."""
+    codes = {language_code(text) for text in texts if text.strip()}
+    return AUTO if len(codes) > 1 else next(iter(codes), None)

@@ -13,8 +13,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from earwise.base.errors import EarwiseError, explain
 from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.interface.results import Final
+from earwise_common.spacing import join
 from earwise_service.base.errors import MessageError, close_code
-from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 from earwise_service.routes.access import admit_with, carried_key
 from earwise_service.routes.client_socket import ClientSocket
 from earwise_service.routes.paths import query_of
@@ -95,14 +96,15 @@ def _parse(message: bytes | str) -> bytes | _Command:
 def _options(socket: WebSocket, config: _Config) -> _Options:
     extra = (config.model_extra or {}).items()
     reader = QueryReader([*query_of(socket), *((n, str(v)) for n, v in extra if v is not None)])
-    check_language(reader.all("language") + reader.all("lang"))
+    language = read_language(reader.all("language") + reader.all("lang"))
     in_address = reader.number("sample_rate")
     # Vosk takes the phrases' words in any order, and its clients count on that.
     words = [word for text in config.phrase_list or () for word in text.split() if word != _UNKNOWN]
     kind = _OptionsWithVectors if reader.flag("spk") or config.spk else _Options
-    return kind.translate(
+    return kind.read(
         reader,
         ["key"],
+        language=language,
         sample_rate=round(config.sample_rate or in_address or _USUAL_RATE),
         phrase=list(dict.fromkeys(words)),
         alternatives=max(config.max_alternatives, 0),
@@ -167,7 +169,7 @@ class _Handler:
             for segment in segments
             for word in segment.words
         ]
-        best: Json = {"text": " ".join(filter(None, texts))}
+        best: Json = {"text": join(texts)}
         if words and self._config.words:
             best["result"] = words
         if self._config.max_alternatives <= 0:
@@ -176,7 +178,7 @@ class _Handler:
             del word["conf"]
         alternatives = [
             {
-                "text": " ".join([*filter(None, texts[:-1]), alternative.text]),
+                "text": join([*texts[:-1], alternative.text]),
                 "confidence": alternative.confidence,
             }
             for last in segments[-1:]

@@ -14,7 +14,7 @@ from wyoming.ping import Pong
 
 from earwise.base.errors import AudioError, EarwiseError
 from earwise.interface.results import Final
-from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 from earwise_service.protocols.wyoming_events import Event, read_event
 from earwise_service.sessions.factory import SessionFactory
 
@@ -60,7 +60,7 @@ class _Connection:
                 event = await read_event(self._reader)
             if event.kind == "transcribe":
                 requested = event.fields(_Transcribe)
-                check_language([requested.language or ""])
+                requested.language = read_language([requested.language or ""])
             elif event.kind in _AUDIO:
                 with self._sessions.admission.slot("wyoming"):
                     await self.send(await self._transcribe(requested, event))
@@ -97,8 +97,9 @@ class _Connection:
 
     def _options(self, requested: _Transcribe, format_: _Format) -> TranslatedOptions:
         reader = QueryReader([])
-        return TranslatedOptions.translate(
+        return TranslatedOptions.read(
             reader,
+            language=requested.language,
             speaker=(requested.context or {}).get(
                 "speaker", self._sessions.settings.wyoming_speaker
             ),

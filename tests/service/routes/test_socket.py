@@ -26,6 +26,7 @@ def test_a_client_sees_words_while_it_speaks_then_a_final(service):
     assert final.keys() == {
         *("type", "id", "text", "spoken", "start", "end", "confidence", "words"),
         *("alternatives", "degraded", "phrase", "other_voice", "speaker", "channel"),
+        "language",
     }
     assert final["words"][0].keys() == {"word", "start", "end", "confidence"}
 

@@ -3,11 +3,12 @@
 import re
 
 from earwise.base.errors import OptionError
-from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, check_language
+from earwise.whisper.languages import AUTO
+from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 
 _RAW = {"linear16": "s16le", "linear32": "f32le", "mulaw": "mulaw", "alaw": "alaw"}
 _CONTAINED = ("", "flac", "opus", "ogg-opus", "speex", "amr-nb", "amr-wb")
-_HARMLESS = ("model", "version", "extra", "no_delay", "mip_opt_out", "filler_words")
+_HARMLESS = ("model", "version", "extra", "no_delay", "mip_opt_out")
 # To ignore these would leak what was to be hidden, or leave a caller waiting.
 _REFUSED = ("redact", "callback")
 # Clients ask for pauses of a few milliseconds, which would cut every word off from the next.
@@ -16,7 +17,6 @@ _SPEAKER_TAG = "speaker:"
 
 
 def translate(reader: QueryReader) -> TranslatedOptions:
-    check_language(reader.all("language"))
     for name in _REFUSED:
         if any(value.lower() not in ("", "false") for value in reader.all(name)):
             raise OptionError(f"{name}: not supported")
@@ -27,9 +27,11 @@ def translate(reader: QueryReader) -> TranslatedOptions:
         reader.warnings.append("keywords: words cannot be suppressed")
     smart = reader.flag("smart_format")
     punctuate = reader.flag("punctuate") or smart
-    return TranslatedOptions.translate(
+    return TranslatedOptions.read(
         reader,
         _HARMLESS,
+        language=_language(reader),
+        fillers=reader.choice("filler_words"),
         speaker=named[-1].removeprefix(_SPEAKER_TAG) if named else None,
         boost=reader.boosts(reader.all("keyterm") + favoured),
         diarize=reader.one("diarize_model").lower() not in ("", "false"),
@@ -39,6 +41,13 @@ def translate(reader: QueryReader) -> TranslatedOptions:
         digits=reader.flag("numerals") or smart,
         **_audio(reader),
     )
+
+
+def _language(reader: QueryReader) -> str | None:
+    """`detect_language` is a switch, or else names the languages to choose among."""
+    language = read_language(reader.all("language"))
+    choices = [text for text in reader.all("detect_language") if text.lower() != "false"]
+    return read_language(AUTO if c.lower() == "true" else c for c in choices) or language
 
 
 def _audio(reader: QueryReader) -> dict[str, object]:
