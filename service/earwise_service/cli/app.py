@@ -18,6 +18,7 @@ from earwise_common.transcripts import Format
 from earwise_service.base.logs import LogFormat, start_logging
 from earwise_service.cli import flags, speakers
 from earwise_service.cli.flags import options_of, settings_of
+from earwise_service.cli.printers import LiveFormat
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(speakers.app, name="speakers")
@@ -56,6 +57,13 @@ def serve(
     model: flags.Model = None,
     weights: flags.Weights = None,
     proposer: flags.Proposer = None,
+    multilingual: Annotated[
+        bool | None,
+        Option(
+            help="Fetch and load the weights for other languages at the start, "
+            "not at their first use."
+        ),
+    ] = None,
     store: flags.Store = None,
     keep_wording: flags.KeepWording = None,
     tune: Annotated[
@@ -111,7 +119,11 @@ def transcribe(
     phrase: flags.Phrase = None,
     prompt: flags.Prompt = None,
     endpoint_ms: flags.EndpointMs = None,
-    punctuate: flags.Punctuate = True,
+    language: flags.Language = None,
+    translate: flags.Translate = None,
+    dictation: flags.Dictation = None,
+    fillers: flags.Fillers = None,
+    punctuate: flags.Punctuate = None,
     capitalize: flags.Capitalize = True,
     digits: flags.Digits = True,
     model: flags.Model = None,
@@ -134,7 +146,9 @@ def transcribe(
 def listen(
     context: Context,
     device: Annotated[str | None, Option(help="A microphone's name or number.")] = None,
-    format_: Annotated[Literal["text", "json"], Option("--format")] = "text",
+    format_: Annotated[
+        LiveFormat, Option("--format", help="typing is for a program that types what it reads.")
+    ] = "text",
     speaker: flags.Speaker = None,
     adapt: flags.Adapt = True,
     diarize: flags.Diarize = False,
@@ -152,7 +166,11 @@ def listen(
     phrase: flags.Phrase = None,
     prompt: flags.Prompt = None,
     endpoint_ms: flags.EndpointMs = None,
-    punctuate: flags.Punctuate = True,
+    language: flags.Language = None,
+    translate: flags.Translate = None,
+    dictation: flags.Dictation = None,
+    fillers: flags.Fillers = None,
+    punctuate: flags.Punctuate = None,
     capitalize: flags.Capitalize = True,
     digits: flags.Digits = True,
     model: flags.Model = None,
@@ -166,7 +184,7 @@ def listen(
     """Transcribe the microphone, or audio that is piped in, with no server running."""
     from earwise_service.cli.listen import listen
 
-    listen(options_of(context), device, format_ == "json", settings_of(context))
+    listen(options_of(context), device, format_, settings_of(context))
 
 
 @app.command()

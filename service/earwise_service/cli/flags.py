@@ -60,7 +60,15 @@ Track = Annotated[
     int | None, Option(help="Which audio track, from 0. Default: the file's default track.")
 ]
 EndpointMs = Annotated[int | None, Option(help="The pause that ends a segment.")]
-Punctuate = Annotated[bool, Option(help="Write punctuation.")]
+Language = Annotated[str | None, Option(help="An ISO 639-1 code, or auto. Default: en.")]
+Translate = Annotated[bool | None, Option("--translate", help="Put the text into English.")]
+Dictation = Annotated[
+    bool | None, Option("--dictation", help='Write "comma", "new line" and the like as marks.')
+]
+Fillers = Annotated[
+    bool | None, Option(help='Write "um" and "uh", or leave them out. Default: as recognised.')
+]
+Punctuate = Annotated[bool | None, Option(help="Write punctuation. Default: yes.")]
 Capitalize = Annotated[bool, Option(help="Write capitals.")]
 Digits = Annotated[bool, Option(help="Write numbers in digits.")]
 

@@ -1,15 +1,12 @@
-"""`earwise listen`: finals on standard output, and partials on the terminal."""
+"""`earwise listen`: recognises a microphone or standard input as the audio arrives."""
 
 import contextlib
-import json
 import os
 import select
-import shutil
 import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -19,19 +16,30 @@ from earwise.base.errors import AudioError, OptionError
 from earwise.library.stream import Stream
 from earwise.model.folder import load_model
 from earwise.session.options import RequestOptions
-from earwise_common.labels import label_of, labelled
 from earwise_common.results import Partial, Segment
 from earwise_service.base.settings import Settings
+from earwise_service.cli.printers import LiveFormat, printer
 from earwise_service.profiles.manager import open_profiles
 
 _POLL_SECONDS = 0.1
 _READ_BYTES = 2**15
-_CLEAR_LINE = "\r\x1b[K"
 
 
-def listen(options: RequestOptions, device: str | None, as_json: bool, settings: Settings) -> None:
+def listen(
+    options: RequestOptions, device: str | None, format_: LiveFormat, settings: Settings
+) -> None:
+    print_result, stop = printer(format_), threading.Event()
+
+    def show(results: Iterable[Partial | Segment]) -> None:
+        try:
+            for result in results:
+                print_result(result)
+        except BrokenPipeError:
+            _discard_output()
+            stop.set()
+
     with contextlib.ExitStack() as stack:
-        stop, is_piped = threading.Event(), device is None and not sys.stdin.isatty()
+        is_piped = device is None and not sys.stdin.isatty()
         if not is_piped:
             options, microphone = _open_microphone(device, options, stack)
         model = load_model(settings.model, settings.weights, settings.revealed_proposer)
@@ -45,11 +53,11 @@ def listen(options: RequestOptions, device: str | None, as_json: bool, settings:
         _set_on_signal(stop)
         try:
             for audio in _piped(stop) if is_piped else microphone.pieces(stop):
-                _show(stream.feed(audio), as_json)
+                show(stream.feed(audio))
                 reported += _warn(stream.warnings[reported:])
-            _show(stream.end(), as_json)
+            show(stream.end())
         except AudioError:
-            _show(stream.flush(), as_json)
+            show(stream.flush())
             raise
         finally:
             _warn(stream.warnings[reported:])
@@ -137,15 +145,6 @@ def _piped(stop: threading.Event) -> Iterator[bytes]:
             yield audio
 
 
-def _show(results: Iterable[Partial | Segment], as_json: bool) -> None:
-    for result in results:
-        is_final = isinstance(result, Segment)
-        if as_json:
-            kind = "final" if is_final else "partial"
-            print(json.dumps({"type": kind, **asdict(result)}), flush=True)
-            continue
-        if sys.stderr.isatty():
-            tail = "" if is_final else result.text[1 - shutil.get_terminal_size().columns :]
-            print(_CLEAR_LINE + tail, end="", file=sys.stderr, flush=True)
-        if isinstance(result, Segment) and result.text:
-            print(labelled(label_of(result), result.text), flush=True)
+def _discard_output() -> None:
+    """Once its reader has gone, every write would fail, including Python's own flush at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
