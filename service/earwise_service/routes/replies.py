@@ -1,7 +1,7 @@
 """How a failure or a warning reaches an HTTP client."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 from typing import NamedTuple
 
@@ -43,10 +43,12 @@ class Failure(NamedTuple):
         return cls(HTTPStatus.INTERNAL_SERVER_ERROR, "internal", message, {})
 
 
+ErrorShape = Callable[[Failure], JSONResponse]
+
+
 async def reply_with_error(connection: HTTPConnection, error: Exception) -> JSONResponse:
     """Reply in the error format of the protocol that the path belongs to."""
-    shapes, path = connection.app.state.error_shapes.items(), connection.scope["path"]
-    shape = next((shape for prefix, shape in shapes if path.startswith(prefix)), _native_reply)
+    shape: ErrorShape = connection.app.state.error_shape(connection.scope["path"])
     return shape(Failure.of(error))
 
 
@@ -61,7 +63,7 @@ def warning_headers(warnings: Sequence[str]) -> dict[str, str]:
     return {WARNINGS_HEADER: json.dumps(shown)} if shown else {}
 
 
-def _native_reply(failure: Failure) -> JSONResponse:
+def native_reply(failure: Failure) -> JSONResponse:
     body = ErrorBody(error=Problem(code=failure.code, message=failure.message))
     return JSONResponse(body.model_dump(), failure.status, failure.headers)
 

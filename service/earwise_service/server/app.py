@@ -7,7 +7,7 @@ from fastapi.middleware.cors import CORSMiddleware
 
 from earwise_service.base.keys import Keys
 from earwise_service.base.messages import ErrorBody
-from earwise_service.protocols import openai, vosk
+from earwise_service.protocols import openai, unserved, vosk
 from earwise_service.protocols.deepgram import live, prerecorded
 from earwise_service.routes import health, page, profiles, stream, supervision, transcribe, tuning
 from earwise_service.routes.middleware import checking_requests
@@ -37,13 +37,11 @@ def create_app(sessions: SessionFactory, keys: Keys) -> FastAPI:
     # A speaker's id may have slashes, so the longer paths of `supervision` must be tried first.
     for routes in (stream, transcribe, supervision, tuning, profiles, health, page):
         app.include_router(routes.router)
-    for protocol in (openai, live, prerecorded, vosk):
+    for protocol in (openai, live, prerecorded, vosk, unserved):
         app.include_router(protocol.router)
     for kind in FAILURES:
         app.add_exception_handler(kind, reply_with_error)
-    app.state.error_shapes = {
-        "/v1/audio/": openai.error_reply,
-        "/v1/models": openai.error_reply,
-        "/v1/listen": prerecorded.error_reply,
-    }
+    for status in unserved.STATUSES:
+        app.add_exception_handler(status, unserved.reply_to_unrouted)
+    app.state.error_shape = unserved.error_shape
     return app
