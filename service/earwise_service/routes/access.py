@@ -12,7 +12,9 @@ from earwise_service.base.errors import OriginError
 from earwise_service.base.keys import Keys
 from earwise_service.sessions.factory import SessionFactory
 
-TOKEN_SUBPROTOCOL = "token"
+SUBPROTOCOLS = ("token", "realtime")
+"""A browser offers one of these beside its key, and fails unless the server selects it."""
+_OPENAI_KEY_PREFIX = "openai-insecure-api-key."
 
 
 async def admit(connection: HTTPConnection) -> SessionFactory:
@@ -32,12 +34,15 @@ def admit_with(connection: HTTPConnection, key: str) -> SessionFactory:
 
 
 def carried_key(connection: HTTPConnection) -> str:
-    """A browser can set no header on a socket, so it offers `token` and the key as protocols."""
+    """A browser can set no header on a socket, so it offers the key as a subprotocol."""
     scheme, _, key = connection.headers.get("authorization", "").partition(" ")
     if scheme.lower() in ("bearer", "token"):
         return key.strip().encode("latin-1").decode(errors="replace")
-    offered = connection.scope.get("subprotocols", [])
-    return unquote(offered[1]) if len(offered) > 1 and offered[0] == TOKEN_SUBPROTOCOL else ""
+    offered: list[str] = connection.scope.get("subprotocols", [])
+    if len(offered) > 1 and offered[0] == "token":
+        return unquote(offered[1])
+    prefixed = (name for name in offered if name.startswith(_OPENAI_KEY_PREFIX))
+    return unquote(next(prefixed, "").removeprefix(_OPENAI_KEY_PREFIX))
 
 
 def _check_origin(origin: str | None, host: str, allowed: Collection[str]) -> None:

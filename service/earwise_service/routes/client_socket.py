@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fastapi import WebSocket, WebSocketDisconnect
 
 from earwise.base.errors import EarwiseError
-from earwise_service.routes.access import TOKEN_SUBPROTOCOL
+from earwise_service.routes.access import SUBPROTOCOLS
 from earwise_service.sessions.admission import Admission
 
 _LONGEST_REASON = 123
@@ -20,9 +20,9 @@ class ClientSocket:
         self._admission: Admission = socket.app.state.sessions.admission
 
     async def accept(self, headers: Mapping[str, str] = {}) -> None:
-        offered = TOKEN_SUBPROTOCOL in self._socket.scope["subprotocols"]
+        offered = (name for name in SUBPROTOCOLS if name in self._socket.scope["subprotocols"])
         encoded = [(name.encode(), value.encode()) for name, value in headers.items()]
-        await self._socket.accept(TOKEN_SUBPROTOCOL if offered else None, encoded)
+        await self._socket.accept(next(offered, None), encoded)
 
     async def receive(self) -> bytes | str:
         async with self._admission.listening():

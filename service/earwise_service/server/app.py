@@ -9,6 +9,7 @@ from earwise_service.base.keys import Keys
 from earwise_service.base.messages import ErrorBody
 from earwise_service.protocols import openai, unserved, vosk
 from earwise_service.protocols.deepgram import live, prerecorded
+from earwise_service.protocols.realtime import route as realtime
 from earwise_service.routes import health, page, profiles, stream, supervision, transcribe, tuning
 from earwise_service.routes.middleware import checking_requests
 from earwise_service.routes.paths import routing_on_ids
@@ -37,7 +38,7 @@ def create_app(sessions: SessionFactory, keys: Keys) -> FastAPI:
     # A speaker's id may have slashes, so the longer paths of `supervision` must be tried first.
     for routes in (stream, transcribe, supervision, tuning, profiles, health, page):
         app.include_router(routes.router)
-    for protocol in (openai, live, prerecorded, vosk, unserved):
+    for protocol in (openai, realtime, live, prerecorded, vosk, unserved):
         app.include_router(protocol.router)
     for kind in FAILURES:
         app.add_exception_handler(kind, reply_with_error)

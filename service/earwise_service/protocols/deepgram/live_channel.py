@@ -9,7 +9,7 @@ from earwise_common.results import Partial
 from earwise_service.protocols.deepgram import shapes
 
 # About how long after a word has begun it first shows in a partial.
-_PARTIAL_LAG = 0.75
+PARTIAL_LAG = 0.75
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class LiveChannel:
         gap, last = self.wanted.utterance_end_ms, self._last_word_end
         if gap is None or last is None or self._is_speaking:
             return
-        if heard - _PARTIAL_LAG >= last + gap / 1000:
+        if heard - PARTIAL_LAG >= last + gap / 1000:
             self._last_word_end = None
             await self.send("UtteranceEnd", channel=self.index, last_word_end=last)
 
@@ -67,7 +67,7 @@ class LiveChannel:
         if not partial.text:  # it was noise, and agents wait for the end of what has started
             await self.send_finals([], self._finalised_until)
             return
-        await self._start_speech(max(partial.end - _PARTIAL_LAG, self._finalised_until))
+        await self._start_speech(max(partial.end - PARTIAL_LAG, self._finalised_until))
         if self.wanted.interims:
             wordless = shapes.alternative([], self.speakers)
             await self._results(wordless | {"transcript": partial.text}, partial.end)
