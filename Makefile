@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+AGENTS := .venv/agents
 
 .PHONY: serve test lint
 
 serve: .venv/has-service
 	$(BIN)/earwise serve $(FLAGS)
 
-test: .venv/has-tools
+test: .venv/has-tools $(AGENTS)/has-plugins
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(FLAGS)
 
 lint: .venv/has-tools
@@ -25,3 +26,9 @@ $(BIN)/pip:
 .venv/has-tools: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --editable ".[test,lint]"
 	touch $@ .venv/has-service
+
+# The tests import little of this, so compiling it all would only take time.
+$(AGENTS)/has-plugins: tests/service/protocols/agents/requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv $(AGENTS)
+	$(AGENTS)/bin/pip install --quiet --no-compile --requirement $<
+	touch $@
