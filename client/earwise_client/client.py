@@ -3,7 +3,7 @@
 import contextlib
 import ssl
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import IO, Any, Self, Unpack
 from urllib.parse import quote
@@ -16,7 +16,7 @@ from earwise_client.replies import UNREACHABLE, ServiceError, SpeakerSummary, re
 from earwise_client.stream import ClientStream
 from earwise_common.entries import Entry
 from earwise_common.errors import OptionError
-from earwise_common.options import Options, checked_speaker_id
+from earwise_common.options import Options, checked_replacements, checked_speaker_id
 from earwise_common.results import Segment, TuningReport
 from earwise_common.sources import Source, naming, open_source
 from earwise_common.transcripts import Transcript
@@ -126,6 +126,16 @@ class Client:
         body = {"words": [word if isinstance(word, str) else asdict(word) for word in words]}
         unused = self._call_speaker(speaker, "PUT", "/words", json=body)["unused"]
         return {entry["text"]: entry["reason"] for entry in unused}
+
+    def replacements(self, speaker: str) -> dict[str, str]:
+        entries = self._call_speaker(speaker, "GET", "/words")["replacements"]
+        return {entry["from"]: entry["to"] for entry in entries}
+
+    def set_replacements(self, speaker: str, replacements: Mapping[str, str]) -> None:
+        """From now on, write each value in the place of its key's words."""
+        pairs = checked_replacements(replacements).items()
+        body = {"replacements": [{"from": said, "to": written} for said, written in pairs]}
+        self._call_speaker(speaker, "PUT", "/words", json=body)
 
     def speakers(self) -> list[str]:
         return [speaker["id"] for speaker in self._call("GET", "/v1/speakers").json()["speakers"]]

@@ -1,7 +1,7 @@
 """The options of a request as Python callers give them, and the rule for a speaker's id."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypedDict
 
 from earwise_common.errors import OptionError
@@ -54,3 +54,11 @@ def checked_speaker_id(text: str) -> str:
         return speaker_id(text)
     except ValueError as error:
         raise OptionError(str(error)) from error
+
+
+def checked_replacements(given: Mapping[str, str]) -> Mapping[str, str]:
+    if not isinstance(given, Mapping) or not all(
+        isinstance(t, str) for t in (*given, *given.values())
+    ):
+        raise OptionError("replacements: expected a mapping from texts to texts")
+    return given

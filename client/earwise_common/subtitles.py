@@ -4,16 +4,20 @@ import html
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from earwise_common.labels import label_of, labelled
 from earwise_common.results import Segment, Word
+from earwise_common.spacing import is_unspaced, width
 
-_LINE_CHARACTERS = 42
+_LINE_CHARACTERS = 42  # a wide character counts as two
 _LONGEST_INDENT = 20  # a longer name makes its line too long, rather than every cue tiny
 _LONGEST_SECONDS = 6.0
 _SHORTEST_SECONDS = 1.0
 _CHARACTERS_PER_SECOND = 17
+# With those of Chinese, Japanese, Arabic and Hindi.
+_STOPS, _COMMAS = ".?!\u3002\uff1f\uff01\u061f\u0964", ",;:\u3001\uff0c\uff1b\uff1a\u060c"
 
 
 class Cue(NamedTuple):
@@ -28,14 +32,16 @@ def cues(segments: Iterable[Segment], duration: float) -> Iterator[Cue]:
     groups = [
         (group, label_of(segment))
         for segment in segments
-        for group in _split(segment.words, _indent(label_of(segment)))
+        for group in _split(list(_spaced(segment)), _indent(label_of(segment)))
     ]
     if any(label for _, label in groups):  # channels can overlap
         groups.sort(key=lambda group: group[0][0].start)
     limits = [*(words[0].start for words, _ in groups[1:]), duration]
     for (words, label), limit in zip(groups, limits, strict=False):
         text, start = "\n".join(_lines(words, _indent(label))), words[0].start
-        reading = min(max(len(text) / _CHARACTERS_PER_SECOND, _SHORTEST_SECONDS), _LONGEST_SECONDS)
+        reading = min(
+            max(width(text) / _CHARACTERS_PER_SECOND, _SHORTEST_SECONDS), _LONGEST_SECONDS
+        )
         yield Cue(start, max(words[-1].end, min(start + reading, limit)), text, label)
 
 
@@ -54,9 +60,23 @@ def web_vtt(cues: Iterable[Cue]) -> str:
     return "WEBVTT\n\n" + "".join(map(block, cues))
 
 
+def _spaced(segment: Segment) -> Iterator[Word]:
+    """Each word with the space before it, as the text has it or else as its script has."""
+    place, before = 0, ""
+    for word in segment.words:
+        if is_touching := segment.text.startswith(word.word, place):
+            place += len(word.word)
+        elif (found := segment.text.find(word.word, place)) >= 0:
+            place = found + len(word.word)
+        else:
+            is_touching = is_unspaced(before[-1:]) and is_unspaced(word.word[:1])
+        yield replace(word, word=" " * (not is_touching) + word.word)
+        before = word.word
+
+
 def _indent(label: str) -> int:
     """The room that a label takes on the first line."""
-    return min(len(labelled(label, "")), _LONGEST_INDENT)
+    return min(width(labelled(label, "")), _LONGEST_INDENT)
 
 
 def _inert(text: str) -> str:
@@ -73,7 +93,7 @@ def _split(words: Sequence[Word], indent: int) -> Sequence[Sequence[Word]]:
             group = words[first:end]
             if len(group) > 1 and not _fits(group, indent):
                 break
-            emptiness = 1 - sum(len(word.word) + 1 for word in group) / (2 * _LINE_CHARACTERS)
+            emptiness = 1 - sum(width(word.word) for word in group) / (2 * _LINE_CHARACTERS)
             cost = best[first][0] + 0.5 + emptiness**2 + _abruptness(words[end - 1 : end + 1])
             if cost < best[end][0]:
                 best[end] = cost, [*best[first][1], group]
@@ -88,22 +108,24 @@ def _fits(words: Sequence[Word], indent: int) -> bool:
 def _abruptness(pair: Sequence[Word]) -> float:
     """The cost of a cut between two words, which is least after a sentence or at a pause."""
     mark = pair[0].word.rstrip('"')[-1:]
-    if len(pair) == 1 or mark in ".?!":
+    if len(pair) == 1 or mark in _STOPS:
         return 0.0
-    return 0.5 if mark in ",;:" else 1.5 - min(2 * (pair[1].start - pair[0].end), 1)
+    return 0.5 if mark in _COMMAS else 1.5 - min(2 * (pair[1].start - pair[0].end), 1)
 
 
 def _lines(words: Sequence[Word], indent: int) -> list[str]:
     """One line, or two of about the same length."""
     texts = [word.word for word in words]
-    if indent + len(" ".join(texts)) <= _LINE_CHARACTERS or len(texts) == 1:
-        return [" ".join(texts)]
-    halves = ([" ".join(texts[:cut]), " ".join(texts[cut:])] for cut in range(1, len(texts)))
+    if indent + width(whole := "".join(texts).strip()) <= _LINE_CHARACTERS or len(texts) == 1:
+        return [whole]
+    halves = (
+        ["".join(texts[:cut]).strip(), "".join(texts[cut:]).strip()] for cut in range(1, len(texts))
+    )
     return min(halves, key=lambda lines: _width(lines, indent))
 
 
 def _width(lines: Sequence[str], indent: int) -> int:
-    return max(indent + len(lines[0]), len(lines[-1]))
+    return max(indent + width(lines[0]), width(lines[-1]))
 
 
 def _span(cue: Cue, decimal_mark: str) -> str:

@@ -9,6 +9,7 @@ from itertools import groupby
 from earwise_common.errors import OptionError
 from earwise_common.labels import label_of, labelled
 from earwise_common.results import Segment
+from earwise_common.spacing import join
 from earwise_common.subtitles import cues, subrip, web_vtt
 
 
@@ -35,7 +36,7 @@ class Transcript:
 
     @property
     def text(self) -> str:
-        return " ".join(segment.text for segment in self.segments if segment.text)
+        return join(segment.text for segment in self.segments)
 
     def render(self, format_: str) -> str:
         """As `text`, `json`, `srt` or `vtt`."""
@@ -55,4 +56,4 @@ class Transcript:
 
     def _turns(self) -> Iterator[str]:
         for label, segments in groupby((s for s in self.segments if s.text), label_of):
-            yield labelled(label, " ".join(segment.text for segment in segments))
+            yield labelled(label, join(segment.text for segment in segments))

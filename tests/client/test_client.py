@@ -19,7 +19,7 @@ def client(service):
 def test_a_speaker_is_adapted_moved_and_erased(client):
     name, entry = "client/Zoë", earwise.Entry("Zoë", ("zo ee",))
     assert list(client.set_words(name, [entry, "東京"])) == ["東京"]
-    assert client.words(name) == [entry]
+    assert client.words(name) == [entry, earwise.Entry("東京")]  # for other languages
     (segment,) = client.transcribe(CLIPS / "meeting.flac", name, passes=1).segments
     assert segment.words[0].word == "We"
     assert client.correct(name, segment.id, RESPELT) == ["Prawjekt"]
@@ -28,7 +28,8 @@ def test_a_speaker_is_adapted_moved_and_erased(client):
     client.freeze(name)
 
     profile = earwise.Profile.from_bytes(client.export_profile(name))
-    assert (profile.frozen, [word.text for word in profile.words]) == (True, ["Zoë", "Prawjekt"])
+    assert profile.frozen
+    assert [word.text for word in profile.words] == ["Zoë", "東京", "Prawjekt"]
     client.import_profile("client-copy", profile.to_bytes())
     client.delete(name)
     assert name not in client.speakers()

@@ -1,13 +1,40 @@
 """Long work that a caller can interleave with other work."""
 
+import threading
 import time
-from collections.abc import Generator
-from typing import TypeVar
+from collections.abc import Callable, Generator
+from concurrent import futures
+from typing import Any, TypeVar
 
 Outcome = TypeVar("Outcome")
 
 Steps = Generator[None, None, Outcome]
 """A generator that yields every few hundredths of a second, and returns its outcome."""
+
+Wait = Callable[[futures.Future[Any]], None]
+"""Is called before each `yield` of steps that have nothing to do until this is done."""
+
+
+def block_briefly(future: futures.Future[Any]) -> None:
+    """The `Wait` of a thread that has no other work."""
+    futures.wait([future], timeout=0.05)
+
+
+def in_background(work: Callable[[], Outcome], wait: Wait) -> Steps[Outcome]:
+    """For work that cannot be cut into steps, such as a download."""
+    future = futures.Future[Outcome]()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not future.done():
+        wait(future)
+        yield
+    return future.result()
 
 
 def finish(steps: Steps[Outcome]) -> Outcome:

@@ -30,6 +30,7 @@ class FirstPassResult:
     cache: CacheModel = NO_CACHE
     history: Sequence[HistoryEntry] = ()
     prompt: str = ""
+    seeks_fillers: bool = False
 
     @property
     def text(self) -> str:

@@ -18,6 +18,7 @@ _LONGEST_SPELT = 5
 # For one list. The search network has room for this, and for learnt and boosted words as well.
 _PHONE_BUDGET = 150_000
 _ENTRIES_PER_STEP = 25
+_NOT_ENGLISH = "it cannot be read as English{}; say how it sounds with sounds_like"
 
 
 class _UnusableError(Exception):
@@ -27,7 +28,10 @@ class _UnusableError(Exception):
 def make_terms(
     pronouncer: Pronouncer, entries: Sequence[Entry]
 ) -> Steps[tuple[list[Term], list[Unused]]]:
-    """Entries with the same text become one term."""
+    """Entries with the same text become one term.
+
+    One that English cannot say is both named as unused and kept, for the sake of other languages.
+    """
     terms: dict[str, Term] = {}
     unused, phones = [], 0
     for count, given in enumerate(entries, start=1):
@@ -41,6 +45,8 @@ def make_terms(
             if phones > _PHONE_BUDGET:
                 raise _UnusableError("the list is full")
             terms[entry.text] = term
+            if not term.pronunciations:
+                raise _UnusableError(_NOT_ENGLISH.format(", and counts only in other languages"))
         except _UnusableError as error:
             unused.append(Unused(given.text.encode(errors="replace").decode(), str(error)))
         if count % _ENTRIES_PER_STEP == 0:
@@ -67,7 +73,9 @@ def _term(pronouncer: Pronouncer, entry: Entry) -> Term:
         sounds += [*ways, unmarked(ways[0])]
     spelt = _pronunciations(pronouncer, entry.text)
     if not sounds + spelt:
-        raise _UnusableError("it cannot be read as English; say how it sounds with sounds_like")
+        if not any(map(str.isalpha, entry.text)):
+            raise _UnusableError(_NOT_ENGLISH.format(""))
+        return Term(entry, "", ())
     pronunciations = [way for way in dict.fromkeys(sounds + spelt) if len(way) <= _MOST_PHONES]
     if not pronunciations:
         raise _UnusableError("it takes too long to say")

@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,10 @@ from earwise.text.spoken import read_aloud, split_written
 _FRAMES_PER_STEP = 250
 # Without a penalty for each word, short ones would fill every pause.
 _REPEAT_SCORE = -5.0
+_UNWRITTEN_SCORE = -3.0
 WIDE_SEARCH = SearchConfig(beam=80.0, word_beam=80.0, max_active=1500)
+
+Slots = Sequence[Sequence[str]]
 
 
 class TextGraph:
@@ -48,6 +52,12 @@ class TextGraph:
                 self.graph.add_jump(node, after)
             start = after
         self.graph.add_jump(start, end)
+
+    def add_text(self, start: int, end: int, text: str, score: float = 0.0) -> None:
+        for word in split_written(text):
+            before, start = start, self.graph.add_node()
+            self.add_written(before, start, word[0])
+        self.graph.add_jump(start, end, score)
 
     def add_term(self, start: int, end: int, term: Term, text: str, logprob: float) -> None:
         self.graph.add_word(start, end, term.pronunciations)
@@ -85,6 +95,17 @@ class TextGraph:
         return (decoder, lookup) if decoder.final()[1] > IMPOSSIBLE / 2 else None
 
 
+class SlotGrammar(TextGraph):
+    """A grammar in which each path takes one text from every slot, the first at no cost."""
+
+    def __init__(self, biased_graph: BiasedGraph, slots: Slots) -> None:
+        super().__init__(biased_graph, nodes=2)
+        nodes = [0, *(self.graph.add_node() for _ in slots[1:]), 1]
+        for slot, (start, end) in zip(slots, pairwise(nodes), strict=True):
+            for rank, text in enumerate(slot):
+                self.add_text(start, end, text, _UNWRITTEN_SCORE if rank else 0.0)
+
+
 class TextGrammar(TextGraph):
     """A grammar in which each path is one of the texts, from its start to its end."""
 
@@ -93,11 +114,7 @@ class TextGrammar(TextGraph):
         self._texts, self._firsts = texts, []
         for text in texts:
             self._firsts.append(len(self._words))
-            node = 0
-            for word in split_written(text):
-                before, node = node, self.graph.add_node()
-                self.add_written(before, node, word[0])
-            self.graph.add_jump(node, 1)
+            self.add_text(0, 1, text)
 
     def repeat(self) -> None:
         """Let a path go on with any of the texts."""

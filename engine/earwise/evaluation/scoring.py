@@ -1,7 +1,7 @@
 """Counts word errors, after normalising spelling, punctuation and the form of numbers."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -50,7 +50,9 @@ def paired_interval(first: Sequence[Tally], second: Sequence[Tally]) -> tuple[fl
     return float(low), float(high)
 
 
-def mark_words(reference: str, words: Sequence[str]) -> list[bool]:
+def mark_words(
+    reference: str, words: Sequence[str], normalise: Callable[[str], str] = normalise
+) -> list[bool]:
     """Whether each written word is right: all of its normal form must be."""
     forms = [normalise(word).split() for word in words]
     result = " ".join(part for form in forms for part in form)

@@ -1,13 +1,14 @@
 """Turns a closed segment into a final: its words, their times and confidences, and its text."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from earwise.acoustics.model import Scorer
-from earwise.base.steps import Steps
-from earwise.base.units import Doubles, Ints, Seconds
+from earwise.base.steps import Steps, Wait, block_briefly
+from earwise.base.units import Doubles, Floats, Ints, Seconds
 from earwise.decoding.first_pass import FirstPassResult
 from earwise.decoding.fit import align
 from earwise.decoding.word_lattice import Sentence, WordLattice
@@ -16,18 +17,18 @@ from earwise.finals.confidence import WordFeatures, confidences, word_features
 from earwise.finals.methods.combination import consensus
 from earwise.finals.methods.rescoring import rescore
 from earwise.finals.phrases import find_phrase
+from earwise.finals.presentation import Presenter, text_of, with_times
 from earwise.finals.remote_pass import remote_pass
 from earwise.finals.second_pass import second_pass
 from earwise.interface.options import StreamOptions
 from earwise.model.parts import Model
-from earwise.proposer.remote import Wait, block_briefly
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
 from earwise.text.commands import COMMANDS
 from earwise.text.digits import Span
 from earwise.text.formatting import ends_sentence, write
 from earwise.text.style import Style
-from earwise_common.results import Alternative, Segment, Word
+from earwise_common.results import Alternative, Segment
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class FinalHypothesis:
     features: WordFeatures
     confidences: Doubles
     phrase: str | None = None
+    audio: Mapping[str, Floats] | None = None
+    """The segment as the proposer has encoded it, if it has."""
 
     @property
     def is_command(self) -> bool:
@@ -87,6 +90,7 @@ def finalise(
         yield
         guided = yield from second_pass(model, model.proposer, first_pass, scorer, is_overdue)
         degraded = guided is None
+    audio = guided.audio if guided else None
     guided = guided if guided and guided.has_words else None
     lattice = guided.lattice if guided else first_pass.lattice
     if guided and model.proposer:
@@ -112,9 +116,10 @@ def finalise(
         weights = final.guided_calibration if guided else final.live_calibration
         word_confidences = confidences(features, weights)
     proposed = guided.proposed if guided else None
-    return FinalHypothesis(
+    hypothesis = FinalHypothesis(
         first_pass, sentence, lattice, proposed, degraded, alignment, features, word_confidences
     )
+    return replace(hypothesis, audio=audio)
 
 
 def _rescore_lattice(model: Model, first_pass: FirstPassResult, scorer: Scorer) -> Steps[Sentence]:
@@ -147,7 +152,7 @@ def match_phrase(
 def describe(
     hypothesis: FinalHypothesis,
     segment_id: str,
-    options: StreamOptions,
+    presenter: Presenter,
     clock: Callable[[int], Seconds],
 ) -> Segment:
     """Build the segment that the caller gets. `clock` gives the time of a frame."""
@@ -155,22 +160,17 @@ def describe(
         first_words = hypothesis.first_pass.words
         start, end = clock(first_words[0].frames[0]), clock(first_words[-1].frames[1])
         return Segment(segment_id, "", "", start, end, 0.0, ())
-    starts, ends = _word_frames(hypothesis)
-    words = tuple(
-        Word(
-            text,
-            clock(starts[first]),
-            clock(ends[end - 1]),
-            round(float(hypothesis.confidences[first:end].min()), 3),
-        )
-        for text, first, end in hypothesis.written(options.style)
-    )
-    confidence = float(hypothesis.confidences.mean())
+    starts, ends = ([*map(clock, frames)] for frames in _word_frames(hypothesis))
+    options, confidence = presenter.options, float(hypothesis.confidences.mean())
+
+    def presented(sentence: Sentence) -> list[Span]:
+        spoken = [word.spoken for word in sentence]
+        return presenter.english(partial(hypothesis.written, sentence=sentence), spoken)
 
     def alternative(sentence: Sentence, more_errors: float) -> Alternative:
         spoken = " ".join(word.spoken for word in sentence)
         share = max(1 - more_errors / len(hypothesis.sentence), 0) * confidence
-        return Alternative(hypothesis.text(options.style, sentence), spoken, round(share, 3))
+        return Alternative(text_of(presented(sentence)), spoken, round(share, 3))
 
     own = alternative(hypothesis.sentence, 0)
     alternatives = [own] if options.alternatives else []
@@ -181,10 +181,10 @@ def describe(
         segment_id,
         own.text,
         own.spoken,
-        words[0].start,
-        words[-1].end,
+        starts[0],
+        ends[-1],
         own.confidence,
-        words,
+        with_times(presented(hypothesis.sentence), starts, ends, hypothesis.confidences),
         tuple(alternatives),
         hypothesis.degraded,
         hypothesis.phrase,

@@ -12,7 +12,7 @@ from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from earwise.acoustics.model import Scorer
-from earwise.base.steps import Steps
+from earwise.base.steps import Steps, Wait
 from earwise.base.units import to_seconds
 from earwise.decoding.first_pass import FirstPassResult
 from earwise.decoding.word_lattice import Sentence
@@ -25,7 +25,7 @@ from earwise.finals.second_pass import (
     term_edits,
 )
 from earwise.model.parts import Model, Proposer
-from earwise.proposer.remote import RemoteRecogniser, Request, Wait
+from earwise.proposer.remote import RemoteRecogniser, Request
 from earwise.proposer.remote_text import written_words
 from earwise.proposer.search import WhisperSearch
 from earwise.text.formatting import ends_sentence, write
@@ -58,7 +58,7 @@ def remote_pass(
     request = None if is_overdue() else remote.send(first_pass.samples)
     yield  # only now, so that the server works while the segment waits its turn
     local = yield from second_pass(model, proposer, first_pass, scorer, is_overdue)
-    if not request or (text := (yield from _reply(remote, request, is_overdue, wait))) is None:
+    if not request or (text := (yield from await_reply(remote, request, is_overdue, wait))) is None:
         return RemoteResult(local, degraded=True)
     steps = _decode_text(model, proposer, first_pass, scorer, text, local)
     if guided := (yield from guarded(steps, is_overdue)):
@@ -69,7 +69,7 @@ def remote_pass(
     return RemoteResult(local, degraded=True)
 
 
-def _reply(
+def await_reply(
     remote: RemoteRecogniser, request: Request, is_overdue: Callable[[], bool], wait: Wait
 ) -> Steps[str | None]:
     while not request.reply.done():

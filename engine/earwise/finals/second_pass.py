@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from earwise.finals.suggestions import suggest
 from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
 from earwise.proposer.search import WhisperSearch
+from earwise.text.fillers import USUAL_FILLERS, is_filler
 from earwise.text.formatting import ends_sentence
 
 # The proposer's budget follows the first pass's word count, which in noise can be far too low.
@@ -145,6 +147,8 @@ def decode_proposal(
     scorer: Scorer,
 ) -> Steps[WordLattice | None]:
     proposal = with_plain_codes(proposal, [word.spoken for word in first_pass.words])
+    if first_pass.seeks_fillers:
+        proposal = _with_fillers(proposal, config)
     pause_costs = _pause_costs(config, first_pass, proposal, model.front_end.frame_samples)
     graph, frames, cache = first_pass.biased_graph, first_pass.frames, first_pass.cache
 
@@ -152,6 +156,17 @@ def decode_proposal(
         return decode_guided(model, config, graph, proposal, frames, scorer, cache, pause_costs)
 
     return decode_with_terms(decode, config, proposal)
+
+
+def _with_fillers(proposal: Proposal, config: ProposerConfig) -> Proposal:
+    """The proposer was trained to leave them out, so only the HMMs decide where there is one."""
+    written, edits = proposal.written, list(proposal.fixed_edits)
+    for place, filler in product(range(len(written) + 1), USUAL_FILLERS):
+        if not any(map(is_filler, written[max(place - 1, 0) : place + 1])):
+            is_apart = place > 0 and not ends_sentence(written[place - 1])
+            text = filler if is_apart else filler.title() + ("," if place < len(written) else ".")
+            edits.append((Edit(place, place, (text,), 0.0), -config.filler_cost))
+    return replace(proposal, fixed_edits=edits)
 
 
 def _with_edits(

@@ -7,7 +7,9 @@ from earwise.diarisation.tracking import Heard
 from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.profile.terms import Term
 from earwise.profile.voice import NO_STATS, SpeakerStats
-from earwise.text.style import Style
+from earwise.text.replacements import Replacement
+from earwise.text.style import Dictation, Style
+from earwise.whisper.languages import ENGLISH
 from earwise.whisper.speaker_adapter import SpeakerAdapter
 
 
@@ -33,6 +35,13 @@ class StreamOptions:
     """How many voices may be told apart. With None, the first participant says everything."""
     embeds: bool = False
     """Whether every final comes with its voiceprint, even if nothing here needs it."""
+    language: str = ENGLISH
+    """A code, or `auto`."""
+    translate: bool = False
+    has_partials: bool = True
+    """Outside English they cost more than the finals do, so a file goes without."""
+    dictation: Dictation = Dictation.OFF
+    fillers: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,7 @@ class Participant:
     name: str | None = None
     enrolled: Voiceprint = NO_VOICEPRINT
     """The voice to listen for. A participant with none takes a voice that nobody else matches."""
+    replacements: tuple[Replacement, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -61,3 +71,7 @@ class Checkpoint:
     """The end of the finals so far, fully formatted."""
     heard: Heard | None = None
     """The voices that have been told apart."""
+    language: str | None = None
+    """That of the last final."""
+    shown: str = ""
+    """The end of the finals so far, as the caller got them."""

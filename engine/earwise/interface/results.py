@@ -22,6 +22,10 @@ class Final:
     participant: int = 0
     """Whose it is, and so whose statistics `delta` adds to."""
     voiceprint: Voiceprint = NO_VOICEPRINT
+    wording: str = ""
+    """Outside English: the text that a correction is compared with."""
+    other_language: str | None = None
+    """The language that it sounds like, if it was held to English and so was not learnt."""
 
     def bare(self) -> "Final":
         """Without what is learnt from it, which is large."""

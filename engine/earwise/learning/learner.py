@@ -13,10 +13,11 @@ from earwise.decoding.speaker_lm import cache_model, unlisted_terms
 from earwise.language.cache_model import CacheModel
 from earwise.model.parts import Model
 from earwise.profile.history import HistoryEntry
-from earwise.profile.terms import Term
+from earwise.profile.terms import Term, pronounced
 from earwise.profile.voice import Delta, SpeakerStats
 from earwise.search.alignment import Alignment
 from earwise.search.triphone_graph import NO_WORD
+from earwise.whisper.languages import ENGLISH
 
 _SPEECH_WEIGHT_SLOPE = 1.5
 
@@ -35,13 +36,18 @@ class Learner:
         return self.model.scorer.for_speaker(self.model.estimator.adapt(statistics))
 
     @cached_property
+    def history(self) -> tuple[HistoryEntry, ...]:
+        """The English part of it."""
+        return tuple(entry for entry in self.stats.history if entry.language == ENGLISH)
+
+    @cached_property
     def biased_graph(self) -> BiasedGraph:
-        unlisted = unlisted_terms(self.model, self.stats.history, self.terms)
-        return open_biased_graph(self.model, self.terms, unlisted)
+        terms = pronounced(self.terms)
+        return open_biased_graph(self.model, terms, unlisted_terms(self.model, self.history, terms))
 
     @cached_property
     def cache(self) -> CacheModel:
-        return cache_model(self.model, self.biased_graph, self.stats.history)
+        return cache_model(self.model, self.biased_graph, self.history)
 
     def accumulate(
         self,

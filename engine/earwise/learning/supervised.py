@@ -13,20 +13,23 @@ from earwise.base.units import Floats, to_seconds
 from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
 from earwise.decoding.fit import align, frame_misfits
 from earwise.decoding.pronouncing import spoken_form
-from earwise.decoding.text_graph import TextGrammar
+from earwise.decoding.text_graph import SlotGrammar, Slots
 from earwise.decoding.word_lattice import Sentence, WordHypothesis, WordLookup
 from earwise.learning.enrolment import EnrolmentAudio, examples_of, in_proposers_style
 from earwise.learning.learner import Learner
 from earwise.learning.new_terms import new_terms
 from earwise.learning.pieces import Piece, cut_into_pieces
+from earwise.learning.readings import readings
 from earwise.learning.text_check import check_text
 from earwise.model.parts import Model
 from earwise.profile.history import ENROLMENT_PREFIX, HistoryEntry
+from earwise.profile.terms import pronounced
 from earwise.profile.voice import SupervisedUpdate
 from earwise.search.alignment import Alignment
 from earwise.search.decoder import Decoder
 from earwise.search.triphone_graph import NO_WORD
 from earwise.text.formatting import Written
+from earwise.text.replacements import Replacement
 from earwise.text.restyling import is_bare, restyled
 from earwise.text.tidying import tidy
 
@@ -49,16 +52,18 @@ def learn_from_text(
     update_id: str,
     final_text: str = "",
     recording: EnrolmentAudio | None = None,
+    replacements: Sequence[Replacement] = (),
 ) -> Steps[SupervisedUpdate]:
     """Raises `MismatchError` unless the speech is this text, and nothing else.
 
     `final_text` is the final that the text corrects. An enrolment has a `recording`.
     """
-    model, scorer, text = learner.model, learner.scorer, tidy(text)
-    biased_graph = open_biased_graph(model, learner.terms)
-    reference = yield from _force_decode(model, biased_graph, frames, text, scorer)
-    pieces = cut_into_pieces(reference, len(frames), _seconds(model, 1))
+    model, scorer = learner.model, learner.scorer
+    biased_graph = open_biased_graph(model, pronounced(learner.terms))
     is_reading = recording is not None or update_id.startswith(ENROLMENT_PREFIX)
+    slots = [[tidy(text)]] if is_reading else readings(text, replacements)
+    reference = yield from _force_decode(model, biased_graph, frames, slots, scorer)
+    pieces, text = cut_into_pieces(reference, len(frames), _seconds(model, 1)), tidy(text)
     fit = yield from _align_and_check(model, biased_graph, frames, pieces, scorer, is_reading)
     # A short text fits a noise nearly as well as silence does. A final has passed such a test.
     if recording and fit.evidence <= 0:
@@ -124,14 +129,15 @@ def _align_and_check(
 
 
 def _force_decode(
-    model: Model, biased_graph: BiasedGraph, frames: Floats, text: str, scorer: Scorer
+    model: Model, biased_graph: BiasedGraph, frames: Floats, slots: Slots, scorer: Scorer
 ) -> Steps[Sentence]:
     """Return the way in which the text was read aloud, with each word's frames."""
-    if not (count := len(spoken_form(text).split())):
+    counts = [[len(spoken_form(text).split()) for text in slot] for slot in slots]
+    if not any(map(max, counts)):
         raise MismatchError("the text has no English word")
-    if count > _MOST_WORDS_PER_SECOND * _seconds(model, len(frames)):
+    if sum(map(min, counts)) > _MOST_WORDS_PER_SECOND * _seconds(model, len(frames)):
         raise MismatchError("the audio is too short to say this text")
-    if not (found := (yield from TextGrammar(biased_graph, [text]).search(model, frames, scorer))):
+    if not (found := (yield from SlotGrammar(biased_graph, slots).search(model, frames, scorer))):
         raise MismatchError("the audio does not say all of this text")
     if not (sentence := _best_path(*found)):
         raise MismatchError("the text has no English word")

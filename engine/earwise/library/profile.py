@@ -64,6 +64,10 @@ class Profile:
         return [term.entry for term in self._parts.words.terms()]
 
     @property
+    def replacements(self) -> dict[str, str]:
+        return dict(self._parts.words.replacements)
+
+    @property
     def frozen(self) -> bool:
         """A frozen profile is used, and learns nothing."""
         return self._parts.record.frozen

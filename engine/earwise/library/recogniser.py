@@ -16,13 +16,13 @@ from earwise.library.stream import Stream
 from earwise.library.transcription import transcribe
 from earwise.library.tunable_speaker import TunableSpeaker
 from earwise.model.folder import load_model
-from earwise.profile.terms import MOST_LISTED
+from earwise.profile.terms import MOST_LISTED, as_replacements
 from earwise.session import supervision
 from earwise.session.jobs import Pronounce
 from earwise.session.options import RequestOptions
 from earwise.session.tuning import tune
 from earwise_common.entries import Entry
-from earwise_common.options import Options
+from earwise_common.options import Options, checked_replacements
 from earwise_common.results import TuningReport
 from earwise_common.sources import Source
 from earwise_common.transcripts import Transcript
@@ -109,6 +109,11 @@ class Recogniser:
         terms, unused = run_now(self._runner.run_job(Pronounce(entries)))
         profile._parts.words = replace(profile._parts.words, listed=tuple(terms))
         return {entry.text: entry.reason for entry in unused}
+
+    def set_replacements(self, profile: Profile, replacements: Mapping[str, str]) -> None:
+        """From now on, write each value in the place of its key's words."""
+        pairs = checked_replacements(replacements).items()
+        profile._parts.words = replace(profile._parts.words, replacements=as_replacements(pairs))
 
     def tune(self, profile: Profile) -> TuningReport:
         """Tune the proposer on the speech that this `Profile` object has learnt from.

@@ -27,10 +27,14 @@ class LocalSession:
             return profiles[name].load()
 
         self.runner = LocalRunner(model)
-        traits = ModelTraits(bool(model.proposer), model.embedder.id)
+        traits = ModelTraits(bool(model.proposer), model.embedder.id, model.languages)
         self.plan = run_now(make_plan(self.runner, options, load, traits, recording_id))
         self.roster = Roster(self.plan)
         self.speakers = defaultdict[Owner, Speaker](InMemorySpeaker, profiles.items())
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.plan.warnings, *filter(None, [self.roster.language_warning])]
 
     def commit(self, final: Final, channel: int) -> None:
         owner = self.roster.note(final, channel)

@@ -35,8 +35,8 @@ class Stream:
 
     @property
     def warnings(self) -> list[str]:
-        """The options that will have no effect, and any audio that was lost."""
-        return [*self._session.plan.warnings, *self._audio_decoder.warnings]
+        """Options that have no effect, audio that was lost, and speech that is not English."""
+        return [*self._session.warnings, *self._audio_decoder.warnings]
 
     def feed(self, audio: Audio) -> list[Partial | Segment]:
         """Take any amount of audio: bytes in the stream's `encoding`, or an array of samples."""

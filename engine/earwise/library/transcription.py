@@ -47,4 +47,4 @@ def transcribe(
         profiles[name].commit([], recording.id)
     finals.sort(key=lambda pair: pair[0].segment.start)
     segments = [session.roster.labelled(*pair).segment for pair in finals]
-    return Transcript(recording.seconds, segments, [*recording.warnings, *session.plan.warnings])
+    return Transcript(recording.seconds, segments, [*recording.warnings, *session.warnings])

@@ -31,6 +31,7 @@ from earwise.model.description import (
 )
 from earwise.model.final_config import ProposerConfig
 from earwise.model.parts import Model, Proposer
+from earwise.proposer.multilingual import Multilingual
 from earwise.proposer.network import Whisper
 from earwise.proposer.remote import RemoteRecogniser, is_url
 from earwise.search.compiled import compiled_search
@@ -103,15 +104,14 @@ def _open_proposer(
     config: ProposerConfig, folder: Path, weights: Path | None, choice: str | None
 ) -> Proposer:
     remote = RemoteRecogniser.open(choice) if choice and is_url(choice) else None
-    if choice and not remote:
-        checkpoint = find_checkpoint(choice, weights)
-    else:
-        checkpoint = released_checkpoint(config.size, weights)
+    own = released_checkpoint(config.size, weights)
+    checkpoint = find_checkpoint(choice, weights) if choice and not remote else own
     if checkpoint.size != config.size:
         # Which layers bear merging was measured on the model's own checkpoint.
         config = replace(config, size=checkpoint.size or config.size, merged_shares=())
     adapter = read_adapters(folder).get(checkpoint.size or "", {})
-    return Proposer(config, Whisper(checkpoint, adapter=adapter), remote)
+    network = Whisper(checkpoint, adapter=adapter)
+    return Proposer(config, network, Multilingual(network, own), remote)
 
 
 def _open_teacher(model: Model, choice: str, weights: Path | None) -> Proposer:
@@ -124,7 +124,8 @@ def _open_teacher(model: Model, choice: str, weights: Path | None) -> Proposer:
     except ModelError as error:
         reason = str(error).removeprefix("proposer: ").replace("--proposer", "--teacher")
         raise ModelError(f"teacher: {reason}") from error
-    return Proposer(replace(model.proposer.config, merged_shares=()), network)
+    config = replace(model.proposer.config, merged_shares=())
+    return replace(model.proposer, config=config, network=network, remote=None)
 
 
 def read_adapters(folder: Path) -> dict[str, Arrays]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from earwise.acoustics.model import AcousticModel, Scorer
 from earwise.adaptation.estimation import Estimator
+from earwise.base.steps import Steps, Wait
 from earwise.diarisation.embedder import Embedder
 from earwise.features.detector import SpeechDetector
 from earwise.features.projection import ProjectedFrontEnd
@@ -15,9 +16,11 @@ from earwise.methods.gaussian_transitions import GaussianTransitions
 from earwise.methods.thumbnails import Thumbnails
 from earwise.model.config import ModelConfig
 from earwise.model.final_config import ProposerConfig
-from earwise.proposer.network import Whisper
+from earwise.proposer.multilingual import Multilingual
+from earwise.proposer.network import MultilingualWhisper, Whisper
 from earwise.proposer.remote import RemoteRecogniser
 from earwise.search.network import Network
+from earwise.whisper.languages import ENGLISH
 from earwise.whisper.speaker_adapter import SpeakerAdapter
 
 
@@ -27,8 +30,21 @@ class Proposer:
 
     config: ProposerConfig
     network: Whisper
+    multilingual: Multilingual
     remote: RemoteRecogniser | None = None
     """A server whose text is preferred to the network's. See `finals/remote_pass.py`."""
+
+    def for_other_languages(self, wait: Wait) -> Steps[MultilingualWhisper]:
+        """The multilingual network, with the speaker's adapter if `network` has one."""
+        network = yield from self.multilingual.loading(wait)
+        is_shared = self.multilingual.shares_checkpoint
+        return network.for_speaker(self.network.speaker if is_shared else None)
+
+    def serving(self, language: str, wait: Wait) -> Steps[tuple[Whisper, tuple[float, ...]]]:
+        """The network that makes a language's finals, and the shares of frames that it merges."""
+        if language == ENGLISH:
+            return self.network, self.config.merged_shares
+        return (yield from self.multilingual.loading(wait)).for_language(language), ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +80,10 @@ class Model:
         """Names the weights that a speaker's adapter fits. None if there are none to tune."""
         network = self.proposer and self.proposer.network
         return network.id if network and network.adapter_shapes else None
+
+    @property
+    def languages(self) -> tuple[str, ...]:
+        return self.proposer.multilingual.languages if self.proposer else (ENGLISH,)
 
     def for_speaker(self, adapter: SpeakerAdapter | None) -> "Model":
         """Return the model with the speaker's adapter in its proposer. Nothing is copied."""

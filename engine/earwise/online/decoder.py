@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from earwise.acoustics.model import Scorer
 from earwise.audio.energy_gate import EnergyGate
+from earwise.base.steps import Wait, block_briefly
 from earwise.base.units import Floats, Samples, Seconds, to_seconds
 from earwise.decoding.first_pass import FirstPassResult, search_result
 from earwise.diarisation.voiceprint import Trace
 from earwise.features.feed import FrameFeed
 from earwise.finals.finalising import FinalHypothesis
+from earwise.finals.spoken_marks import DICTATION_PROMPT
 from earwise.interface.options import Checkpoint, Participant, StreamOptions
 from earwise.interface.results import Result
 from earwise.language.cache_model import NO_CACHE
@@ -19,14 +22,16 @@ from earwise.learning.learner import Learner
 from earwise.methods.compensation import NoiseTracker
 from earwise.model.parts import Model
 from earwise.online.finaliser import ClosedSegment, Finaliser
+from earwise.online.multilingual_partials import MultilingualPartials
 from earwise.online.router import SpeakerRouter
 from earwise.online.short_speech import ShortSpeechCheck
 from earwise.profile.terms import Term
 from earwise.profile.voice import NO_STATS, SpeakerStats
-from earwise.proposer.remote import Wait, block_briefly
 from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
 from earwise.search.speech_evidence import SpeechEvidence
+from earwise.text.style import Dictation
+from earwise.whisper.languages import ENGLISH
 from earwise_common.results import Partial
 from earwise_common.samples import check_samples
 
@@ -80,6 +85,9 @@ class OnlineDecoder:
         if model.compensator and model.config.compensation:
             self._noise = NoiseTracker(model.compensator, model.config.compensation)
 
+        example = "" if options.dictation is Dictation.OFF else DICTATION_PROMPT
+        self._prompt = f"{options.prompt} {example}".strip()
+
         self._remainder = np.zeros(0, np.float32)  # less than a block of audio
         self._energy_gate = EnergyGate()
         self._held: Samples | None = None  # the last skipped block, in which a word may start
@@ -88,6 +96,8 @@ class OnlineDecoder:
         self._samples = np.zeros(0, np.float32)
         self._frames = np.zeros((0, model.front_end.dimension), np.float32)
         self._last_partial = ""
+        self._partials = self._new_partials()
+        self._has_new_frames = False
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -142,6 +152,9 @@ class OnlineDecoder:
             else:
                 yield from self._release_held()
                 yield from self._push_block(block)
+        if self._has_new_frames:
+            self._has_new_frames = False
+            yield from self._multilingual_partial()
 
     def flushing(self) -> Work:
         """`flush` in short steps."""
@@ -175,7 +188,10 @@ class OnlineDecoder:
         self._samples = np.concatenate([self._samples, block])
         if len(frames := self._feed.push(block)):
             yield from self._decode(frames)
-            yield from self._partial(self._decoder.partial())
+            if self._finaliser.expects_english:
+                yield from self._partial(self._decoder.partial())
+            else:
+                self._has_new_frames = self._options.has_partials and not self._options.phrases
 
     def _decode(self, frames: Floats) -> Work:
         """Advance over new frames, closing a segment wherever the endpointer says."""
@@ -193,6 +209,8 @@ class OnlineDecoder:
         # Every frame is scored: skipping every second one saves little, and adds errors.
         scores, speaker_effect = self._scorer.score_with_effect(frames)
         self._speech_evidence.advance(scores, speaker_effect)
+        if self._options.language != ENGLISH:
+            self._speech_evidence.discourage_pauses(scores)
         stride = self._endpointer.check_every
         for start in range(0, len(scores), stride):
             self._decoder.advance(scores[start : start + stride])
@@ -223,7 +241,7 @@ class OnlineDecoder:
         length = cut.frame * self._frame_samples
         self._frames, self._samples = self._frames[cut.frame :], self._samples[length:]
         self._settled = min(self._settled + length, self._received)
-        self._lm_state = cut.history
+        self._lm_state, self._partials = cut.history, self._new_partials()
         self._decoder.reset(cut.history)
         self._speech_evidence.reset()
 
@@ -268,14 +286,38 @@ class OnlineDecoder:
             closes_sentence=not goes_on,
             biased_graph=self._biased_graph,
             cache=self._cache,
-            history=self._learner.stats.history,
-            prompt=self._options.prompt,
+            history=self._learner.history,
+            prompt=self._prompt,
+            seeks_fillers=bool(self._options.fillers),
         )
 
     def _partial(self, words: Sequence[PathWord]) -> Iterator[Partial]:
         """Yield a partial if its text has changed."""
         words = words if self._speech_evidence.confirms(words) and not self._options.phrases else []
-        text = " ".join(self._biased_graph.spelling(word.word) for word in words)
+        yield from self._show(" ".join(self._biased_graph.spelling(word.word) for word in words))
+
+    def _multilingual_partial(self) -> Work:
+        words, proposer, size = self._decoder.partial(), self._model.proposer, self._frame_samples
+        is_speech = self._speech_evidence.confirms(words)
+        if (
+            proposer
+            and is_speech
+            and self._partials.is_due(self._samples)
+            and not self.is_overdue()
+        ):
+            network = yield from proposer.for_other_languages(self.wait)
+            pauses = [(one.end * size, other.start * size) for one, other in pairwise(words)]
+            language = self._finaliser.language
+            text = yield from self._partials.text(network, self._samples, pauses, language)
+            yield from self._partial(words) if text is None else self._show(text)
+
+    def _new_partials(self) -> MultilingualPartials:
+        proposer = self._model.proposer
+        return MultilingualPartials(
+            self._options, proposer.config.merged_shares if proposer else ()
+        )
+
+    def _show(self, text: str) -> Iterator[Partial]:
         if text != self._last_partial:
             self._last_partial = text
             yield Partial(self._finaliser.next_id, text, self._time(self._decoder.frames))

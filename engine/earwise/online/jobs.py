@@ -3,17 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from earwise.base.steps import Steps, timed
+from earwise.base.steps import Steps, Wait, block_briefly, timed
 from earwise.decoding.pronouncing import make_terms
 from earwise.diarisation.whole_file import with_turns
 from earwise.features.frontend import extracting
 from earwise.learning.enrolment import EnrolmentAudio
 from earwise.learning.learner import Learner
+from earwise.learning.multilingual import learn_from_wording
 from earwise.learning.supervised import learn_from_text
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
 from earwise.online.teaching import relabel
-from earwise.proposer.remote import Wait, block_briefly
 from earwise.session.jobs import (
     DecoderSetup,
     Descend,
@@ -22,6 +22,8 @@ from earwise.session.jobs import (
     FindTurns,
     Job,
     LearnFromText,
+    LearnFromWording,
+    LoadLanguages,
     Pronounce,
     Pronounced,
     Relabel,
@@ -57,14 +59,24 @@ def job_steps(model: Model, job: Job[Any], wait: Wait = block_briefly) -> Steps[
         case LearnFromText(stats, terms, frames, text, name, final_text, samples, gathers):
             learner = Learner(model, stats, terms)
             recording = None if samples is None else EnrolmentAudio(samples, gathers)
-            return (yield from learn_from_text(learner, frames, text, name, final_text, recording))
+            return (
+                yield from learn_from_text(
+                    learner, frames, text, name, final_text, recording, job.replacements
+                )
+            )
+        case LearnFromWording(segment, text, replacements):
+            return learn_from_wording(segment, text, replacements)
+        case LoadLanguages() if model.proposer:
+            yield from model.proposer.multilingual.loading(wait)
+            return None
         case Relabel():
             return (yield from timed(relabel(model, job, wait)))
         case Descend(current, start, examples) if model.proposer:
-            current, seconds = yield from timed(descend(model.proposer, current, start, examples))
+            descent = descend(model.proposer, current, start, examples, wait)
+            current, seconds = yield from timed(descent)
             return replace(current, cpu_seconds=current.cpu_seconds + seconds)
         case Validate(finished, start, examples) if model.proposer:
-            steps = validate(model.proposer, finished, start, examples)
+            steps = validate(model.proposer, finished, start, examples, wait)
             (report, adapter), seconds = yield from timed(steps)
             return replace(report, cpu_seconds=round(finished.cpu_seconds + seconds, 2)), adapter
     raise TypeError(f"{type(job).__name__} is not a known job")

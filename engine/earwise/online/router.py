@@ -15,6 +15,7 @@ from earwise.diarisation.voiceprint import NO_VOICEPRINT, Trace, Voiceprint
 from earwise.interface.options import Participant, StreamOptions
 from earwise.learning.learner import Learner
 from earwise.model.parts import Model
+from earwise.text.replacements import Replacement
 
 _MARGIN = to_samples(0.1)
 
@@ -25,6 +26,7 @@ class Turn(NamedTuple):
     first_frame: int = 0
     """Within the segment."""
     voiceprint: Voiceprint = NO_VOICEPRINT
+    is_last: bool = True
 
 
 class SpeakerRouter:
@@ -60,6 +62,9 @@ class SpeakerRouter:
     def is_profile(self, participant: int) -> bool:
         return self._participants[participant].is_profile
 
+    def replacements(self, participant: int) -> tuple[Replacement, ...]:
+        return self._participants[participant].replacements
+
     def verify(self, turn: Turn) -> Verdict:
         """The speaker check, which only a profile has."""
         if not self.is_profile(turn.participant):
@@ -93,6 +98,6 @@ class SpeakerRouter:
             if len(changes) > 2:
                 part = segment.part(slice(one, next_), slice(cuts[one], cuts[next_]), size)
             voiceprint = Voiceprint(trace.embedder, sums[one:next_].sum(axis=0, dtype=np.float32))
-            turns.append(Turn(int(owners[one]), part, cuts[one], voiceprint))
+            turns.append(Turn(int(owners[one]), part, cuts[one], voiceprint, next_ == len(words)))
         self.latest = turns[-1].participant
         return turns

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from earwise.base.errors import ModelError
-from earwise.base.steps import Steps
+from earwise.base.steps import Steps, Wait
 from earwise.finals.finalising import FinalHypothesis
 from earwise.interface.options import StreamOptions
 from earwise.learning.labels import labelled
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
 from earwise.profile.examples import Example, Label
-from earwise.proposer.remote import Wait
 from earwise.session.jobs import Relabel
 from earwise.whisper.inversion import rebuild_audio
 from earwise.whisper.spectra import to_mel

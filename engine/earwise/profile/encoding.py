@@ -12,7 +12,7 @@ import safetensors.numpy
 from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
 from earwise.base.cache import Arrays
-from earwise.base.errors import LaterFormatError, ProfileError, explain
+from earwise.base.errors import LaterFormatError, OptionError, ProfileError, explain
 from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.language.phones import PHONES, read_phones, spell_phones
 from earwise.profile.history import HistoryEntry
@@ -23,8 +23,11 @@ from earwise.profile.terms import (
     MOST_SOUNDS_LIKE,
     Term,
     Words,
+    as_replacements,
+    pronounced,
 )
 from earwise.profile.voice import NO_STATS, CachedSegment, Delta, SpeakerStats, Voice
+from earwise.whisper.languages import ENGLISH
 from earwise_common.entries import Entry
 
 FORMAT_VERSION = 1
@@ -54,8 +57,10 @@ class SpeakerRecord(BaseModel):
 class _Notes(BaseModel):
     """What speaker statistics hold beside their arrays."""
 
-    remarks: tuple[HistoryEntry, ...] = ()
-    """The history, under its stored key."""
+    remarks: tuple[tuple[str, str, str], ...] = ()
+    """The English history, under its stored key."""
+    multilingual_remarks: tuple[tuple[NonNegativeInt, HistoryEntry], ...] | None = None
+    """The rest of the history, each entry with its place in the whole."""
     pitches: tuple[Annotated[float, Field(gt=0, allow_inf_nan=False)], ...] = ()
     embedder: str | None = None
     """The id of the network that made the voiceprint, if there is one."""
@@ -81,6 +86,8 @@ class _VoiceHeader(BaseModel):
 class _CachedSegmentHeader(BaseModel):
     id: str
     delta: _DeltaHeader | None
+    language: str = ENGLISH
+    wording: str = ""
     notes: dict[str, _Notes] = {}
 
 
@@ -102,9 +109,21 @@ class _StoredTerm(BaseModel):
         return Term(Entry(self.text, self.sounds_like), self.spoken, ways)
 
 
+class _UnpronouncedTerm(BaseModel):
+    text: str = Field(max_length=LONGEST_TEXT, pattern=_ONE_LINE)
+    place: NonNegativeInt
+    """In the whole list of listed or of learnt terms."""
+    learnt_by: str | None = None
+
+    def term(self) -> Term:
+        return Term(Entry(self.text), "", ())
+
+
 class _WordsHeader(BaseModel):
     listed: list[_StoredTerm] = Field(max_length=MOST_LISTED)
     learnt: list[tuple[str, _StoredTerm]] = Field(max_length=MOST_LEARNT)
+    unpronounced: list[_UnpronouncedTerm] | None = Field(None, max_length=MOST_LISTED + MOST_LEARNT)
+    replacements: list[tuple[str, str]] | None = None
 
 
 class _ExportHeader(BaseModel):
@@ -139,14 +158,34 @@ def decode_voice(data: bytes) -> Voice:
 
 
 def encode_words(words: Words) -> bytes:
-    learnt = [(update, _StoredTerm.of(term)) for update, term in words.learnt]
-    return pack(_WordsHeader(listed=list(map(_StoredTerm.of, words.listed)), learnt=learnt), {})
+    unpronounced = [
+        _UnpronouncedTerm(text=term.entry.text, place=place, learnt_by=by)
+        for terms in ([(None, term) for term in words.listed], words.learnt)
+        for place, (by, term) in enumerate(terms)
+        if not term.pronunciations
+    ]
+    header = _WordsHeader(
+        listed=list(map(_StoredTerm.of, pronounced(words.listed))),
+        learnt=[(by, _StoredTerm.of(term)) for by, term in words.learnt if term.pronunciations],
+        unpronounced=unpronounced or None,
+        replacements=list(words.replacements) or None,
+    )
+    return pack(header, {}, exclude_none=True)
 
 
 def decode_words(data: bytes) -> Words:
     header, _ = unpack(data, _WordsHeader)
-    learnt = tuple((update, stored.term()) for update, stored in header.learnt)
-    return Words(tuple(stored.term() for stored in header.listed), learnt)
+    listed = [stored.term() for stored in header.listed]
+    learnt = [(update, stored.term()) for update, stored in header.learnt]
+    for other in header.unpronounced or ():
+        if other.learnt_by is None:
+            listed.insert(other.place, other.term())
+        else:
+            learnt.insert(other.place, (other.learnt_by, other.term()))
+    try:
+        return Words(tuple(listed), tuple(learnt), as_replacements(header.replacements or ()))
+    except OptionError as error:
+        raise ProfileError(f"the profile is damaged: {error}") from error
 
 
 def encode_cached_segment(segment: CachedSegment) -> bytes:
@@ -162,7 +201,8 @@ def decode_cached_segment(data: bytes) -> CachedSegment:
     if header.delta:
         delta = Delta(**vars(header.delta), stats=_stats(arrays, notes, "delta"))
     voiceprint = _voiceprint(arrays, notes.get("heard", _Notes()), "heard")
-    return CachedSegment(header.id, arrays["frames"], delta, voiceprint=voiceprint)
+    segment = CachedSegment(header.id, arrays["frames"], delta, voiceprint=voiceprint)
+    return replace(segment, language=header.language, wording=header.wording)
 
 
 def encode_export(parts: Mapping[str, bytes]) -> bytes:
@@ -179,7 +219,13 @@ def _split_stats(stats: Mapping[str, SpeakerStats], notes: dict[str, _Notes]) ->
     arrays: dict[str, Any] = {}
     for key, some in stats.items():
         embedder = some.voiceprint.embedder or None
-        notes[key] = _Notes(remarks=some.history, pitches=some.pitches, embedder=embedder)
+        others = tuple(pair for pair in enumerate(some.history) if pair[1].language != ENGLISH)
+        notes[key] = _Notes(
+            remarks=tuple(entry[:3] for entry in some.history if entry.language == ENGLISH),
+            multilingual_remarks=others or None,
+            pitches=some.pitches,
+            embedder=embedder,
+        )
         arrays |= {f"{key}.gaussians": some.gaussians, f"{key}.moments": some.moments}
         if embedder:
             arrays[f"{key}.voiceprint"] = some.voiceprint.sums
@@ -201,7 +247,10 @@ def _stats(arrays: Arrays, notes: Mapping[str, _Notes], key: str) -> SpeakerStat
         raise ProfileError(f"the profile is damaged: its statistics {key!r} are malformed")
     noted = notes.get(key, _Notes())
     voiceprint = _voiceprint(arrays, noted, key)
-    return SpeakerStats(gaussians, moments, noted.remarks, noted.pitches, voiceprint)
+    history = [HistoryEntry(*remark) for remark in noted.remarks]
+    for place, entry in noted.multilingual_remarks or ():
+        history.insert(place, entry)
+    return SpeakerStats(gaussians, moments, tuple(history), noted.pitches, voiceprint)
 
 
 def _voiceprint(arrays: Arrays, noted: _Notes, key: str) -> Voiceprint:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from earwise.audio.spectrum import HOP_SAMPLES
 from earwise.base.units import Seconds, to_seconds
 from earwise.profile.history import LEAST_CONFIDENCE, HistoryEntry
+from earwise.text.segmentation import plain_words
 from earwise.text.spoken import spoken_words
+from earwise.whisper.languages import ENGLISH
 from earwise.whisper.spectra import Spectrum
 
 MOST_SECONDS: Seconds = 1200.0
@@ -45,6 +47,7 @@ class Example:
     label: Label
     confidences: tuple[float, ...] = ()
     """One for each word of `text`, unless that is true."""
+    language: str = ENGLISH
 
     @property
     def seconds(self) -> Seconds:
@@ -53,7 +56,8 @@ class Example:
     @property
     def summary(self) -> Summary:
         doubtful = sum(confidence < LEAST_CONFIDENCE for confidence in self.confidences)
-        return Summary(self.id, self.label, self.seconds, len(self.text.split()), doubtful)
+        words = len(self.text.split() if self.language == ENGLISH else self.words_in(self.text))
+        return Summary(self.id, self.label, self.seconds, words, doubtful)
 
     @property
     def weights(self) -> list[float]:
@@ -64,7 +68,11 @@ class Example:
 
     @property
     def history_entry(self) -> HistoryEntry:
-        return HistoryEntry(self.id, self.text, " ".join(spoken_words(self.text)))
+        return HistoryEntry(self.id, self.text, " ".join(self.words_in(self.text)), self.language)
+
+    def words_in(self, text: str) -> list[str]:
+        """A text in this example's language, in the form in which errors are counted."""
+        return spoken_words(text) if self.language == ENGLISH else plain_words(text)
 
     def repeats(self, stored: Summary | None) -> bool:
         """Whether it is the stored one, from a file that another acoustic model has cut alike."""

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from earwise.whisper.languages import ENGLISH
+
 MOST_WORDS = 5000
 UNCERTAIN = "?"
 ENROLMENT_PREFIX = "enrolment-"
@@ -20,6 +22,7 @@ class HistoryEntry(NamedTuple):
     """With capitals and punctuation, or else empty."""
     spoken: str
     """With `UNCERTAIN` in the place of each word that is doubtful."""
+    language: str = ENGLISH
 
     @property
     def is_reliable(self) -> bool:

@@ -28,6 +28,10 @@ class Version:
     seen: Labels = field(default_factory=dict)
     """`Tuning.seen` as that round left it."""
 
+    @property
+    def languages(self) -> tuple[str, ...]:
+        return self.adapter.languages
+
 
 @dataclass(frozen=True, eq=False)
 class Round:

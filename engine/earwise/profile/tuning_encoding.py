@@ -10,6 +10,7 @@ from earwise.base.errors import ProfileError
 from earwise.profile.encoding import pack, unpack
 from earwise.profile.examples import Example, Label
 from earwise.profile.tuning import REMEMBERED_IDS, Round, Tuning, Version
+from earwise.whisper.languages import ENGLISH, NAMES
 from earwise.whisper.speaker_adapter import (
     CONDITION_SIZE,
     MOST_BYTES,
@@ -43,6 +44,9 @@ class _VersionHeader(BaseModel):
     seconds: _Seconds
     report: _Report
     seen: _Labels
+    languages: Annotated[tuple[_Id, ...], Field(max_length=len(NAMES))] = Field(
+        (ENGLISH,), exclude_if=lambda languages: languages == (ENGLISH,)
+    )
 
 
 class _TuningHeader(BaseModel):
@@ -59,6 +63,7 @@ class _ExampleHeader(BaseModel):
     text: str
     label: Label
     confidences: tuple[float, ...]
+    language: str = ENGLISH
 
 
 class _RoundHeader(BaseModel):
@@ -115,7 +120,8 @@ def _version(header: _VersionHeader | None, arrays: Arrays, key: str) -> Version
     if header is None:
         return None
     conditions = arrays.get(f"{key}.conditions", np.zeros(0, np.float32))
-    adapter = _checked(SpeakerAdapter(section(f"{key}.weights.", arrays), conditions), key)
+    weights = section(f"{key}.weights.", arrays)
+    adapter = _checked(SpeakerAdapter(weights, conditions, languages=header.languages), key)
     report = TuningReport(**vars(header.report))
     return Version(adapter, header.segments, header.seconds, report, header.seen)
 

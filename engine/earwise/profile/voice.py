@@ -14,6 +14,7 @@ from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.profile.examples import Example
 from earwise.profile.history import HistoryEntry, latest
 from earwise.profile.terms import Term
+from earwise.whisper.languages import ENGLISH
 
 _MOST_BYTES = 3_900_000
 _MOST_RECENT = 32
@@ -55,7 +56,8 @@ class SpeakerStats:
         if not len(self.gaussians):
             return new.preceded_by(self)
         if not len(new.gaussians):
-            return self.scaled(delta.retention)
+            older = self.scaled(delta.retention)
+            return replace(new, gaussians=older.gaussians, moments=older.moments).preceded_by(self)
         gaussians = np.union1d(self.gaussians, new.gaussians)
         moments = np.zeros((len(gaussians), self.moments.shape[1]), np.float32)
         moments[np.searchsorted(gaussians, self.gaussians)] = self.moments * delta.retention
@@ -151,6 +153,9 @@ class CachedSegment:
     """For tuning. It goes with a commit, and is stored apart."""
     voiceprint: Voiceprint = NO_VOICEPRINT
     """Features do not show the voice, so a correction takes it from here."""
+    language: str = ENGLISH
+    """In another there are no `frames`, and a correction is compared with `wording`."""
+    wording: str = ""
 
     @property
     def text(self) -> str:

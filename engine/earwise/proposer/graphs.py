@@ -15,14 +15,17 @@ The decoder takes any number of tokens at once, each of which sees what the mask
     inputs        hidden (tokens, width), mask (tokens, cache), new_mask (tokens, tokens), bias,
                   wanted (rows), keys_i, values_i, audio_keys_i, audio_values_i
     outputs       logprobs (rows, vocabulary) of the wanted tokens, new_keys_i, new_values_i
+    optionally    openings (rows, languages + 1), alignment_queries (heads, rows, 64)
 """
 
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 from earwise.base.units import Floats
+from earwise.proposer import ALIGNMENT_QUERIES, OPENINGS
 from earwise.whisper import CACHED, HEAD_SIZE
+from earwise.whisper.config import Head
 from earwise.whisper.graph import floats, integers
 from earwise.whisper.layers import WhisperGraph
 
@@ -62,8 +65,17 @@ def build_encoder_stages(encoder: Weights, decoder: Weights) -> Iterator[bytes]:
     yield graph.serialise(inputs, graph.cache_ports("audio_", "all"))
 
 
-def build_decoder_step(decoder: Weights, vocabulary: Floats, bias: Floats) -> bytes:
-    """`vocabulary` holds the output layer's rows for the tokens that get a probability."""
+def build_decoder_step(
+    decoder: Weights,
+    vocabulary: Floats,
+    bias: Floats,
+    openings: Floats,
+    alignment_heads: Sequence[Head] = (),
+) -> bytes:
+    """`vocabulary` holds the output layer's rows for the tokens that get a probability.
+
+    `openings` holds those for the tokens that can follow the start: a language, or no speech.
+    """
     graph, hidden = WhisperGraph(decoder), "hidden"
     for layer in range(graph.layers):
         wanted = "wanted" if layer == graph.layers - 1 else ""
@@ -86,7 +98,22 @@ def build_decoder_step(decoder: Weights, vocabulary: Floats, bias: Floats) -> by
         *graph.cache_ports("audio_", "frames"),
     ]
     outputs = [floats("logprobs", "rows", len(vocabulary)), *graph.cache_ports("new_", "tokens")]
+    if len(openings):
+        logits = graph.op("MatMul", hidden, graph.constant(openings.T))
+        graph.op("LogSoftmax", logits, output=OPENINGS)
+        outputs.append(floats(OPENINGS, "rows", len(openings)))
+    if alignment_heads:
+        queries_by_head = [_queries_of(graph, head) for head in alignment_heads]
+        graph.op("Concat", *queries_by_head, axis=0, output=ALIGNMENT_QUERIES)
+        outputs.append(floats(ALIGNMENT_QUERIES, len(alignment_heads), "rows", HEAD_SIZE))
     return graph.serialise(inputs, outputs)
+
+
+def _queries_of(graph: WhisperGraph, head: Head) -> str:
+    layer, number = head
+    queries = graph.op("Gather", f"audio_queries_{layer}", graph.indices(number))
+    # The last layer has only the wanted rows already.
+    return queries if layer == graph.layers - 1 else graph.op("Gather", queries, "wanted", axis=1)
 
 
 def _audio_names(layer: int) -> tuple[str, str]:

@@ -25,10 +25,11 @@ from earwise.base.errors import ProfileError
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, Samples
 from earwise.proposer.encoder import SegmentEncoder, mel_rows, padded
-from earwise.proposer.vocabulary import Vocabulary
+from earwise.proposer.vocabulary import MultilingualVocabulary, Vocabulary
 from earwise.whisper.adapters import NO_ADAPTER, cache_suffix, proposer_id, with_adapter
 from earwise.whisper.checkpoint import Checkpoint, released_checkpoint
-from earwise.whisper.config import OUTPUT_LAYER
+from earwise.whisper.config import OUTPUT_LAYER, Head
+from earwise.whisper.languages import ENGLISH, NAMES
 from earwise.whisper.mel import MEL_BANDS, log_mel
 from earwise.whisper.runtime import open_session
 from earwise.whisper.speaker_adapter import MOST_BYTES, SpeakerAdapter
@@ -37,7 +38,7 @@ from earwise.whisper.weights import TOKENIZER, Size
 
 Weights = Mapping[str, Floats]
 
-_GRAPH_VERSION = 6
+_GRAPH_VERSION = 7
 _MOST_RANK = 8
 _PADDING, _LAYOUT = "padding_", "layout.json"
 
@@ -50,10 +51,13 @@ class _Layout(BaseModel):
     mel_bands: int
     tokens: int
     special_tokens: SpecialTokens
+    alignment_heads: list[Head]
 
 
 class Whisper:
-    """Shared by all streams."""
+    """For English. Shared by all streams."""
+
+    _FOLDER = "proposer"
 
     def __init__(
         self,
@@ -64,19 +68,22 @@ class Whisper:
         """The names of the adapter's arrays begin with `encoder.` or `decoder.`."""
         if isinstance(checkpoint, str):
             checkpoint = released_checkpoint(checkpoint, weights)
+        name = f"{self._FOLDER}-{checkpoint.key}-{_GRAPH_VERSION}{cache_suffix(adapter)}"
         self.folder = folder = build_once(
-            cache_folder() / f"proposer-{checkpoint.key}-{_GRAPH_VERSION}{cache_suffix(adapter)}",
-            partial(_convert, checkpoint, adapter),
+            cache_folder() / name, partial(self._convert, checkpoint, adapter)
         )
-        layout = _Layout.model_validate_json((folder / _LAYOUT).read_bytes())
-        self.vocabulary = Vocabulary(folder / TOKENIZER, layout.special_tokens, layout.tokens)
+        self._layout = layout = _Layout.model_validate_json((folder / _LAYOUT).read_bytes())
+        self.vocabulary = self._read_vocabulary(folder, layout)
+        self.languages = tuple(NAMES)[: len(layout.special_tokens.languages)]
+        """Those that it can tell apart. An English-only checkpoint has none."""
+        self.language = ENGLISH
         self.decoder = open_session(folder / "decoder.onnx")
         self._encoder, self._mel_bands = SegmentEncoder(folder), layout.mel_bands
         arrays = map_arrays(folder)
         self._tokens, self._places = arrays["tokens"], arrays["places"]
         self.padding = section(_PADDING, arrays)
-        self._checkpoint, self._adapter = checkpoint, adapter
-        self._speaker: SpeakerAdapter | None = None
+        self.checkpoint, self._adapter = checkpoint, adapter
+        self.speaker: SpeakerAdapter | None = None
         self.id = proposer_id(checkpoint, adapter)
 
     @property
@@ -92,7 +99,7 @@ class Whisper:
         if adapter and shapes != self._encoder.adapter_shapes(adapter.rank):
             raise ProfileError("the profile's adapter does not have this proposer's shape")
         view = copy(self)
-        view._speaker = adapter
+        view.speaker = adapter
         return view
 
     def encode(
@@ -110,44 +117,76 @@ class Whisper:
 
     def read_weights(self) -> tuple[Weights, Weights]:
         """Read the encoder's and the decoder's weights again, as they were before quantisation."""
-        encoder, decoder, _, _ = self._checkpoint.read()
+        encoder, decoder, *_ = self.checkpoint.read()
         return _adapted(encoder, decoder, self._adapter)
 
     def _encode(
         self, mel: Floats, rows: int, merged_shares: Sequence[float]
     ) -> Steps[dict[str, Floats]]:
         """The first `rows` are the segment, and the rest its padding."""
-        speaker = self._speaker
-        adapter = speaker.weights if speaker and speaker.fits(mel[:rows]) else NO_ADAPTER
+        speaker = self.speaker
+        fits = speaker and speaker.fits(mel[:rows], self.language)
+        adapter = speaker.weights if speaker and fits else NO_ADAPTER
         return self._encoder.encode(mel, self.padding, merged_shares, adapter)
 
+    def _read_vocabulary(self, folder: Path, layout: _Layout) -> Vocabulary:
+        return Vocabulary(folder / TOKENIZER, layout.special_tokens, layout.tokens)
 
-def _convert(checkpoint: Checkpoint, adapter: Arrays, folder: Path) -> None:
-    from earwise.proposer.graphs import build_decoder_step
+    def _heads_to_follow(self, heads: Sequence[Head]) -> Sequence[Head]:
+        """The HMMs give English its word times."""
+        return ()
 
-    encoder, decoder, tokenizer, special_tokens = checkpoint.read()
-    logger.info("Converting %s to int8", checkpoint.name)
-    embeddings = decoder["embed_tokens.weight"]
-    layout = _Layout(
-        mel_bands=encoder["conv1.weight"].shape[1],
-        tokens=len(embeddings),
-        special_tokens=special_tokens,
-    )
-    (folder / _LAYOUT).write_text(layout.model_dump_json())
-    (folder / TOKENIZER).write_text(tokenizer, "utf-8")
-    vocabulary = Vocabulary(folder / TOKENIZER, special_tokens, layout.tokens)
-    kept = vocabulary.whisper_ids
-    embeddings, places = embeddings[kept], decoder["embed_positions.weight"]
-    save_arrays(folder, {"tokens": embeddings.astype(np.float16), "places": places})
-    _write_encoder(encoder, decoder, folder)
-    # An adapter is trained beside the padding of the unadapted weights.
-    save_arrays(folder, prefixed(_PADDING, SegmentEncoder(folder).sample_padding(layout.mel_bands)))
-    if adapter:
-        encoder, decoder = _adapted(encoder, decoder, adapter)
+    def _convert(self, checkpoint: Checkpoint, adapter: Arrays, folder: Path) -> None:
+        from earwise.proposer.graphs import build_decoder_step
+
+        encoder, decoder, tokenizer, special, heads = checkpoint.read()
+        logger.info("Converting %s to int8", checkpoint.name)
+        layout = _Layout(
+            mel_bands=encoder["conv1.weight"].shape[1],
+            tokens=len(embeddings := decoder["embed_tokens.weight"]),
+            special_tokens=special,
+            alignment_heads=list(self._heads_to_follow(heads)),
+        )
+        (folder / _LAYOUT).write_text(layout.model_dump_json())
+        (folder / TOKENIZER).write_text(tokenizer, "utf-8")
+        vocabulary = self._read_vocabulary(folder, layout)
+        kept, places = vocabulary.whisper_ids, decoder["embed_positions.weight"]
+        save_arrays(folder, {"tokens": embeddings[kept].astype(np.float16), "places": places})
         _write_encoder(encoder, decoder, folder)
-    output_layer = decoder[OUTPUT_LAYER][kept] if OUTPUT_LAYER in decoder else embeddings
-    step = build_decoder_step(decoder, output_layer, vocabulary.output_bias())
-    (folder / "decoder.onnx").write_bytes(step)
+        # An adapter is trained beside the padding of the unadapted weights.
+        padding = SegmentEncoder(folder).sample_padding(layout.mel_bands)
+        save_arrays(folder, prefixed(_PADDING, padding))
+        if adapter:
+            encoder, decoder = _adapted(encoder, decoder, adapter)
+            _write_encoder(encoder, decoder, folder)
+        rows = decoder.get(OUTPUT_LAYER, embeddings)
+        openings = rows[[*special.languages, special.no_speech] if special.languages else []]
+        bias = vocabulary.output_bias()
+        step = build_decoder_step(decoder, rows[kept], bias, openings, layout.alignment_heads)
+        (folder / "decoder.onnx").write_bytes(step)
+
+
+class MultilingualWhisper(Whisper):
+    """With every token, and without a model's adapter, which was trained on English alone."""
+
+    _FOLDER = "multilingual"
+    vocabulary: MultilingualVocabulary
+
+    @property
+    def alignment_heads(self) -> Sequence[Head]:
+        return self._layout.alignment_heads
+
+    def for_language(self, language: str, translate: bool = False) -> Self:
+        """Return a view that shares the weights, and whose prompts ask for this."""
+        view = copy(self)
+        view.language, view.vocabulary = language, self.vocabulary.for_language(language, translate)
+        return view
+
+    def _read_vocabulary(self, folder: Path, layout: _Layout) -> Vocabulary:
+        return MultilingualVocabulary(folder / TOKENIZER, layout.special_tokens)
+
+    def _heads_to_follow(self, heads: Sequence[Head]) -> Sequence[Head]:
+        return heads
 
 
 def _adapted(encoder: Weights, decoder: Weights, adapter: Arrays) -> tuple[Weights, Weights]:

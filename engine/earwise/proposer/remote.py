@@ -12,8 +12,8 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future, wait
+from collections.abc import Mapping
+from concurrent.futures import Future
 from typing import Literal, NamedTuple, Self
 
 import httpx
@@ -21,6 +21,7 @@ import httpx
 from earwise.audio.wav import write_wav
 from earwise.base.errors import ModelError
 from earwise.base.units import Samples, Seconds
+from earwise.whisper.languages import ENGLISH
 
 Role = Literal["proposer", "teacher"]
 """Each has settings of its own, so that one server is never sent the other's key."""
@@ -45,15 +46,6 @@ class Request(NamedTuple):
     """The server's text, or None if the request has failed."""
     deadline: Seconds
     """Until when the reply is worth waiting for, on the monotonic clock."""
-
-
-Wait = Callable[[Future[str | None]], None]
-"""Is called before each `yield` of a second pass that has nothing to do until a reply comes."""
-
-
-def block_briefly(reply: Future[str | None]) -> None:
-    """The `Wait` of a thread that has no other work."""
-    wait([reply], timeout=0.05)
 
 
 class _BadReplyError(Exception):
@@ -98,7 +90,7 @@ class RemoteRecogniser:
         """The address without its path and query, either of which can hold a secret."""
         return f"{self._url.scheme}://{self._url.netloc.decode()}"
 
-    def send(self, samples: Samples) -> Request | None:
+    def send(self, samples: Samples, language: str = ENGLISH) -> Request | None:
         """Start to transcribe. Return None if the server is stalled and has a request already."""
         with self._lock:
             if self._is_stalled and self._pending:
@@ -107,7 +99,7 @@ class RemoteRecogniser:
             patience = min(_SHORT_WAIT, self._timeout) if self._is_stalled else self._timeout
         reply: Future[str | None] = Future()
         threading.Thread(
-            target=lambda: asyncio.run(self._settle(reply, samples)), daemon=True
+            target=lambda: asyncio.run(self._settle(reply, samples, language)), daemon=True
         ).start()
         return Request(reply, time.monotonic() + patience)
 
@@ -126,12 +118,12 @@ class RemoteRecogniser:
         if has_warned:
             logger.info("The %s at %s is in use again", self._role, self.origin)
 
-    async def _settle(self, reply: Future[str | None], samples: Samples) -> None:
+    async def _settle(self, reply: Future[str | None], samples: Samples, language: str) -> None:
         text, start = None, time.monotonic()
         try:
             # HTTPX times each read by itself, so a trickle of bytes would never time out.
             async with asyncio.timeout(self._timeout):
-                text = _text_of(await self._post(samples))
+                text = _text_of(await self._post(samples, language))
         except TimeoutError:
             self.warn(f"did not answer within {self._timeout:g} s")
         except _BadReplyError as error:
@@ -144,12 +136,12 @@ class RemoteRecogniser:
             self._is_stalled = text is None and took_long
         reply.set_result(text)
 
-    async def _post(self, samples: Samples) -> bytes:
+    async def _post(self, samples: Samples, language: str) -> bytes:
         request = httpx.Request(
             "POST",
             self._url,
             headers=self._headers,
-            data={"model": self._model, "language": "en", "response_format": "json"},
+            data={"model": self._model, "language": language, "response_format": "json"},
             files={"file": ("segment.wav", _wav(samples), "audio/wav")},
         )
         request.read()  # so that it is written in one piece

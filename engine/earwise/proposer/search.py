@@ -24,8 +24,8 @@ _DRAFT_TOKENS = 3  # longer drafts are no faster
 _RUNNERS_UP = 5
 _REJOIN_TOKENS = 2
 _LONGEST_BRANCH = 8
-_ROWS_PER_STEP = 32
-_PLACES = 420  # of the decoder's 448; an alternative may be longer than the first choice
+ROWS_PER_STEP = 32
+PLACES = 420  # of the decoder's 448; an alternative may be longer than the first choice
 
 _Candidate = tuple[str, int, list[int], int]
 """A text, where it leaves the first choice, its own tokens, and where it rejoins."""
@@ -75,7 +75,7 @@ class WhisperSearch:
         expected = self._vocabulary.encode(draft[:1].upper() + draft[1:])
         forms = [self._vocabulary.normalised(token) for token in expected]
         pending, place = self._prompt, 0
-        while len(self._tokens) < min(most_tokens, _PLACES - len(self._prompt)):
+        while len(self._tokens) < min(most_tokens, PLACES - len(self._prompt)):
             guess, known = expected[place : place + _DRAFT_TOKENS], len(self._tree) + len(pending)
             rows = self._tree.extend([(len(self._tree) - 1, pending + guess)], len(pending) - 1)
             for accepted, (row, guessed) in enumerate(zip(rows, [*guess, END], strict=True)):
@@ -106,11 +106,11 @@ class WhisperSearch:
         """
         words = [self._vocabulary.encode(word) for word in written]
         tokens = [*chain(*words), END]
-        if len(self._prompt) + len(tokens) > _PLACES:
+        if len(self._prompt) + len(tokens) > PLACES:
             return None
         pending = self._prompt
-        for start in range(0, len(tokens), _ROWS_PER_STEP):
-            some = tokens[start : start + _ROWS_PER_STEP]
+        for start in range(0, len(tokens), ROWS_PER_STEP):
+            some = tokens[start : start + ROWS_PER_STEP]
             rows = self._tree.extend([(len(self._tree) - 1, pending + some[:-1])], len(pending) - 1)
             for token, logprob in zip(some, rows[np.arange(len(some)), some].tolist(), strict=True):
                 self._tokens.append(token)
@@ -148,8 +148,8 @@ class WhisperSearch:
             active = sorted(active, key=self._lag)[:width]
             active = [branch for branch in active if self._lag(branch) < beam]
             branches = []
-            for start in range(0, len(active), _ROWS_PER_STEP):
-                branches += self._lengthen(active[start : start + _ROWS_PER_STEP])
+            for start in range(0, len(active), ROWS_PER_STEP):
+                branches += self._lengthen(active[start : start + ROWS_PER_STEP])
                 yield
         self._tree.truncate(size)
         return [alternative for alternative in alternatives if alternative.logprob_diff > -2 * beam]
@@ -165,7 +165,7 @@ class WhisperSearch:
             unscored = max(after - _REJOIN_TOKENS, 0)
             own = tokens[fork : len(tokens) - unscored]
             batch.append((text, fork, own, len(self._tokens) - unscored))
-            if count == len(texts) or sum(len(entry[2]) for entry in batch) >= _ROWS_PER_STEP:
+            if count == len(texts) or sum(len(entry[2]) for entry in batch) >= ROWS_PER_STEP:
                 alternatives += self._score_batch(batch)
                 batch = []
                 yield

@@ -22,6 +22,9 @@ class TokenTree:
         self._network, self._audio = network, audio
         self._paths: list[list[int]] = []
         self._capacity = _GROWTH
+        self._names = [port.name for port in network.decoder.get_outputs()]
+        self.outputs: dict[str, Floats] = {}
+        """All that the decoder's graph gave in the last step, by name."""
         self._cache = {
             port.name: np.zeros((port.shape[0], _GROWTH, port.shape[2]), np.float32)
             for port in network.decoder.get_inputs()
@@ -61,12 +64,11 @@ class TokenTree:
             "new_mask": new_mask,
             "wanted": np.arange(skip, len(tokens)),
         }
-        logprobs, *entries = self._network.decoder.run(
-            None, {**inputs, **self._cache, **self._audio}
-        )
-        for cache, new in zip(self._cache.values(), entries, strict=True):
-            cache[:, first : len(self)] = new
-        return np.asarray(logprobs)
+        results = self._network.decoder.run(None, {**inputs, **self._cache, **self._audio})
+        self.outputs = dict(zip(self._names, results, strict=True))
+        for name, cache in self._cache.items():
+            cache[:, first : len(self)] = self.outputs[f"new_{name}"]
+        return self.outputs["logprobs"]
 
     def _reserve(self) -> None:
         if len(self) > self._capacity:

@@ -12,6 +12,8 @@ from earwise.base.units import Floats, Ints
 from earwise.search.decoder import PathWord
 from earwise.search.endpoints import EndpointConfig
 
+_PAUSE_WEIGHT = 6.0
+
 
 class SpeechEvidence:
     """Follows the frames of one segment."""
@@ -36,6 +38,14 @@ class SpeechEvidence:
         self.evidence = np.append(self.evidence, own := self._margins(scores))
         unadapted = own if speaker_effect is None else self._margins(scores - speaker_effect)
         self.unadapted = np.append(self.unadapted, unadapted)
+
+    def discourage_pauses(self, scores: Floats) -> None:
+        """Change the latest scores so that all speech gets words, however badly they fit it.
+
+        The search would otherwise take much of another language for a pause, and cut there.
+        """
+        evidence = self.unadapted[len(self.unadapted) - len(scores) :].clip(min=0)
+        scores[:, self._pause_states] -= _PAUSE_WEIGHT * evidence[:, None]
 
     def confirms(self, words: Sequence[PathWord]) -> bool:
         evidence = sum(self.unadapted[word.start : word.end].sum() for word in words)

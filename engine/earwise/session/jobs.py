@@ -12,7 +12,8 @@ from earwise.interface.results import Final
 from earwise.profile.examples import Example
 from earwise.profile.terms import Term, Unused
 from earwise.profile.tuning import Round
-from earwise.profile.voice import SpeakerStats, SupervisedUpdate
+from earwise.profile.voice import CachedSegment, SpeakerStats, SupervisedUpdate
+from earwise.text.replacements import Replacement
 from earwise.whisper.speaker_adapter import SpeakerAdapter
 from earwise_common.entries import Entry
 from earwise_common.results import TuningReport
@@ -91,6 +92,21 @@ class LearnFromText(Job[SupervisedUpdate]):
     """The audio of an enrolment."""
     gathers: bool = False
     """Whether to make examples of that audio."""
+    replacements: tuple[Replacement, ...] = ()
+
+
+@dataclass(frozen=True)
+class LearnFromWording(Job[SupervisedUpdate]):
+    """A correction of a segment in another language."""
+
+    segment: CachedSegment
+    text: str
+    replacements: tuple[Replacement, ...]
+
+
+@dataclass(frozen=True)
+class LoadLanguages(Job[None]):
+    """Has the weights for other languages fetched and opened, unless they already are."""
 
 
 class TuningJob(Job[Outcome]):

@@ -13,6 +13,7 @@ from earwise.audio.recordings import IN_PROCESS, Decoders, FileDecoder, as_a_str
 from earwise.audio.resampling import LOWEST_RATE
 from earwise.base.errors import OptionError, explain
 from earwise.profile.terms import MOST_BOOSTED
+from earwise.text.style import Dictation
 from earwise.whisper.languages import AUTO, ENGLISH, language_code
 from earwise_common.options import Encoding, speaker_id
 
@@ -30,6 +31,7 @@ class RequestOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
     phrases_in_any_order: ClassVar[bool] = False
     reports_voiceprints: ClassVar[bool] = False
+    shows_partials: ClassVar[bool] = True
 
     speaker: SpeakerId | None = Field(None, description="The profile to use and to update.")
     adapt: bool = Field(True, description="false uses the profile as it is and learns nothing.")
@@ -81,7 +83,7 @@ class RequestOptions(BaseModel):
     @field_validator("language")
     @classmethod
     def _as_code(cls, text: str) -> str:
-        return language_code(text)
+        return language_code(text) if text.strip() else ENGLISH
 
     @field_validator("boost", "phrase")
     @classmethod
@@ -115,7 +117,28 @@ class RequestOptions(BaseModel):
             warnings.append("max_speakers: unused without diarize or identify")
         if self.boost and self.phrase:
             warnings.append("boost: it cannot add to what phrase allows")
+        if self.translate and self.spoken_language == ENGLISH:
+            warnings.append("translate: unused, as the language is English")
         return warnings
+
+    @property
+    def english_only(self) -> list[str]:
+        """The options that are set, and that act only on English speech."""
+        are_set = {
+            "passes": self.passes == 1,
+            "digits": not self.digits,
+            "dictation": self.dictation,
+            "fillers": self.fillers is not None,
+        }
+        return [name for name, is_set in are_set.items() if is_set]
+
+    @property
+    def dictation_mode(self) -> Dictation:
+        """Someone who speaks their marks wants no others, unless they ask for both."""
+        wants_both = self.punctuate and "punctuate" in self.model_fields_set
+        if not self.dictation:
+            return Dictation.OFF
+        return Dictation.PUNCTUATED if wants_both else Dictation.ON
 
     def for_file(self) -> Self:
         """A whole file has a header, unless the caller describes raw audio."""

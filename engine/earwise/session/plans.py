@@ -4,17 +4,18 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from earwise.base.errors import OptionError
+from earwise.base.errors import LanguageError, OptionError
 from earwise.diarisation.verification import can_be_matched
 from earwise.diarisation.voiceprint import Voiceprint
 from earwise.interface.options import Checkpoint, Participant, StreamOptions
-from earwise.profile.terms import Term, Words, weighted
+from earwise.profile.terms import Term, Words, pronounced, weighted
 from earwise.profile.voice import SpeakerStats
-from earwise.session.jobs import DecoderSetup, Pronounce, Pronounced, Runner
+from earwise.session.jobs import DecoderSetup, LoadLanguages, Pronounce, Pronounced, Runner
 from earwise.session.options import MOST_SPEAKERS, RequestOptions
 from earwise.session.speaker_state import Speaker, SpeakerState
 from earwise.text.style import Style
 from earwise.text.tidying import tidy
+from earwise.whisper.languages import AUTO, ENGLISH, NAMES
 from earwise_common.entries import Entry
 
 _STRANGER = Participant(is_profile=False)
@@ -27,6 +28,7 @@ class ModelTraits:
 
     has_proposer: bool
     embedder: str
+    languages: Sequence[str] = (ENGLISH,)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Plan:
 
     async def with_boosts(self, runner: Runner, texts: Sequence[str]) -> tuple[Self, list[str]]:
         """Replace the boosted words. Also return a warning for each that cannot be used."""
-        boosts = await _pronounce(runner, texts)
+        boosts = await _pronounce(runner, texts, self.options.language)
         return replace(self, boosted=weighted(boosts.terms)), _unused("boost", boosts)
 
 
@@ -84,16 +86,21 @@ async def make_plan(
         recording_id: It identifies a whole file, and is then the prefix of its segments' ids.
         references: Voices to know by name, which have no profile.
     """
-    boosts = await _pronounce(runner, request.boost)
-    phrases = await _pronounce(runner, request.phrase)
+    language, warnings = _language(request, model)
+    if language != ENGLISH:
+        await runner.run_job(LoadLanguages())
+    boosts = await _pronounce(runner, request.boost, language)
+    phrases = await _pronounce(runner, request.phrase, language)
     if phrases.unused and not phrases.terms:  # an empty list would allow any words at all
         first = phrases.unused[0]
         raise OptionError(f"no phrase can be used: not {first.text!r}, as {first.reason}")
     states = {name: await load_speaker(name) for name in reversed(request.profiles)}
 
-    warnings = [*request.warnings, *(text for state in states.values() for text in state.warnings)]
+    warnings += [*request.warnings, *(text for state in states.values() for text in state.warnings)]
     warnings += _unused("boost", boosts) + _unused("phrase", phrases)
-    has_use = request.passes > 1 and not request.phrase and model.has_proposer
+    has_use = (
+        request.passes > 1 and not request.phrase and model.has_proposer
+    ) or language != ENGLISH
     if request.prompt.strip() and not has_use:
         warnings.append("prompt: unused, as only the proposer of a second pass reads it")
 
@@ -127,9 +134,27 @@ async def make_plan(
         gathers=any(state.gathers for state in states.values()),
         most_speakers=most,
         embeds=request.reports_voiceprints,
+        language=language,
+        translate=request.translate,
+        has_partials=request.shows_partials,
+        dictation=request.dictation_mode,
+        fillers=request.fillers,
     )
     stream_id = recording_id or Checkpoint().stream_id
     return Plan(request, options, stream_id, tuple(participants), weighted(boosts.terms), warnings)
+
+
+def _language(request: RequestOptions, model: ModelTraits) -> tuple[str, list[str]]:
+    """The one to recognise, and warnings of what it leaves without effect."""
+    language = request.spoken_language
+    if language == AUTO and len(model.languages) == 1:
+        name = "language" if request.language == AUTO else "translate"
+        return ENGLISH, [f"{name}: unused, as this model knows only English"]
+    if language not in (AUTO, *model.languages):
+        known = "only English" if len(model.languages) == 1 else f"no {NAMES[language]}"
+        raise LanguageError(f"language: {language!r} is not supported, as this model knows {known}")
+    unused = () if language == ENGLISH else request.english_only
+    return language, [f"{name}: it acts only on English speech" for name in unused]
 
 
 async def _as_participant(
@@ -139,15 +164,21 @@ async def _as_participant(
     stats = await runner.run_blocking(state.voice.total)
     reason = state.reason_not_to_adapt(recording_id)
     who = Participant(stats, state.words.terms(), state.tuning.adapter, not reason, name=name)
+    who = replace(who, replacements=state.words.replacements)
     if can_be_matched(stats.voiceprint, model.embedder):
         who = replace(who, enrolled=stats.voiceprint)
     return who, reason
 
 
-async def _pronounce(runner: Runner, texts: Sequence[str]) -> Pronounced:
+async def _pronounce(runner: Runner, texts: Sequence[str], language: str) -> Pronounced:
+    """Only English needs to know how a term sounds."""
     entries = [Entry(text) for text in texts]
-    return await runner.run_job(Pronounce(entries)) if entries else Pronounced()
+    terms, unused = await runner.run_job(Pronounce(entries)) if entries else Pronounced()
+    if language == ENGLISH:
+        return Pronounced(pronounced(terms), unused)
+    kept = {term.entry.text for term in terms}
+    return Pronounced(terms, [entry for entry in unused if tidy(entry.text) not in kept])
 
 
-def _unused(option: str, pronounced: Pronounced) -> list[str]:
-    return [f"{option}: {entry.text!r} is unused, as {entry.reason}" for entry in pronounced.unused]
+def _unused(option: str, made: Pronounced) -> list[str]:
+    return [f"{option}: {entry.text!r} is unused, as {entry.reason}" for entry in made.unused]

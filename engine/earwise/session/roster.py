@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from earwise.interface.results import Final
 from earwise.session.plans import Plan
+from earwise.whisper.languages import NAMES
 from earwise_common.results import Partial
 
 _REMEMBERED_SEGMENTS = 1024
@@ -30,6 +31,8 @@ class Roster:
         self._letters: dict[Place, str] = {}
         self._owners: dict[str, Owner] = {}  # by the id of a segment
         self._taught: set[Owner] = set()
+        self.language_warning: str | None = None
+        """Of the first final that was held to English and is not."""
 
     def owner(self, place: Place) -> Owner:
         who = self._plan.participants_of(place.channel)[place.participant]
@@ -46,6 +49,12 @@ class Roster:
             del self._owners[next(iter(self._owners))]
         if final.delta:
             self._taught.add(owner)
+        if final.other_language and not self.language_warning:
+            code, start = final.other_language, final.segment.start
+            self.language_warning = (
+                f"language: the speech at {start:.1f} s sounds like {NAMES[code]}, not English. "
+                f"Such speech comes out wrong and is not learnt; try language={code} or auto"
+            )
         return owner
 
     def owner_of(self, segment_id: str) -> Owner:

@@ -57,6 +57,8 @@ def segment_to_commit(final: Final) -> CachedSegment | None:
         final.delta,
         example=final.example,
         voiceprint=final.voiceprint,
+        language=final.segment.language,
+        wording=final.wording,
     )
 
 

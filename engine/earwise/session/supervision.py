@@ -7,8 +7,16 @@ from earwise.base.errors import FrozenError, UnknownSegmentError
 from earwise.base.units import Samples, Seconds
 from earwise.profile.history import ENROLMENT_PREFIX
 from earwise.profile.voice import CachedSegment, SupervisedUpdate
-from earwise.session.jobs import Embed, ExtractFeatures, LearnFromText, Runner
+from earwise.session.jobs import (
+    Embed,
+    ExtractFeatures,
+    Job,
+    LearnFromText,
+    LearnFromWording,
+    Runner,
+)
 from earwise.session.speaker_state import Speaker, SpeakerState
+from earwise.whisper.languages import ENGLISH
 
 LONGEST_ENROLMENT: Seconds = 300.0
 
@@ -35,7 +43,8 @@ def require_segment(speaker: Speaker, segment_id: str) -> CachedSegment:
     if (segment := speaker.find_segment(segment_id)) is None:
         raise UnknownSegmentError(
             "id: no such segment can be corrected. Only recent ones are kept, "
-            "and none that was recognised with learning off or by another acoustic model"
+            "and none that was translated, or recognised with learning off "
+            "or by another acoustic model"
         )
     return segment
 
@@ -54,12 +63,15 @@ async def _learn(
     text: str,
     samples: Samples | None = None,
 ) -> SupervisedUpdate:
-    # What was learnt from this segment before must not bias the alignment of its reference text.
-    stats = await runner.run_blocking(state.voice.total_without, segment.delta)
-    terms = state.words.with_learnt(segment.id, ()).terms()
-    job = LearnFromText(
-        stats, terms, segment.frames, text, segment.id, segment.text, samples, state.gathers
-    )
+    job: Job[SupervisedUpdate] = LearnFromWording(segment, text, state.words.replacements)
+    if segment.language == ENGLISH:
+        # What was learnt from this segment before must not bias the alignment of its text.
+        stats = await runner.run_blocking(state.voice.total_without, segment.delta)
+        terms = state.words.with_learnt(segment.id, ()).terms()
+        job = LearnFromText(
+            *(stats, terms, segment.frames, text, segment.id, segment.text),
+            *(samples, state.gathers, state.words.replacements),
+        )
     update = await runner.run_job(job)
     update = replace(update, delta=update.delta.with_voiceprint(segment.voiceprint))
     await runner.run_blocking(speaker.apply_update, segment, update)

@@ -20,7 +20,7 @@ class Survey:
         self._runner, self._steps = runner, _in_steps(blocks)
         self._traces: list[Trace] = []
         self._speech: Speech | None = None
-        self.setup = setup
+        self.setup = replace(setup, options=replace(setup.options, has_partials=False))
         """Once the survey is over, it has the file's voices."""
 
     async def advance(self) -> bool:

@@ -1,6 +1,7 @@
 """The caller's choices of written form."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 
 @dataclass(frozen=True)
@@ -10,3 +11,11 @@ class Style:
     punctuate: bool = True
     capitalize: bool = True
     digits: bool = True
+
+
+class Dictation(Enum):
+    OFF = auto()
+    ON = auto()
+    """Spoken marks are written, and no others."""
+    PUNCTUATED = auto()
+    """The recogniser also adds marks of its own, where none is spoken."""

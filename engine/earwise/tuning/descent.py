@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from earwise.base.cache import Arrays, prefixed, section
-from earwise.base.steps import Steps
+from earwise.base.steps import Steps, Wait, block_briefly, in_background
 from earwise.base.units import Floats
 from earwise.model.parts import Proposer
 from earwise.profile.examples import Example
@@ -42,20 +43,27 @@ def starting_weights(network: Whisper, start: SpeakerAdapter | None) -> dict[str
 
 
 def descend(
-    proposer: Proposer, current: Round, start: SpeakerAdapter | None, examples: Sequence[Example]
+    proposer: Proposer,
+    current: Round,
+    start: SpeakerAdapter | None,
+    examples: Sequence[Example],
+    wait: Wait = block_briefly,
 ) -> Steps[Round]:
     """Take one step for each example. The outcome does not depend on how a round is divided."""
-    network, fixed = proposer.network, FixedWeights(proposer.network)
     weights = {name: array.copy() for name, array in section(WEIGHTS, current.state).items()}
     if not weights:
-        weights = starting_weights(network, start)
+        weights = starting_weights(proposer.network, start)
         current = _shortened(current, weights)
     optimiser, steps = Adam(weights, section(_MOMENTS, current.state)), len(current.schedule)
     examples = examples[: steps - current.done]
+    fixed = {proposer.network.folder: FixedWeights(proposer.network)}
     for step, example in enumerate(examples, start=current.done + 1):
+        network, merged_shares = yield from proposer.serving(example.language, wait)
+        if network.folder not in fixed:  # which may have to be converted first
+            fixed[network.folder] = yield from in_background(partial(FixedWeights, network), wait)
         tokens, loss_weights = targets(network.vocabulary, example)
         mel = augmented(example.spectrum, np.random.default_rng(step))
-        passes = Backpropagation(network, proposer.config.merged_shares, fixed, weights)
+        passes = Backpropagation(network, merged_shares, fixed[network.folder], weights)
         yield from passes.forward(mel, network.vocabulary.prompt(), tokens)
         gradient = yield from passes.backward(loss_weights)
         rate = _learning_rate(step, steps)

@@ -7,12 +7,11 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from earwise.base.cache import section
-from earwise.base.steps import Steps
+from earwise.base.steps import Steps, Wait, block_briefly
 from earwise.model.parts import Proposer
 from earwise.profile.examples import Example
 from earwise.profile.tuning import Round
 from earwise.proposer.search import WhisperSearch
-from earwise.text.spoken import spoken_words
 from earwise.tuning.descent import WEIGHTS, starting_weights
 from earwise.tuning.interpolation import interpolate
 from earwise.whisper.speaker_adapter import MOST_CONDITIONS, SpeakerAdapter, condition
@@ -36,19 +35,23 @@ class Score(NamedTuple):
 
 
 def validate(
-    proposer: Proposer, finished: Round, start: SpeakerAdapter | None, examples: Sequence[Example]
+    proposer: Proposer,
+    finished: Round,
+    start: SpeakerAdapter | None,
+    examples: Sequence[Example],
+    wait: Wait = block_briefly,
 ) -> Steps[tuple[TuningReport, SpeakerAdapter | None]]:
     """Return the new adapter too if it beats both the one in use, and having none."""
     held_back = [example for example in examples if example.id in finished.held_back]
     taught = [example for example in examples if example not in held_back]
     adapter = candidate(proposer, finished, start, taught)
-    before = yield from score(proposer, start, held_back)
-    after = yield from score(proposer, adapter, held_back)
-    words = sum(len(spoken_words(example.text)) for example in held_back)
+    before = yield from score(proposer, start, held_back, wait)
+    after = yield from score(proposer, adapter, held_back, wait)
+    words = sum(len(example.words_in(example.text)) for example in held_back)
     shortfall = after.shortfall(before, _LEAST_GAIN_PER_WORD * words)
-    # Many small wins must not add up to a loss.
-    if start and not shortfall and after.shortfall((yield from score(proposer, None, held_back))):
-        shortfall = "was no better than having none"
+    if start and not shortfall:  # many small wins must not add up to a loss
+        without = yield from score(proposer, None, held_back, wait)
+        shortfall = after.shortfall(without) and "was no better than having none"
     report = TuningReport(
         not shortfall,
         f"on the speech that was held back, the new adapter {shortfall or 'won'}",
@@ -70,21 +73,29 @@ def candidate(
         *(start.conditions if start else ()),
         *(condition(to_mel(e.spectrum)) for e in taught),
     ]
-    return SpeakerAdapter(weights, np.array(conditions[-MOST_CONDITIONS:]))
+    languages = {*(start.languages if start else ()), *(example.language for example in taught)}
+    latest = np.array(conditions[-MOST_CONDITIONS:])
+    return SpeakerAdapter(weights, latest, languages=tuple(sorted(languages)))
 
 
 def score(
-    proposer: Proposer, adapter: SpeakerAdapter | None, examples: Sequence[Example]
+    proposer: Proposer,
+    adapter: SpeakerAdapter | None,
+    examples: Sequence[Example],
+    wait: Wait = block_briefly,
 ) -> Steps[Score]:
-    network, errors, loss = proposer.network.for_speaker(adapter), 0, 0.0
-    prompt = network.vocabulary.prompt()
+    errors, loss = 0, 0.0
     for example in examples:
-        mel, words = to_mel(example.spectrum), spoken_words(example.text)
-        audio = yield from network.encode_mel(mel, proposer.config.merged_shares)
+        network, merged_shares = yield from proposer.serving(example.language, wait)
+        network, prompt = network.for_speaker(adapter), network.vocabulary.prompt()
+        mel, words = to_mel(example.spectrum), example.words_in(example.text)
+        audio = yield from network.encode_mel(mel, merged_shares)
         logprobs = yield from WhisperSearch(network, audio, prompt).force(example.text.split())
         loss -= float(np.dot(logprobs, example.weights)) if logprobs else 0
         search = WhisperSearch(network, audio, prompt)
-        yield from search.decode_greedily(example.text, 12 + 5 * len(words) // 2)
+        # Other languages take more tokens for a word.
+        most = max(5 * len(words) // 2, 3 * len(network.vocabulary.encode(example.text)) // 2)
+        yield from search.decode_greedily(example.text, 12 + most)
         # A loop counts as no worse than losing every word, or one would decide the test.
-        errors += min(Levenshtein.distance(words, spoken_words(search.text)), len(words))
+        errors += min(Levenshtein.distance(words, example.words_in(search.text)), len(words))
     return Score(errors, loss)

@@ -2,22 +2,35 @@
 
 import logging
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple, get_args
 
 from earwise.base.cache import fingerprint
 from earwise.base.errors import ModelError
 from earwise.base.units import Floats
-from earwise.whisper.config import CONFIG, GENERATION, read_architecture
+from earwise.whisper.config import (
+    CONFIG,
+    GENERATION,
+    Architecture,
+    Generation,
+    Head,
+    read_architecture,
+)
 from earwise.whisper.files import Files, Folder, Repository, digest
 from earwise.whisper.tensors import find_shards, open_tensors
 from earwise.whisper.tokenizer import MULTILINGUAL, TOKENIZER_FILES, SpecialTokens, read_tokenizer
 from earwise.whisper.weights import TENSORS, TOKENIZER, Size, find_file, read_tensors, size_with
 
 _HUB_NAME = re.compile(r"\w[\w.-]*/[\w.-]+(@[\w./-]+)?", re.ASCII)
+# As their generation configs have them.
+_ALIGNMENT_HEADS: dict[Size, list[Head]] = {
+    "base": [(3, 1), (4, 2), (4, 3), (4, 7), (5, 1), (5, 2), (5, 4), (5, 6)],
+    "small": [(5, 3), (5, 9), (8, 0), (8, 4), (8, 7), (8, 8), (9, 0), (9, 7), (9, 9), (10, 5)],
+}
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +40,8 @@ class Contents(NamedTuple):
     decoder: Mapping[str, Floats]
     tokenizer: str
     special_tokens: SpecialTokens
+    alignment_heads: Sequence[Head]
+    """Those whose attention follows the speech."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +61,7 @@ def released_checkpoint(size: Size, weights: Path | None) -> Checkpoint:
         tokenizer = find_file("base", TOKENIZER, weights).read_text("utf-8")  # the same for both
         path = find_file(size, TENSORS, weights)
         encoder, decoder = read_tensors(path, "encoder"), read_tensors(path, "decoder")
-        return Contents(encoder, decoder, tokenizer, MULTILINGUAL)
+        return Contents(encoder, decoder, tokenizer, MULTILINGUAL, _ALIGNMENT_HEADS[size])
 
     return Checkpoint(f"Whisper-{size}", size, size, read)
 
@@ -96,4 +111,13 @@ def _download(files: Repository, weights: Path | None) -> Contents:
 def _read(files: Files, weights: Path | None) -> Contents:
     architecture = read_architecture(files)
     tokenizer, special_tokens = read_tokenizer(files, architecture.vocab_size, weights)
-    return Contents(*open_tensors(files, architecture), tokenizer, special_tokens)
+    heads = _alignment_heads(files, architecture)
+    return Contents(*open_tensors(files, architecture), tokenizer, special_tokens, heads)
+
+
+def _alignment_heads(files: Files, architecture: Architecture) -> list[Head]:
+    """A distilled checkpoint may still list heads of layers that it has lost."""
+    layers, heads = architecture.decoder_layers, architecture.decoder_attention_heads
+    listed = (files.read_json(GENERATION, Generation) or Generation()).alignment_heads or ()
+    existing = [head for head in product(range(layers), range(heads)) if head in listed]
+    return existing or list(product(range(layers // 2, layers), range(heads)))

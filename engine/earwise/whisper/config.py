@@ -14,6 +14,8 @@ CONFIG, GENERATION, PREPROCESSOR = (
 OUTPUT_LAYER = "proj_out.weight"
 
 Part = Literal["encoder", "decoder"]
+Head = tuple[int, int]
+"""A layer of the decoder, and one of its heads of cross-attention."""
 Shapes = dict[str, tuple[int, ...]]
 
 
@@ -75,6 +77,7 @@ class Generation(BaseModel):
     lang_to_id: dict[str, int] | None = None
     task_to_id: dict[str, int] | None = None
     no_timestamps_token_id: int | None = None
+    alignment_heads: list[Head] | None = None
 
 
 class _Kind(BaseModel):

@@ -9,6 +9,7 @@ import numpy as np
 
 from earwise.base.cache import Arrays
 from earwise.base.units import Floats
+from earwise.whisper.languages import ENGLISH
 
 MOST_BYTES = 900_000
 """Of one adapter's weights. A profile keeps two adapters, and both must fit in 2 MB."""
@@ -25,15 +26,17 @@ class SpeakerAdapter:
     """The `condition` of each of the latest segments that it was tuned on."""
     farthest: float = 4.0
     """In decibels. Most segments from one room are within 3, and most from another beyond 5."""
+    languages: tuple[str, ...] = (ENGLISH,)
+    """Those that it was tuned on."""
 
     @property
     def rank(self) -> int:
         return int(min(min(array.shape[1:]) for array in self.weights.values()))
 
-    def fits(self, mel: Floats) -> bool:
-        """Whether a segment sounds as if it came from a room and microphone that were tuned on."""
+    def fits(self, mel: Floats, language: str = ENGLISH) -> bool:
+        """Whether a segment is in a language, and as if from a room and microphone, tuned on."""
         distances = np.sqrt(np.mean((self.conditions - condition(mel)) ** 2, axis=1))
-        return bool(distances.min() <= self.farthest)
+        return language in self.languages and bool(distances.min() <= self.farthest)
 
 
 def condition(mel: Floats) -> Floats:

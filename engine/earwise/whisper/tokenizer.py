@@ -9,6 +9,7 @@ from tokenizers import Tokenizer, decoders, models, pre_tokenizers
 from earwise.base.errors import ModelError
 from earwise.whisper.config import GENERATION, Generation
 from earwise.whisper.files import Files, Repository, unreadable
+from earwise.whisper.languages import NAMES
 from earwise.whisper.weights import TOKENIZER, find_file
 
 TOKENIZER_FILES = (TOKENIZER, "vocab.json", "merges.txt", "added_tokens.json")
@@ -26,6 +27,18 @@ class SpecialTokens(NamedTuple):
     english: int | None
     transcribe: int | None
     no_timestamps: int
+
+    @property
+    def languages(self) -> range:
+        """The tokens of `languages.NAMES`. Empty unless they lie as in a released checkpoint."""
+        if self.english is None or self.transcribe is None:
+            return range(0)
+        tokens = range(self.english, self.transcribe - 1)  # the token for translation follows
+        return tokens if len(NAMES) - 1 <= len(tokens) <= len(NAMES) else range(0)
+
+    @property
+    def no_speech(self) -> int:
+        return self.no_timestamps - 1
 
 
 _NAMES = ("endoftext", "startofprev", "startoftranscript", "en", "transcribe", "notimestamps")

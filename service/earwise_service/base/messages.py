@@ -2,7 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from earwise.audio.channels import MOST_CHANNELS
 from earwise.base.errors import EarwiseError, explain
@@ -113,6 +121,10 @@ class Transcribed(BaseModel):
     warnings: list[str]
 
 
+class LanguageList(BaseModel):
+    languages: tuple[str, ...]
+
+
 class TuningOptions(_FromClient):
     progress: bool = Field(False, description="Reply with a line of JSON for each step.")
 
@@ -140,12 +152,16 @@ class _TimedWord(BaseModel):
 
 class _TimedWords(BaseModel):
     words: list[_TimedWord] = Field(max_length=2000)
+    text: str = Field("", max_length=100_000)
+    """It shows where the spaces are, in a script that has few."""
     speaker: str | None = Field(None, pattern=_ONE_LINE, max_length=128)
     channel: int | None = Field(None, ge=0, lt=MOST_CHANNELS)
 
     def segment(self) -> Segment:
         words = tuple(Word(**vars(word), confidence=1) for word in self.words)
-        return Segment("", "", "", 0, 0, 1, words, speaker=self.speaker, channel=self.channel)
+        return Segment(
+            "", self.text, "", 0, 0, 1, words, speaker=self.speaker, channel=self.channel
+        )
 
 
 class Subtitling(BaseModel):
@@ -255,15 +271,34 @@ class Reset(_FromClient):
     segments: int | None = Field(None, ge=1)
 
 
+class ReplacementEntry(_FromClient):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    said: str = Field(alias="from")
+    written: str = Field(alias="to")
+
+
 class NewWordList(_FromClient):
-    words: list[Annotated[Entry, BeforeValidator(_entry)]] = Field(max_length=MOST_LISTED)
+    """What is left out stays as it is."""
+
+    words: list[Annotated[Entry, BeforeValidator(_entry)]] | None = Field(
+        None, max_length=MOST_LISTED
+    )
     learnt: list[str] | None = None
-    """Which of the words learnt from corrections to keep. By default, all."""
+    """Which of the words learnt from corrections to keep."""
+    replacements: list[ReplacementEntry] | None = None
+
+    @model_validator(mode="after")
+    def _check_not_empty(self) -> Self:
+        if self.words is None and self.learnt is None and self.replacements is None:
+            raise ValueError("expected words, learnt or replacements")
+        return self
 
 
 class WordList(BaseModel):
     words: list[Entry]
     learnt: list[str]
+    replacements: list[ReplacementEntry]
 
 
 class TakenWordList(WordList):

@@ -15,6 +15,7 @@ from earwise_service.base.errors import EngineError
 from earwise_service.base.settings import Settings
 from earwise_service.engines.protocol import (
     LENGTH,
+    MULTILINGUAL_VARIABLE,
     PROPOSER_VARIABLE,
     TEACHER_VARIABLE,
     TUNE_VARIABLE,
@@ -73,6 +74,7 @@ class EngineProcess:
             PROPOSER_VARIABLE: settings.revealed_proposer or "",
             TEACHER_VARIABLE: "" if settings.tune == "off" else settings.teacher or "",
             TUNE_VARIABLE: settings.tune,
+            MULTILINGUAL_VARIABLE: "true" if settings.multilingual else "",
         }
         with theirs:
             process = await asyncio.create_subprocess_exec(

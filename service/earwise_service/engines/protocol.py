@@ -18,7 +18,7 @@ from earwise.profile.voice import SpeakerStats
 from earwise.session.jobs import DecoderSetup, Job
 
 PROPOSER_VARIABLE, TEACHER_VARIABLE = "EARWISE_PROPOSER", "EARWISE_TEACHER"
-TUNE_VARIABLE = "EARWISE_TUNE"
+TUNE_VARIABLE, MULTILINGUAL_VARIABLE = "EARWISE_TUNE", "EARWISE_MULTILINGUAL"
 LENGTH = struct.Struct("<I")
 
 
@@ -32,6 +32,7 @@ class ModelInfo:
     """None if nothing can be tuned."""
     has_teacher: bool
     embedder: str
+    languages: tuple[str, ...]
 
 
 @dataclass(frozen=True)

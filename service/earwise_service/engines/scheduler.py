@@ -8,8 +8,8 @@ shortens the mean wait, and only one holds the proposer's memory.
 There is one exception. A caller who has flushed is waiting, while a late partial stops nobody. So
 if a flush is next in line, it has the engine to itself until it is `FLUSH_PRIORITY` seconds old.
 
-A task that is waiting for a remote proposer is suspended: it is out of the line until the reply
-comes, and so holds up nobody.
+A task that is waiting for a remote proposer or for a download is suspended: it is out of the line
+until that is done, and so holds up nobody.
 
 Tuning takes a step only when nothing else can. A step cannot be interrupted, so tuning that nobody
 has asked for takes none at all while a stream is open.
@@ -22,7 +22,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from earwise.base.errors import EarwiseError
 from earwise.base.steps import Steps
@@ -31,7 +31,8 @@ from earwise.interface.results import Result
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
 from earwise.online.jobs import job_steps, start_decoder
-from earwise.session.jobs import Job
+from earwise.session.jobs import Job, LoadLanguages
+from earwise.whisper.languages import ENGLISH
 from earwise_service.base.errors import EngineError
 from earwise_service.engines.protocol import (
     Close,
@@ -62,7 +63,7 @@ class _Task(NamedTuple):
 
 
 class _Suspension(NamedTuple):
-    reply: Future[str | None]
+    reply: Future[Any]
     until: Seconds
 
 
@@ -88,7 +89,7 @@ class Scheduler:
         self._held: deque[_Task] = deque()  # live audio that came while a flush had priority
         self._tuning: dict[str | None, _Tuning] = {}
         self._suspended: dict[_Task, _Suspension] = {}
-        self._awaited: Future[str | None] | None = None  # by the task that is taking its step
+        self._awaited: Future[Any] | None = None  # by the task that is taking its step
 
     @property
     def busy(self) -> bool:
@@ -146,7 +147,7 @@ class Scheduler:
         able = (t for t in self._tuning.values() if t.is_requested or not self._streams)
         return max((t for t in able if t.is_ready), key=lambda t: t.is_requested, default=None)
 
-    def _await(self, reply: Future[str | None]) -> None:
+    def _await(self, reply: Future[Any]) -> None:
         self._awaited = reply
 
     def _oldest_live(self) -> _Task | None:
@@ -181,6 +182,8 @@ class Scheduler:
         match request:
             case Open():
                 self._streams[request.stream_id] = start_decoder(self._model, request.setup)
+                if request.setup.options.language != ENGLISH:  # now, so that it is not lag
+                    yield from job_steps(self._model, LoadLanguages(), self._await)
             case Update(stream_id, stats, terms, participant):
                 self._streams[stream_id].update_speaker(stats, terms, participant)
             case Feed():

@@ -1,6 +1,6 @@
 """An engine process: this module, run with SOCKET_FD LOG_FORMAT MODEL [WEIGHTS].
 
-It takes the proposer, the teacher and the mode of tuning from its environment.
+It takes its other settings from its environment.
 """
 
 import contextlib
@@ -21,6 +21,7 @@ from earwise.tuning.weights import prepare_tuning
 from earwise_service.base.logs import start_logging
 from earwise_service.engines.protocol import (
     LENGTH,
+    MULTILINGUAL_VARIABLE,
     PROPOSER_VARIABLE,
     TEACHER_VARIABLE,
     TUNE_VARIABLE,
@@ -37,6 +38,8 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
         model = load_model(model_name, weights, proposer, teacher)
         if os.environ.get(TUNE_VARIABLE) != "off":
             prepare_tuning(model)
+        if os.environ.get(MULTILINGUAL_VARIABLE) and model.proposer:
+            model.proposer.multilingual.load()
     except EarwiseError as error:
         connection.sendall(frame(error))
         return
@@ -49,6 +52,7 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
         model.proposer_id,
         bool(model.teacher),
         model.embedder.id,
+        model.languages,
     )
     connection.sendall(frame(info))
 

@@ -33,6 +33,7 @@ from earwise.profile.tuning_encoding import encode_tuning
 from earwise.profile.voice import Voice
 from earwise.session import rounds
 from earwise.session.options import RequestOptions
+from earwise.text.replacements import Replacement
 from earwise_service.base.errors import BadImportError, UnknownSpeakerError
 from earwise_service.base.messages import Learnt, SpeakerDetails, TuningDetails
 from earwise_service.base.settings import Settings
@@ -145,13 +146,25 @@ class Profiles:
             self.store, key, lambda: stored_words(self.store.read(key, WORDS_PART))
         )[0]
 
-    def set_words(self, speaker: str, terms: Sequence[Term], kept: Collection[str] | None) -> None:
-        """Replace the list. Of the learnt words, only those in `kept` stay, if it is given."""
+    def set_words(
+        self,
+        speaker: str,
+        terms: Sequence[Term] | None,
+        kept: Collection[str] | None,
+        replacements: tuple[Replacement, ...] | None = None,
+    ) -> None:
+        """Of the learnt words, only those in `kept` stay. None leaves a part as it is."""
 
         def change(stored: bytes | None) -> bytes:
-            learnt = stored_words(stored).learnt
-            staying = ((by, term) for by, term in learnt if kept is None or term.entry.text in kept)
-            return encode_words(Words(tuple(terms), tuple(staying)))
+            old = stored_words(stored)
+            words = Words(
+                old.listed if terms is None else tuple(terms),
+                tuple(
+                    (by, term) for by, term in old.learnt if kept is None or term.entry.text in kept
+                ),
+                old.replacements if replacements is None else replacements,
+            )
+            return encode_words(words)
 
         self._update(self._create(speaker), WORDS_PART, change)
 

@@ -66,7 +66,11 @@ class StoredSpeaker:
     def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
         """Segments that were recognised before the last reset or roll-back are dropped."""
         segments = [
-            replace(segment, delta=segment.delta and self._storable(segment.delta))
+            replace(
+                segment,
+                delta=segment.delta and self._storable(segment.delta),
+                wording=segment.wording if self.keeps_wording else "",
+            )
             for segment in segments
         ]
 

@@ -1,4 +1,4 @@
-"""OpenAI's `/v1/audio/transcriptions` and `/v1/models`."""
+"""OpenAI's `/v1/audio/transcriptions`, `/v1/audio/translations` and `/v1/models`."""
 
 import json
 import math
@@ -10,9 +10,12 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
-from earwise.base.errors import EarwiseError, OptionError
-from earwise.text.formatting import split_marks
+from earwise.base.errors import EarwiseError, LanguageError, OptionError
+from earwise.session.options import RequestOptions
+from earwise.whisper.languages import ENGLISH
+from earwise.whisper.languages import NAMES as NAMES_OF_LANGUAGES
 from earwise_common.results import Segment
+from earwise_common.spacing import separator
 from earwise_common.transcripts import Format, Transcript
 from earwise_service.protocols.known_speakers import (
     LONGEST_FIELD,
@@ -21,11 +24,13 @@ from earwise_service.protocols.known_speakers import (
     read_known_speakers,
 )
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
+from earwise_service.protocols.segments import bare_word, main_language
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import Failure, warning_headers
 from earwise_service.routes.transcribe import rendered
 from earwise_service.routes.uploads import UNBUFFERED, Lifetime, file_of
+from earwise_service.sessions.factory import SessionFactory
 from earwise_service.sessions.transcription import Transcription, transcribing
 
 Json = dict[str, Any]
@@ -52,6 +57,19 @@ async def show_model(name: str, _: Admitted) -> Json:
 
 @router.post("/v1/audio/transcriptions")
 async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -> Response:
+    return await _serve(request, sessions, lifetime, translates=False)
+
+
+@router.post("/v1/audio/translations")
+async def translate(request: Request, sessions: Admitted, lifetime: Lifetime) -> Response:
+    if len(sessions.pool.info.languages) == 1:
+        raise LanguageError("language: this model knows only English, and cannot translate")
+    return await _serve(request, sessions, lifetime, translates=True)
+
+
+async def _serve(
+    request: Request, sessions: SessionFactory, lifetime: Lifetime, *, translates: bool
+) -> Response:
     lifetime.enter_context(sessions.admission.slot("openai"))
     form = await lifetime.enter_async_context(
         request.form(max_files=1, max_part_size=LONGEST_FIELD)
@@ -71,6 +89,7 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
         reader,
         _HARMLESS,
         language=language,
+        translate=translates or None,
         boost=boost,
         prompt=prompt,
         identify=known.profiles,
@@ -88,7 +107,7 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
     transcript = await transcription.complete(request.is_disconnected)
     if not format_.endswith("json"):
         return await rendered(transcript, Format(format_))
-    body = _body(transcript, times, is_diarized)
+    body = _body(transcript, options, times, is_diarized)
     return JSONResponse(body, headers=warning_headers(transcript.warnings))
 
 
@@ -124,19 +143,25 @@ def _granularities(reader: QueryReader, format_: str) -> set[str]:
     return set()
 
 
-def _body(transcript: Transcript, times: set[str], is_diarized: bool) -> Json:
+def _body(
+    transcript: Transcript, options: RequestOptions, times: set[str], is_diarized: bool
+) -> Json:
     usage = {"type": "duration", "seconds": transcript.duration}
     body: Json = {"text": transcript.text, "usage": usage}
     if times or is_diarized:
-        body |= {"task": "transcribe", "duration": transcript.duration}
+        body |= {
+            "task": "translate" if options.translate else "transcribe",
+            "duration": transcript.duration,
+        }
     if is_diarized:
         body["segments"] = [_diarized(segment) for segment in transcript.segments]
     if times:
-        body["language"] = "english"
+        spoken = main_language(transcript.segments, options.spoken_language)
+        body["language"] = NAMES_OF_LANGUAGES[ENGLISH if options.translate else spoken].lower()
         body["segments"] = [_verbose(*numbered) for numbered in enumerate(transcript.segments)]
     if "word" in times:
         body["words"] = [
-            {"word": split_marks(word.word)[1], "start": word.start, "end": word.end}
+            {"word": bare_word(word, segment), "start": word.start, "end": word.end}
             for segment in transcript.segments
             for word in segment.words
         ]
@@ -150,7 +175,7 @@ def _verbose(number: int, segment: Segment) -> Json:
         "seek": 0,
         "start": segment.start,
         "end": segment.end,
-        "text": f" {segment.text}",  # clients join these as they are
+        "text": separator("a", segment.text) + segment.text,  # clients join these as they are
         "tokens": [],
         "temperature": 0.0,
         "avg_logprob": round(math.log(max(segment.confidence, _LEAST_CONFIDENCE)), 3),
@@ -171,15 +196,16 @@ def _origin(segment: Segment) -> Json:
 
 
 async def _events(transcription: Transcription, is_diarized: bool) -> AsyncIterator[Json]:
-    space = ""
+    before = ""
     try:
         async for segments in transcription.steps():
             for segment in segments:
                 owner = {"segment_id": segment.id} if is_diarized else {}
-                yield {"type": "transcript.text.delta", "delta": space + segment.text, **owner}
+                delta = separator(before, segment.text) + segment.text
+                yield {"type": "transcript.text.delta", "delta": delta, **owner}
                 if is_diarized:
                     yield _diarized(segment)
-                space = " "
+                before = before[-1:] + delta
     except EarwiseError as error:
         yield _error(Failure.of(error))
     else:

@@ -137,8 +137,8 @@ class _Handler:
             return False
         elif message.reset:
             await self._send_finals(self._session.flush())
-        elif (late := "config: ignored after the first audio") not in self._session.warnings:
-            self._session.warnings.append(late)
+        else:
+            self._session.warn("config: ignored after the first audio")
         return True
 
     async def _send_finals(self, results: Results) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel
 from wyoming.asr import Transcript
@@ -14,7 +14,11 @@ from wyoming.ping import Pong
 
 from earwise.base.errors import AudioError, EarwiseError
 from earwise.interface.results import Final
+from earwise.whisper.languages import ENGLISH
+from earwise_common.spacing import join
+from earwise_service.engines.protocol import ModelInfo
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
+from earwise_service.protocols.segments import main_language
 from earwise_service.protocols.wyoming_events import Event, read_event
 from earwise_service.sessions.factory import SessionFactory
 
@@ -26,6 +30,10 @@ class _Transcribe(BaseModel):
     context: dict[str, Any] | None = None
     transcript_names: list[str] | None = None
     transcript_terms: list[str] | None = None
+
+
+class _Options(TranslatedOptions):
+    shows_partials: ClassVar[bool] = False
 
 
 class _Format(BaseModel):
@@ -66,7 +74,9 @@ class _Connection:
                     await self.send(await self._transcribe(requested, event))
                 requested = _Transcribe()
             elif event.kind == "audio-stop":
-                await self.send(Transcript("", language="en"))
+                await self.send(
+                    Transcript("", language=main_language([], requested.language or ENGLISH))
+                )
             else:
                 await self._answer(event)
 
@@ -78,7 +88,7 @@ class _Connection:
         """Half a command could do harm, so a stop waits for the rest instead of cutting it off."""
         admission, format_ = self._sessions.admission, event.fields(_Format)
         async with self._sessions.open(self._options(requested, format_)) as session:
-            texts = []
+            finals = []
             while event.kind != "audio-stop":
                 if event.kind not in _AUDIO:
                     await self._answer(event)
@@ -86,18 +96,19 @@ class _Connection:
                     raise AudioError("the audio's format changed before audio-stop")
                 else:
                     results = session.push(event.payload)
-                    texts += [r.segment.text async for r in results if isinstance(r, Final)]
+                    finals += [r.segment async for r in results if isinstance(r, Final)]
                 admission.check_grace()
                 async with admission.waiting():
                     event = await read_event(self._reader)
-            texts += [r.segment.text async for r in session.finish() if isinstance(r, Final)]
+            finals += [r.segment async for r in session.finish() if isinstance(r, Final)]
             warnings = await session.conclude()
         context = (requested.context or {}) | ({"warnings": warnings} if warnings else {})
-        return Transcript(" ".join(texts), context or None, language="en")
+        language = main_language(finals, requested.language or ENGLISH)
+        return Transcript(join(final.text for final in finals), context or None, language)
 
-    def _options(self, requested: _Transcribe, format_: _Format) -> TranslatedOptions:
+    def _options(self, requested: _Transcribe, format_: _Format) -> _Options:
         reader = QueryReader([])
-        return TranslatedOptions.read(
+        return _Options.read(
             reader,
             language=requested.language,
             speaker=(requested.context or {}).get(
@@ -113,17 +124,17 @@ class _Connection:
     async def _answer(self, event: Event) -> None:
         """Events that are not known are dropped, as the protocol asks."""
         if event.kind == "describe":
-            await self.send(_info(self._sessions.pool.info.name))
+            await self.send(_info(self._sessions.pool.info))
         elif event.kind == "ping":
             await self.send(Pong(event.data.get("text")))
 
 
-def _info(model_name: str) -> Info:
+def _info(served: ModelInfo) -> Info:
     about: dict[str, Any] = {
         "attribution": Attribution("Earwise", ""),
         "installed": True,
         "description": "Speech recognition that learns each speaker",
         "version": version("earwise"),
     }
-    model = AsrModel(model_name, **about, languages=["en"])
+    model = AsrModel(served.name, **about, languages=list(served.languages))
     return Info(asr=[AsrProgram("earwise", **about, models=[model])])

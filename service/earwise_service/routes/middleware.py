@@ -11,7 +11,7 @@ from earwise_service.sessions.factory import SessionFactory
 
 _MEGABYTE = 2**20
 _MOST_JSON_BYTES = 16 * _MEGABYTE
-_TAKE_AUDIO = ("/transcribe", "/transcriptions", "/listen", "/enrolments")
+_TAKE_AUDIO = ("/transcribe", "/transcriptions", "/translations", "/listen", "/enrolments")
 
 
 def checking_requests(app: ASGIApp) -> ASGIApp:

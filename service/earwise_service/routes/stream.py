@@ -65,7 +65,7 @@ async def _serve(socket: WebSocket, client: ClientSocket) -> None:
 class _Handler:
     def __init__(self, client: ClientSocket, session: Session) -> None:
         self._client, self._session = client, session
-        self._has_warned = False
+        self._has_warned = self._has_named_language = False
         self._warnings_sent = 0
 
     async def run(self, ready: Ready) -> None:
@@ -116,6 +116,9 @@ class _Handler:
     async def _relay(self, results: Results) -> None:
         async for result in results:
             await self._send(result_message(result))
+        if not self._has_named_language and (problem := self._session.language_warning):
+            self._has_named_language = True
+            await self._send(WarningMessage(code="other_language", message=problem))
         for warning in self._session.audio_warnings[self._warnings_sent :]:
             self._warnings_sent += 1
             await self._send(WarningMessage(code="unheard_audio", message=warning))

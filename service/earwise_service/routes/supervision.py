@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from earwise.audio.recordings import Recording
 from earwise.base.errors import DataError, UnknownSegmentError, explain
 from earwise.base.textfiles import decode_text
-from earwise.profile.terms import Words
+from earwise.profile.terms import Words, as_replacements
 from earwise.profile.word_lists import parse_word_list
 from earwise.session import supervision
 from earwise.session.jobs import Pronounce
@@ -59,12 +59,15 @@ def show_words(speaker: SpeakerInPath, sessions: Admitted) -> WordList:
 
 @router.put("/{speaker:path}/words", openapi_extra={"requestBody": {"content": _LIST_EXAMPLES}})
 async def list_words(speaker: SpeakerInPath, request: Request, sessions: Admitted) -> TakenWordList:
-    """Replace the speaker's word list."""
+    """Replace the speaker's word list, their replacements, or both."""
     new = await asyncio.to_thread(
         _read_list, await request.body(), request.headers.get("content-type", "")
     )
-    terms, unused = await sessions.pool.run_job(Pronounce(new.words))
-    await asyncio.to_thread(sessions.profiles.set_words, speaker, terms, new.learnt)
+    pairs = ((entry.said, entry.written) for entry in new.replacements or ())
+    replacements = None if new.replacements is None else as_replacements(pairs)
+    terms, unused = await sessions.pool.run_job(Pronounce(new.words or ()))
+    listed = None if new.words is None else terms
+    await asyncio.to_thread(sessions.profiles.set_words, speaker, listed, new.learnt, replacements)
     words = await asyncio.to_thread(sessions.profiles.words, speaker)
     return TakenWordList(**vars(_word_list(words)), unused=list(unused))
 
@@ -127,4 +130,8 @@ def _read_list(body: bytes, content_type: str) -> NewWordList:
 
 def _word_list(words: Words) -> WordList:
     listed = [term.entry for term in words.listed]
-    return WordList(words=listed, learnt=[term.entry.text for _, term in words.learnt])
+    learnt = [term.entry.text for _, term in words.learnt]
+    replacements = [{"from": said, "to": written} for said, written in words.replacements]
+    return WordList.model_validate(
+        {"words": listed, "learnt": learnt, "replacements": replacements}
+    )

@@ -1,4 +1,4 @@
-"""`POST /v1/transcribe`, and subtitles for segments that a caller already has."""
+"""`POST /v1/transcribe`, its languages, and subtitles for segments that a caller already has."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -13,6 +13,7 @@ from earwise_common.transcripts import MEDIA_TYPES, Format, Transcript
 from earwise_service.base.messages import (
     ErrorMessage,
     FinalMessage,
+    LanguageList,
     Progress,
     Subtitling,
     Transcribed,
@@ -70,6 +71,12 @@ async def transcribe(request: Request, sessions: Admitted, lifetime: Lifetime) -
     if options.progress:
         return json_lines(_report(transcription))
     return await rendered(await transcription.complete(request.is_disconnected), options.format)
+
+
+@router.get("/v1/languages")
+async def languages(sessions: Admitted) -> LanguageList:
+    """The codes that the option `language` takes, beside `auto`."""
+    return LanguageList(languages=sessions.pool.info.languages)
 
 
 @router.post("/v1/subtitles")

@@ -58,7 +58,8 @@ class SessionFactory:
         references: Mapping[str, Voiceprint] | None = None,
     ) -> AsyncIterator[Session]:
         """`make_plan` describes the last two. Only `options.speaker` is created if it is new."""
-        pool, traits = self.pool, ModelTraits(self.pool.info.has_proposer, self.pool.info.embedder)
+        pool, model = self.pool, self.pool.info
+        traits = ModelTraits(model.has_proposer, model.embedder, model.languages)
         writers = Writers(
             lambda name: self.open_speaker(name, create=name == options.speaker), self.backlog
         )

@@ -58,7 +58,15 @@ class Session:
         self._streams = [RemoteStream(pool, plan.setup(channel), max_lag) for channel in channels]
         self._file: SharedFile | None = None
         self._file_channels = 1
-        self.warnings = plan.warnings
+        self._warnings = list(plan.warnings)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._warnings, *filter(None, [self.language_warning])]
+
+    @property
+    def language_warning(self) -> str | None:
+        return self._roster.language_warning
 
     @property
     def duration(self) -> Seconds:
@@ -85,6 +93,10 @@ class Session:
         if self.finals or not self._is_raw or self._audible < SAMPLE_RATE:
             return None
         return AudioError("there was sound and no word; are encoding and sample_rate right?")
+
+    def warn(self, warning: str) -> None:
+        if warning not in self._warnings:
+            self._warnings.append(warning)
 
     def push(self, data: bytes) -> Results:
         """Take a piece of live audio, in the request's encoding."""

@@ -29,7 +29,7 @@ def test_a_profile_learns_each_file_once_and_is_the_same_after_saving(recogniser
     assert list(recogniser.set_words(profile, ["Kubernetes", "東京"])) == ["東京"]
     profile.save(tmp_path / "ada")
     loaded = earwise.Profile.load(tmp_path / "ada")
-    assert [entry.text for entry in loaded.words] == ["Kubernetes", "Prawjekt"]
+    assert [entry.text for entry in loaded.words] == ["Kubernetes", "東京", "Prawjekt"]
     assert cold != probe(profile) == probe(loaded)
     assert [path.stat().st_mode & 0o777 for path in tmp_path.iterdir()] == [0o600]
 
@@ -86,7 +86,8 @@ def test_a_track_can_be_chosen_and_damage_is_reported(recogniser):
     [
         (lambda r: r.transcribe("gone.wav"), "gone.wav: No such file"),
         (lambda r: r.transcribe(CLIPS / "kitchen.flac", track=1), "kitchen.flac: track: "),
-        (lambda r: r.stream(language="de"), "language: unknown"),
+        (lambda r: r.stream(dialect="de"), "dialect: unknown"),
+        (lambda r: r.stream(language="xx"), "language: 'xx' is not supported"),
         (lambda r: r.stream(speaker="ada"), "Profile"),
         (lambda r: r.stream(boost="one string"), "boost"),
         (lambda r: r.stream().feed(np.full(9, 20_000.0)), "between -1 and 1"),

@@ -138,7 +138,7 @@ def test_any_text_gives_printable_words_with_a_spoken_form(text):
 
 
 def test_forcing_whispers_own_text_gives_the_scores_of_greedy_decoding(default, monkeypatch):
-    monkeypatch.setattr("earwise.proposer.search._ROWS_PER_STEP", 4)
+    monkeypatch.setattr("earwise.proposer.search.ROWS_PER_STEP", 4)
     network = default.proposer.network
     audio, prompt = finish(network.encode(clip("meeting"))), network.vocabulary.prompt()
     greedy, forced = (WhisperSearch(network, audio, prompt) for _ in range(2))

@@ -68,7 +68,7 @@ def test_what_is_ignored_is_named(client):
 @pytest.mark.parametrize(
     ("fields", "param", "named"),
     [
-        ({"language": "de"}, "language", "'de'"),
+        ({"language": "xx"}, "language", "'xx'"),
         ({"file": b"no audio"}, "file", "not audio"),
         ({"response_format": "docx"}, "response_format", "verbose_json"),
         ({"response_format": "srt", "stream": True}, "response_format", "json"),

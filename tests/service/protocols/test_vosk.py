@@ -81,7 +81,7 @@ def test_a_phrase_list_allows_its_words_in_any_order(service):
 @pytest.mark.parametrize(
     ("messages", "code", "named"),
     [
-        (['{"config": {"language": "fr"}}', b"\0\0"], 1008, "'fr'"),
+        (['{"config": {"language": "xx"}}', b"\0\0"], 1008, "'xx'"),
         (['{"config": {"sample_rate": "fast"}}'], 1008, "sample_rate"),
         (["hello"], 1008, "JSON"),
         (['{"config": {"model": "/etc"}}', EOF], 1000, "model: not supported"),

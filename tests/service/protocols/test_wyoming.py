@@ -39,7 +39,7 @@ def test_it_describes_itself_as_home_assistant_expects(service):
     info, pong = exchange(service, [SelectProgram("earwise"), Describe(), Ping("hello")], 2)
     (program,) = Info.from_event(info).asr
     assert (program.installed, program.models[0].installed) == (True, True)
-    assert program.models[0].languages == ["en"]
+    assert program.models[0].languages[:3] == ["en", "zh", "de"]
     assert Pong.from_event(pong).text == "hello"
 
 
@@ -58,7 +58,7 @@ def test_each_run_of_audio_gets_one_transcript(service):
 
 
 @pytest.mark.parametrize(
-    ("message", "named"), [(Transcribe(language="nl"), "'nl'"), (AudioStart(16_000, 3, 1), "width")]
+    ("message", "named"), [(Transcribe(language="xx"), "'xx'"), (AudioStart(16_000, 3, 1), "width")]
 )
 def test_an_error_is_named_and_the_connection_closed(service, message, named):
     error, end = exchange(service, [message], 2)

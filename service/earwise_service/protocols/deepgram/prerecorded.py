@@ -6,10 +6,12 @@ import uuid
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
 
+from earwise.whisper.languages import AUTO
 from earwise_service.base.errors import RequestError
 from earwise_service.protocols.deepgram import shapes
 from earwise_service.protocols.deepgram.options import translate
 from earwise_service.protocols.query_reader import QueryReader
+from earwise_service.protocols.segments import main_language
 from earwise_service.routes.access import Admitted
 from earwise_service.routes.paths import query_of
 from earwise_service.routes.replies import Failure, warning_headers
@@ -47,8 +49,13 @@ async def listen(request: Request, sessions: Admitted) -> JSONResponse:
         [segment for segment in transcript.segments if (segment.channel or 0) == channel]
         for channel in range(recording.channels)
     )
+    asked = options.spoken_language
     results: shapes.Json = {
-        "channels": [{"alternatives": [shapes.alternative(some, speakers)]} for some in channels]
+        "channels": [
+            {"alternatives": [shapes.alternative(some, speakers)]}
+            | ({"detected_language": main_language(some, asked)} if asked == AUTO else {})
+            for some in channels
+        ]
     }
     if wants_utterances:
         results["utterances"] = utterances

@@ -7,9 +7,11 @@ from importlib.metadata import version
 from typing import Any
 
 from earwise.base.units import Seconds
-from earwise.text.formatting import split_marks
+from earwise.whisper.languages import ENGLISH
 from earwise_common.results import Segment
+from earwise_common.spacing import join
 from earwise_service.engines.protocol import ModelInfo
+from earwise_service.protocols.segments import bare_word, languages
 
 Json = dict[str, Any]
 
@@ -32,15 +34,17 @@ class Speakers:
 def alternative(segments: Sequence[Segment], speakers: Speakers) -> Json:
     words: list[Json] = [
         vars(word)
-        | {"word": split_marks(word.word)[1].lower(), "punctuated_word": word.word}
+        | {"word": bare_word(word, segment).lower(), "punctuated_word": word.word}
+        | ({} if segment.language == ENGLISH else {"language": segment.language})
         | speakers.fields(segment)
         for segment in segments
         for word in segment.words
     ]
     return {
-        "transcript": " ".join(segment.text for segment in segments),
+        "transcript": join(segment.text for segment in segments),
         "confidence": round(sum(word["confidence"] for word in words) / max(len(words), 1), 3),
         "words": words,
+        **({"languages": languages(segments)} if segments else {}),
     }
 
 
