@@ -66,7 +66,7 @@ export class Dictation {
         return this.#events.onFinal(message);
       case "warning":
         // The page knows its own encoding, so sound with no word is only noise.
-        return message.code === "bad_audio" || this.#events.onWarning(sentence(message.message));
+        return message.code === "bad_audio" || this.#events.onWarning(message.message);
       case "corrected":
         return this.#corrections.shift().resolve(message);
       case "done":

@@ -1,5 +1,7 @@
 // Text only ever enters the page as text nodes and attributes, never as markup.
 
+const NEAR_END_PIXELS = 80;
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
@@ -7,6 +9,8 @@ export function element(tag, properties = {}, ...children) {
   made.append(...children);
   return made;
 }
+
+export const isNearEnd = (view) => view.scrollHeight - view.scrollTop - view.clientHeight < NEAR_END_PIXELS;
 
 export function notify(text) {
   byId("notice").textContent = text;

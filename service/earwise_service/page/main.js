@@ -1,7 +1,9 @@
 // Joins the microphone, files, transcript and speaker together.
 
+import { copy } from "./clipboard.js";
 import { Dictation } from "./dictation.js";
 import { byId, clock, element, notify, reporting, sentence } from "./dom.js";
+import { listLanguages, textOptions } from "./options.js";
 import { readSentences } from "./reading.js";
 import { call, speakerPath, upload } from "./service.js";
 import { currentSpeaker, listSpeakers, refreshProfile } from "./speakers.js";
@@ -11,6 +13,7 @@ import { voiceOptions } from "./voices.js";
 
 // A final arrives a moment before its statistics are stored.
 const STORING_MS = 400;
+const COPIED_MS = 3000;
 const STATES = {
   idle: ["Start listening", "Ready"],
   starting: ["Start listening", "Connecting…"],
@@ -21,30 +24,38 @@ const STATES = {
 
 const downloads = document.querySelectorAll("[data-download]");
 const transcript = new Transcript(() => {
-  for (const button of [...downloads, byId("clear")]) button.disabled = !transcript.segments.length;
+  for (const button of downloads) button.disabled = !transcript.segments.length;
+  byId("download-text").disabled = byId("copy").disabled = !transcript.text;
+  byId("clear").disabled = transcript.isEmpty;
 });
 const refresh = reporting(refreshProfile);
 let state = "idle";
 let dictation = null;
-let fileName = "";
+let fileName = "dictation";
 
 function enter(next) {
   state = next;
   [byId("record-label").textContent, byId("status").textContent] = STATES[state];
   byId("record").classList.toggle("live", state === "listening" || state === "finishing");
   byId("record").disabled = state === "uploading";
-  byId("who").disabled = byId("choose").disabled = byId("read").disabled = state !== "idle";
+  for (const id of ["who", "writing", "choose", "read"]) byId(id).disabled = state !== "idle";
   byId("upload").hidden = state !== "uploading";
 }
 
 /** Returns the options of the request. */
 function begin(title, stream) {
-  const options = { speaker: currentSpeaker(), ...voiceOptions(!stream) };
-  const { speaker, diarize, identify } = options;
+  const options = { speaker: currentSpeaker(), ...voiceOptions(!stream), ...textOptions() };
+  const { speaker, diarize, identify, language, translate } = options;
   const profileOf = (segment) => (diarize ? [speaker, ...identify].find((id) => id === segment.speaker) : speaker);
   notify("");
-  transcript.begin(speaker ? `${title} · ${speaker}` : title, (segment, text) =>
-    sendCorrection(profileOf(segment), stream, segment.id, text));
+  transcript.begin({
+    title: speaker ? `${title} · ${speaker}` : title,
+    lang: language === "auto" ? "" : language || "en",
+    isFile: !stream,
+    isTranslated: translate,
+    sendCorrection: (segment, text) =>
+      translate ? "Changed here only: a translation is not learnt from." : sendCorrection(profileOf(segment), stream, segment.id, text),
+  });
   return options;
 }
 
@@ -70,8 +81,10 @@ function addFinal(segment) {
   setTimeout(refresh, STORING_MS);
 }
 
-function warn(warnings) {
-  if (warnings.length) notify(warnings.map((text) => sentence(text.replace(/^\w+: /, ""))).join(" "));
+/** Adds to the warnings of this recording. */
+function warn(...warnings) {
+  const texts = warnings.map((text) => sentence(text.replace(/^\w+: /, "")));
+  notify([byId("notice").textContent, ...texts].join(" ").trim());
 }
 
 async function listen() {
@@ -79,12 +92,12 @@ async function listen() {
   dictation = new Dictation({
     onReady({ warnings }) {
       enter("listening");
-      warn(warnings);
+      warn(...warnings);
     },
     onLevel: (level) => (byId("level").value = level),
     onPartial: (text) => transcript.showPartial(text),
     onFinal: addFinal,
-    onWarning: notify,
+    onWarning: warn,
     onEnd(problem) {
       enter("idle");
       if (problem) notify(problem);
@@ -123,7 +136,7 @@ async function transcribe(files) {
         if (type === "final" && ++finals) addFinal(message);
       },
     });
-    if (done) warn(finals ? done.warnings : ["no speech was heard in this file"]);
+    if (done) warn(...done.warnings, ...(finals ? [] : ["no speech was heard in this file"]));
   } catch (error) {
     notify(`“${file.name}” was not transcribed. ${sentence(error.message)}`);
   } finally {
@@ -132,10 +145,9 @@ async function transcribe(files) {
 }
 
 async function download(format) {
-  const segments = transcript.named;
   const content = format === "txt"
-    ? new Blob(segments.map(({ speaker, text }) => `${speaker ? `${speaker}: ` : ""}${text}\n`))
-    : await call("POST", "v1/subtitles", { segments }, { format });
+    ? new Blob([transcript.text])
+    : await call("POST", "v1/subtitles", { segments: transcript.named }, { format });
   const link = element("a", { href: URL.createObjectURL(content), download: `${fileName}.${format}` });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
@@ -161,6 +173,11 @@ byId("file").onchange = reporting(({ target }) => {
   target.value = "";
   return transcribe(files);
 });
+byId("copy").onclick = reporting(async () => {
+  await copy(transcript.text);
+  byId("copied").textContent = "Copied.";
+  setTimeout(() => (byId("copied").textContent = ""), COPIED_MS);
+});
 byId("clear").onclick = () => {
   transcript.clear();
   byId("record").focus();
@@ -181,4 +198,6 @@ document.ondrop = reporting((event) => {
   return transcribe([...event.dataTransfer.files]);
 });
 
+transcript.showView();
 reporting(() => listSpeakers())();
+reporting(listLanguages)();

@@ -1,4 +1,4 @@
-// The speaker picker, what their profile has learnt, and their own words.
+// The speaker picker, what their profile has learnt, and their own words and replacements.
 
 import { byId, duration, element, reporting, sentence } from "./dom.js";
 import { call, speakerPath } from "./service.js";
@@ -25,7 +25,7 @@ export async function refreshProfile() {
   const turn = ++refreshes;
   byId("guest-note").hidden = Boolean(speaker);
   if (!speaker) {
-    byId("learnt").hidden = byId("vocabulary").hidden = true;
+    byId("learnt").hidden = byId("vocabulary").hidden = byId("replacing").hidden = true;
     return showTuning("");
   }
   const [profile, list] = await Promise.all([ofSpeaker("GET"), ofSpeaker("GET", "/words")])
@@ -36,7 +36,7 @@ export async function refreshProfile() {
   byId("learnt-segments").textContent = profile.segments;
   byId("learnt-words").textContent = profile.words;
   byId("learning").checked = !profile.frozen;
-  byId("learnt").hidden = byId("vocabulary").hidden = false;
+  byId("learnt").hidden = byId("vocabulary").hidden = byId("replacing").hidden = false;
   showTuning(speaker, profile.tuning);
   showWords(list);
 }
@@ -45,7 +45,7 @@ const ofSpeaker = (method, part = "", body) => call(method, speakerPath(currentS
 
 function choose() {
   localStorage.setItem("speaker", currentSpeaker());
-  byId("word-problem").textContent = "";
+  byId("word-problem").textContent = byId("replacement-problem").textContent = "";
   return refreshProfile();
 }
 
@@ -54,21 +54,40 @@ function showWords(list) {
   if (showWords.last === shown) return; // drawing them again would take the focus away
   showWords.last = shown;
   byId("words").replaceChildren(
-    ...list.words.map(({ text, sounds_like }) => chip(text, sounds_like.join(", "))),
-    ...list.learnt.map((text) => chip(text, "learnt")),
+    ...list.words.map(({ text, sounds_like }) => chip(text, sounds_like.join(", "), removeWord)),
+    ...list.learnt.map((text) => chip(text, "learnt", removeWord)),
   );
+  byId("replacements").replaceChildren(...list.replacements.map(({ from, to }) => chip(from, `→ ${to}`, removeReplacement)));
 }
 
-function chip(text, note) {
+function chip(text, note, onRemove) {
   const remove = element("button", { type: "button", ariaLabel: `Remove ${text}` }, "×");
-  remove.onclick = reporting(async () => {
-    await changeWords(({ words, learnt }) => ({
-      words: words.filter((entry) => entry.text !== text),
-      learnt: learnt.filter((word) => word !== text),
-    }));
-    byId("new-word").elements.text.focus();
-  });
-  return element("li", {}, element("span", {}, text), element("small", {}, note), remove);
+  remove.onclick = reporting(() => onRemove(text));
+  return element("li", {}, element("span", { dir: "auto" }, text), element("small", {}, note), remove);
+}
+
+async function removeWord(text) {
+  await changeWords(({ words, learnt }) => ({
+    words: words.filter((entry) => entry.text !== text),
+    learnt: learnt.filter((word) => word !== text),
+  }));
+  byId("new-word").elements.text.focus();
+}
+
+async function removeReplacement(from) {
+  await setReplacement(from, null);
+  byId("new-replacement").elements.from.focus();
+}
+
+/** A `to` of null removes it. */
+function setReplacement(from, to) {
+  byId("replacement-problem").textContent = "";
+  return changeWords(({ replacements }) => ({
+    replacements: [
+      ...replacements.filter((other) => other.from.toLowerCase() !== from.toLowerCase()),
+      ...(to === null ? [] : [{ from, to }]),
+    ],
+  }));
 }
 
 /** Starts from the stored list, which another client may have changed. Returns whether every entry was accepted. */
@@ -101,6 +120,16 @@ onSubmit("new-speaker", async (form, fields) => {
 onSubmit("new-word", async (form, fields) => {
   const entry = { text: fields.text.value, sounds_like: [fields.sound.value].filter(Boolean) };
   if (await changeWords(({ words }) => ({ words: [...words, entry] }))) form.reset();
+});
+
+onSubmit("new-replacement", async (form, { from, to }) => {
+  try {
+    await setReplacement(from.value.trim(), to.value.trim());
+    form.reset();
+    from.focus();
+  } catch (error) {
+    byId("replacement-problem").textContent = `Not added. ${sentence(error.message)}`;
+  }
 });
 
 byId("learning").onchange = reporting(({ target }) =>

@@ -37,7 +37,7 @@ export class Voices {
   }
 }
 
-const labelOf = ({ speaker, channel }) => speaker ?? (channel === null ? null : `Channel ${channel}`);
+export const labelOf = ({ speaker, channel }) => speaker ?? (channel === null ? null : `Channel ${channel}`);
 
 function rename(voice, button) {
   const field = element("input", { value: voice.name, required: true, maxLength: 128, ariaLabel: "Name of this voice" });

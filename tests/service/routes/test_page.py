@@ -5,8 +5,7 @@ import re
 from contextlib import closing
 
 import numpy as np
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from earwise.audio.containers import read_file
 from earwise.corpus.manifests import read_manifest
@@ -14,46 +13,10 @@ from earwise.decoding.pronouncing import spoken_form
 from earwise_service.profiles.manager import Profiles
 from earwise_service.stores import open_store
 from gathered import export_with_adapter, leave_round
+from pages import MARKUP, add_speaker, button, drop
 from running import running
-from servers import program
 from support import CLIPS, TEXTS, WRITTEN, clip, conversation, encode, silence, wait_until
 from voices import wav
-
-expect.set_options(timeout=60_000)
-MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    voice = tmp_path_factory.mktemp("page") / "voice.wav"
-    samples = np.concatenate([silence(1), clip("meeting"), silence(30)])
-    voice.write_bytes(encode(samples, "wav", "pcm_s16le", 48_000))
-    flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={voice}"]
-    path = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=flags)
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context(permissions=["microphone"]) as context:
-        page, faults = context.new_page(), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request", lambda r: re.match("(blob:)?http://127.0.0.1:", r.url) or faults.append(r)
-        )
-        yield page
-        assert faults == []
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def add_speaker(page, name):
-    page.get_by_label("New speaker").fill(name)
-    page.keyboard.press("Enter")
-    expect(page.get_by_label("Who is speaking")).to_have_value(name)
 
 
 def test_speech_becomes_a_final_and_a_correction_reaches_the_profile(page, service):
@@ -105,15 +68,6 @@ def test_markup_stays_text_and_fits_a_phone(page, service):
     button(page, "Erase speaker").click()
     expect(page.get_by_text("Nothing is stored of a guest")).to_be_visible()
     assert "error" in service.profile(MARKUP)
-
-
-def drop(page, name, data):
-    script = """([name, bytes]) => {
-        const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
-        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-    }"""
-    page.evaluate(script, [name, list(data)])
 
 
 def test_voices_are_shown_and_can_be_named(page, service, people):
