@@ -65,3 +65,13 @@ def test_channels_overlap_in_order_of_time_and_their_labels_fit_the_line():
     assert [cue.label for cue in found[:3]] == ["Channel 0", "Channel 1", "Channel 0"]
     assert all(a.start <= b.start for a, b in pairwise(found))
     assert max(map(len, Transcript(20, sides).render("srt").splitlines())) <= 42
+
+
+def test_a_script_without_spaces_is_cut_between_words_and_by_its_width():
+    words = ["今天", "天气", "很好。", "我们", "一起", "去", "Hyde", "公园。"] * 6
+    text = "".join(words).replace("Hyde", " Hyde ")
+    found = list(cues([replace(segment(words), text=text)], duration=20))
+    lines = [line for cue in found for line in cue.text.splitlines()]
+    assert "".join(lines).replace(" ", "") == "".join(words)
+    assert all(line in text and line.endswith(tuple(words)) and len(line) <= 25 for line in lines)
+    assert all(cue.text.endswith("。") for cue in found)

@@ -14,22 +14,23 @@ _DETERMINERS = frozenset("a an the my your our their its every another whose".sp
 _CONTEXT = 2
 _UNKNOWN_LOGPROB = -18.0
 # For a mark, on top of the sentence boundary that the trigram scores.
-_MARK_LOGPROB = -2.0
+_USUAL_MARK_LOGPROB, _RARE_MARK_LOGPROB = -2.0, -5.0
 
 
 def is_meant_as_mark(model: Model, spoken: Sequence[str], mark: Mark, first: int, end: int) -> bool:
     """The trigram compares the words as they stand with a break in the place of the name."""
     before, after = spoken[:first][-_CONTEXT:], spoken[end:][:_CONTEXT]
-    if before and before[-1] in _DETERMINERS and (after or before[-1] != "a"):
+    if before and before[-1] in _DETERMINERS:
         return False
     before = [SENTENCE_START, *before] if first < _CONTEXT else before
     closed = after or [SENTENCE_END]
     as_words = _logprob(model, [*before, *spoken[first:end], *closed])
     as_break = _logprob(model, [*before, SENTENCE_END] if first else before)
     as_break += _logprob(model, [SENTENCE_START, *after])
-    if not mark.ends_sentence:
-        as_break = max(as_break, _logprob(model, [*before, *after]))
-    return as_break + _MARK_LOGPROB > as_words
+    if not mark.ends_sentence:  # it is half a break
+        as_break = max(as_break, (as_break + _logprob(model, [*before, *after])) / 2)
+    is_usual = mark.ends_sentence or mark.text == ","
+    return as_break + (_USUAL_MARK_LOGPROB if is_usual else _RARE_MARK_LOGPROB) > as_words
 
 
 def in_sentence(model: Model, terms: Sequence[Term], word: str) -> str:

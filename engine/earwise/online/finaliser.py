@@ -14,7 +14,7 @@ from earwise.diarisation.verification import Verdict
 from earwise.finals.finalising import FinalHypothesis, describe, finalise, match_phrase
 from earwise.finals.multilingual.describing import describe_heard
 from earwise.finals.multilingual.finalising import Heard, MultilingualPass
-from earwise.finals.multilingual.identification import other_language
+from earwise.finals.multilingual.identification import LanguageCheck, check_language
 from earwise.finals.presentation import Presenter
 from earwise.interface.options import Checkpoint, StreamOptions
 from earwise.interface.results import Final
@@ -95,7 +95,10 @@ class Finaliser:
                 first_pass = yield from self._handed_to(learner, scorer, first_pass)
             hypothesis = yield from self._choose_words(learner, scorer, first_pass, closed)
             if hypothesis.is_command or not closed.must_be_command:
-                yield self._final(hypothesis, turn, closed.clock)
+                check = LanguageCheck()
+                if self._options.language == ENGLISH:
+                    check = yield from check_language(learner.model, hypothesis, closed.is_overdue)
+                yield self._final(hypothesis, check, turn, closed.clock)
 
     def _in_other_language(
         self, learner: Learner, first_pass: FirstPassResult, closed: ClosedSegment
@@ -137,7 +140,11 @@ class Finaliser:
         return finalise(model, first_pass, options.passes, scorer, closed.is_overdue, closed.wait)
 
     def _final(
-        self, hypothesis: FinalHypothesis, turn: Turn, clock: Callable[[int], Seconds]
+        self,
+        hypothesis: FinalHypothesis,
+        check: LanguageCheck,
+        turn: Turn,
+        clock: Callable[[int], Seconds],
     ) -> Final:
         if self._observer:
             self._observer(hypothesis)
@@ -146,21 +153,21 @@ class Finaliser:
         segment = describe(
             hypothesis, self.next_id, presenter, lambda f: clock(turn.first_frame + f)
         )
-        is_held = self._options.language == ENGLISH
-        foreign = other_language(presenter.model, hypothesis) if is_held else None
         # Always in full style, so that the words do not depend on how the caller wants them shown.
         text, delta, example = hypothesis.text(Style()), None, None
-        if router.learns(who) and hypothesis.alignment is not None and not foreign:
+        if router.learns(who) and hypothesis.alignment is not None and check.may_be_learnt:
             verdict = router.verify(turn)
             segment = replace(segment, other_voice=verdict is Verdict.OTHER)
             if verdict is Verdict.OWN:
                 delta = self._learn(hypothesis, hypothesis.alignment, text, turn)
         if delta and self._options.gathers and router.is_profile(who):
             example = example_of(segment.id, first_pass.samples, hypothesis.scored_words())
-        self._advance(segment, "" if foreign else text)
+        self._advance(segment, "" if check.other else text)
         frames = first_pass.frames if router.learns(who) else None
         goes_on = not first_pass.closes_sentence
-        return Final(segment, delta, frames, goes_on, example, who, turn.voiceprint, "", foreign)
+        return Final(
+            segment, delta, frames, goes_on, example, who, turn.voiceprint, "", check.other
+        )
 
     def _multilingual_final(self, heard: Heard, turn: Turn, closed: ClosedSegment) -> Final:
         """Only the voice is learnt at once. The rest waits for a correction."""

@@ -1,4 +1,4 @@
 """Whisper as a proposer: it suggests texts for a segment, and the HMM decides."""
 
-OPENINGS, ALIGNMENT_QUERIES = "openings", "alignment_queries"
+LANGUAGES, ALIGNMENT_QUERIES = "languages", "alignment_queries"
 """The optional outputs of the decoder's graph."""

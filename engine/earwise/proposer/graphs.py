@@ -15,7 +15,7 @@ The decoder takes any number of tokens at once, each of which sees what the mask
     inputs        hidden (tokens, width), mask (tokens, cache), new_mask (tokens, tokens), bias,
                   wanted (rows), keys_i, values_i, audio_keys_i, audio_values_i
     outputs       logprobs (rows, vocabulary) of the wanted tokens, new_keys_i, new_values_i
-    optionally    openings (rows, languages + 1), alignment_queries (heads, rows, 64)
+    optionally    languages (rows, languages), alignment_queries (heads, rows, 64)
 """
 
 from collections import ChainMap
@@ -23,7 +23,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 from earwise.base.units import Floats
-from earwise.proposer import ALIGNMENT_QUERIES, OPENINGS
+from earwise.proposer import ALIGNMENT_QUERIES, LANGUAGES
 from earwise.whisper import CACHED, HEAD_SIZE
 from earwise.whisper.config import Head
 from earwise.whisper.graph import floats, integers
@@ -69,12 +69,12 @@ def build_decoder_step(
     decoder: Weights,
     vocabulary: Floats,
     bias: Floats,
-    openings: Floats,
+    languages: Floats,
     alignment_heads: Sequence[Head] = (),
 ) -> bytes:
     """`vocabulary` holds the output layer's rows for the tokens that get a probability.
 
-    `openings` holds those for the tokens that can follow the start: a language, or no speech.
+    `languages` holds those for the languages' tokens, if there are any.
     """
     graph, hidden = WhisperGraph(decoder), "hidden"
     for layer in range(graph.layers):
@@ -98,10 +98,10 @@ def build_decoder_step(
         *graph.cache_ports("audio_", "frames"),
     ]
     outputs = [floats("logprobs", "rows", len(vocabulary)), *graph.cache_ports("new_", "tokens")]
-    if len(openings):
-        logits = graph.op("MatMul", hidden, graph.constant(openings.T))
-        graph.op("LogSoftmax", logits, output=OPENINGS)
-        outputs.append(floats(OPENINGS, "rows", len(openings)))
+    if len(languages):
+        logits = graph.op("MatMul", hidden, graph.constant(languages.T))
+        graph.op("LogSoftmax", logits, output=LANGUAGES)
+        outputs.append(floats(LANGUAGES, "rows", len(languages)))
     if alignment_heads:
         queries_by_head = [_queries_of(graph, head) for head in alignment_heads]
         graph.op("Concat", *queries_by_head, axis=0, output=ALIGNMENT_QUERIES)

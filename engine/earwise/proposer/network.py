@@ -38,7 +38,7 @@ from earwise.whisper.weights import TOKENIZER, Size
 
 Weights = Mapping[str, Floats]
 
-_GRAPH_VERSION = 7
+_GRAPH_VERSION = 8
 _MOST_RANK = 8
 _PADDING, _LAYOUT = "padding_", "layout.json"
 
@@ -160,9 +160,8 @@ class Whisper:
             encoder, decoder = _adapted(encoder, decoder, adapter)
             _write_encoder(encoder, decoder, folder)
         rows = decoder.get(OUTPUT_LAYER, embeddings)
-        openings = rows[[*special.languages, special.no_speech] if special.languages else []]
-        bias = vocabulary.output_bias()
-        step = build_decoder_step(decoder, rows[kept], bias, openings, layout.alignment_heads)
+        languages, bias = rows[[*special.languages]], vocabulary.output_bias()
+        step = build_decoder_step(decoder, rows[kept], bias, languages, layout.alignment_heads)
         (folder / "decoder.onnx").write_bytes(step)
 
 

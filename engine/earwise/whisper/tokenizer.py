@@ -36,10 +36,6 @@ class SpecialTokens(NamedTuple):
         tokens = range(self.english, self.transcribe - 1)  # the token for translation follows
         return tokens if len(NAMES) - 1 <= len(tokens) <= len(NAMES) else range(0)
 
-    @property
-    def no_speech(self) -> int:
-        return self.no_timestamps - 1
-
 
 _NAMES = ("endoftext", "startofprev", "startoftranscript", "en", "transcribe", "notimestamps")
 MULTILINGUAL = SpecialTokens(50257, 50361, 50258, 50259, 50359, 50363)

@@ -1,7 +1,11 @@
+import threading
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from earwise.interface.options import Checkpoint, StreamOptions
+from earwise.proposer.multilingual import Multilingual
 from earwise.session.jobs import DecoderSetup
 from earwise_service.engines.process import with_huge_pages
 from earwise_service.engines.protocol import Close, Feed, Open
@@ -79,6 +83,23 @@ def test_closing_a_stream_drops_its_second_pass_or_its_held_audio(default):
     scheduler.submit(3, Close("held"))
     scheduler.submit(4, Close("gone"))
     assert (answers, scheduler.busy) == (dict.fromkeys([1, 2, 3, 4]), False)
+
+
+def test_loading_the_weights_for_other_languages_holds_up_nobody(default, monkeypatch):
+    released, network = threading.Event(), default.proposer.multilingual.load()
+    slow = Multilingual(default.proposer.network, network.checkpoint)
+    monkeypatch.setattr(slow, "load", lambda: released.wait(60) and network)
+    model = replace(default, proposer=replace(default.proposer, multilingual=slow))
+    scheduler, answers, _ = opened(model, "english")
+    setup = DecoderSetup(StreamOptions(language="de"), Checkpoint("german"))
+    scheduler.submit(1, Open("german", setup))
+    scheduler.submit(2, Feed("english", clip("kitchen"), flush=True, time_limit=1e6))
+    while not answers:
+        scheduler.step()
+    assert list(answers) == [2]
+    released.set()
+    run_out(scheduler)
+    assert list(answers) == [2, 1]
 
 
 def test_silence_reaches_the_engine_in_fewer_messages_and_speech_wakes_it(service):

@@ -16,7 +16,6 @@ from earwise.model.parts import Model
 from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import Term
 from earwise.proposer.network import MultilingualWhisper
-from earwise.proposer.openings import read_opening
 from earwise.proposer.remote import RemoteRecogniser
 from earwise.proposer.timing import FRAME_SAMPLES
 from earwise.text.tidying import tidy
@@ -24,7 +23,7 @@ from earwise.whisper.languages import AUTO, ENGLISH
 from earwise_common.spacing import join
 
 _MOST_BEAMS = 16
-_MOST_COMMAND_WORDS, _LEAST_COMMAND_LOGPROB, _MOST_NO_SPEECH = 1, -2.5, 0.6
+_MOST_COMMAND_WORDS, _LEAST_COMMAND_LOGPROB = 2, -4.5
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,6 @@ class Heard:
     language: str
     stretch: Stretch
     transcription: Transcription
-    no_speech: float
-    """Whisper's probability that there is none."""
 
     @property
     def text(self) -> str:
@@ -50,7 +47,7 @@ class Heard:
         """There is no list of them here. Whisper's text for a noise is longer, or less likely."""
         words = self.transcription.words
         is_likely = sum(word.logprob for word in words) > _LEAST_COMMAND_LOGPROB
-        return len(words) <= _MOST_COMMAND_WORDS and is_likely and self.no_speech < _MOST_NO_SPEECH
+        return len(words) <= _MOST_COMMAND_WORDS and is_likely
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,7 @@ class MultilingualPass:
         remote = None if is_local or not proposer else proposer.remote
         transcriber = self._transcriber(language, context)
         transcription = yield from self._transcribe(transcriber, remote, stretch, audio)
-        return Heard(language, stretch, transcription, read_opening(network, audio).no_speech)
+        return Heard(language, stretch, transcription)
 
     def _encode(self, stretch: Stretch, language: str | None) -> Steps[dict[str, Floats]]:
         """The language decides whether the speaker's adapter is used."""

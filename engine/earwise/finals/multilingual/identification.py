@@ -1,6 +1,7 @@
 """Which language a segment is in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from earwise.base.units import Floats
 from earwise.finals.finalising import FinalHypothesis
 from earwise.model.parts import Model
 from earwise.proposer.beam import beam_search
+from earwise.proposer.languages import language_logprobs
 from earwise.proposer.network import MultilingualWhisper
-from earwise.proposer.openings import read_opening
 from earwise.whisper.languages import ENGLISH
 
 # All in nats.
@@ -18,7 +19,19 @@ _SAME_LANGUAGE_BONUS = 3.0
 _BEAM, _MOST_CANDIDATES = 3.0, 3
 _TOKEN_BONUS = 0.5  # as a language that takes more tokens would otherwise lose
 _MOST_TOKENS = 200
-_LEAST_FOREIGN_ODDS, _CONFIDENCE_WEIGHT = 3.0, 3.0
+_LEAST_FOREIGN_ODDS, _LEAST_DOUBTFUL_ODDS, _CONFIDENCE_WEIGHT = 4.0, 1.0, 4.0
+
+_MOST_DOUBTFUL_CONFIDENCE = 0.5
+_CATCH_ALLS = ("la", "nn")  # Whisper's names for English that it cannot make out
+
+
+class LanguageCheck(NamedTuple):
+    """Of a final that was recognised as English."""
+
+    other: str | None = None
+    """The language that it clearly is instead."""
+    may_be_learnt: bool = True
+    """Learning needs less doubt than a warning does."""
 
 
 def identify(
@@ -41,18 +54,26 @@ def language_scores(
     network: MultilingualWhisper, audio: Mapping[str, Floats], previous: str | None
 ) -> dict[str, float]:
     """A word or two say little of their language, and people mostly stay with one."""
-    logprobs = read_opening(network, audio).languages
+    logprobs = language_logprobs(network, audio)
     return {code: p + _SAME_LANGUAGE_BONUS * (code == previous) for code, p in logprobs.items()}
 
 
-def other_language(model: Model, hypothesis: FinalHypothesis) -> str | None:
-    """The language of a final that was recognised as English, if it clearly is another.
-
-    Whisper takes many an accent for its language, but the HMMs then still find the words.
-    """
-    if not (hypothesis.audio and model.proposer and model.proposer.network.languages):
-        return None
-    logprobs = read_opening(model.proposer.network, hypothesis.audio).languages
-    english, other = logprobs.pop(ENGLISH), max(logprobs, key=logprobs.__getitem__)
-    odds = logprobs[other] - english - _CONFIDENCE_WEIGHT * (hypothesis.confidences.mean() - 1)
-    return other if odds > _LEAST_FOREIGN_ODDS else None
+def check_language(
+    model: Model, hypothesis: FinalHypothesis, is_overdue: Callable[[], bool]
+) -> Steps[LanguageCheck]:
+    """Whisper takes many an accent for its language, but the HMMs then still find the words."""
+    if not ((proposer := model.proposer) and proposer.network.languages):
+        return LanguageCheck()
+    network, audio = proposer.network, hypothesis.audio
+    if not audio and hypothesis.degraded and not is_overdue():  # other languages make it loop
+        samples = hypothesis.first_pass.samples
+        audio = yield from network.encode(samples, proposer.config.merged_shares)
+    if not audio:
+        return LanguageCheck()
+    logprobs, confidence = language_logprobs(network, audio), hypothesis.confidences.mean()
+    other = max(logprobs.keys() - {ENGLISH, *_CATCH_ALLS}, key=lambda code: (logprobs[code], code))
+    odds = logprobs[other] - logprobs[ENGLISH] + _CONFIDENCE_WEIGHT * (1 - confidence)
+    if odds > _LEAST_FOREIGN_ODDS:
+        return LanguageCheck(other, may_be_learnt=False)
+    is_doubtful = odds > _LEAST_DOUBTFUL_ODDS and confidence < _MOST_DOUBTFUL_CONFIDENCE
+    return LanguageCheck(may_be_learnt=not is_doubtful)

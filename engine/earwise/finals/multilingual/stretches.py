@@ -17,7 +17,7 @@ SpeechFrames = NDArray[np.bool_]
 """Whether each frame of 20 ms is speech."""
 
 _LEAST_EVIDENCE = 0.15
-_PAUSE_FRAMES = 5
+_PAUSE_FRAMES, _CLEAR_PAUSE_FRAMES = 5, 10
 
 
 class Stretch(NamedTuple):
@@ -37,6 +37,12 @@ class Stretch(NamedTuple):
     def part(self, start: int, end: int) -> "Stretch":
         samples = self.samples[start * FRAME_SAMPLES : end * FRAME_SAMPLES]
         return Stretch(samples, self.speech[start:end])
+
+    def between_pauses(self, first: int, last: int) -> int:
+        """The most speech among these frames that has a clear pause on either side."""
+        spoken = np.flatnonzero(self.speech)
+        runs = np.split(spoken, np.flatnonzero(np.diff(spoken) > _CLEAR_PAUSE_FRAMES) + 1)
+        return max((len(r) for r in runs if len(r) and first <= r[0] and r[-1] < last), default=0)
 
     def longest_pause(self, earliest: int, latest: int) -> int:
         """The middle of the frames with least speech, between these two."""

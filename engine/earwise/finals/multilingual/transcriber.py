@@ -13,7 +13,6 @@ from earwise.finals.multilingual.words import TimedWord, timed_words
 from earwise.proposer.beam import Hypothesis, Token, beam_search, force, looped
 from earwise.proposer.biasing import NO_BIAS, Bias
 from earwise.proposer.network import MultilingualWhisper
-from earwise.proposer.openings import read_opening
 from earwise.proposer.timing import time_tokens
 from earwise.proposer.vocabulary import END
 from earwise.text.segmentation import plain_words
@@ -25,9 +24,8 @@ _CONTEXT_TOKENS = 48
 _SPARE_TOKENS, _TOKENS_PER_SECOND, _LONGEST_TEXT = 20, 50, 400
 # These count frames of 20 ms.
 _LEAST_HALVED_SPEECH, _PAUSE = 75, 10
-_LEAST_SKIPPED_SPEECH = 22
+_LEAST_SKIPPED_SPEECH, _LEAST_LONE_WORD = 22, 10
 _FRAMES_PER_LETTER, _LETTERS_PER_DIGIT = 3.5, 4
-_MOST_NO_SPEECH = 0.6
 
 
 class Transcription(NamedTuple):
@@ -108,7 +106,7 @@ class Transcriber:
         parts: list[Sequence[TimedWord]] = []
         done = 0
         for place, start, end in self._gaps(stretch, words):
-            found = (yield from self._by_itself(stretch, start, end, is_doubtful=True)).words
+            found = (yield from self._by_itself(stretch, start, end)).words
             if found := _without_neighbours(found, words[:place], words[place:]):
                 parts += [words[done:place], found]
                 done = place
@@ -121,20 +119,19 @@ class Transcriber:
         for place in range(len(words) + 1) if words else ():
             first = _likely_end(words[place - 1]) if place else 0
             last = words[place].peaks[0] if place < len(words) else len(stretch.speech)
-            if stretch.speech[first:last].sum() < least:
+            is_lone = (
+                not self.translates and stretch.between_pauses(first, last) >= _LEAST_LONE_WORD
+            )
+            if stretch.speech[first:last].sum() < least and not is_lone:
                 continue
             start = stretch.longest_pause(first - _PAUSE, first + _PAUSE) if place else 0
             end = stretch.longest_pause(last - _PAUSE, last) if place < len(words) else last
             if end - start < len(stretch.speech) - _PAUSE:
                 yield place, start, end
 
-    def _by_itself(
-        self, stretch: Stretch, start: int, end: int, *, is_doubtful: bool = False
-    ) -> Steps[Transcription]:
+    def _by_itself(self, stretch: Stretch, start: int, end: int) -> Steps[Transcription]:
         part = stretch.part(start, end)
         audio = yield from self.network.encode(part.samples)
-        if is_doubtful and read_opening(self.network, audio).no_speech > _MOST_NO_SPEECH:
-            return Transcription([])
         found = yield from replace(self, context="").transcribe(part, audio)
         return found._replace(words=[word.shifted(start) for word in found.words])
 
@@ -146,7 +143,8 @@ def _most_tokens(samples: int) -> int:
 def _likely_end(word: TimedWord) -> int:
     """A token attends to its own start, and may be a whole long word."""
     letters = width(word.text) + _LETTERS_PER_DIGIT * sum(map(str.isdigit, word.text))
-    return max(word.peaks[0] + round(_FRAMES_PER_LETTER * letters), word.peaks[-1] + _PAUSE)
+    start, length = word.peaks[0], round(_FRAMES_PER_LETTER * letters)
+    return max(start + length, min(word.peaks[-1], start + 2 * length) + _PAUSE)
 
 
 def _without_neighbours(
