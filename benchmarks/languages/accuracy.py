@@ -3,18 +3,31 @@
 python -m benchmarks.languages.accuracy SPEECH RESULTS [MODEL PEER] [--every N] [--tuning]
 """
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated
 
 import typer
+from threadpoolctl import threadpool_limits
 
-from benchmarks.languages.systems import LANGUAGES, Output, count_errors, normalise, read_half, run
+from benchmarks.languages.systems import (
+    LANGUAGES,
+    Output,
+    count_errors,
+    normalise,
+    read_half,
+    run,
+    warm_model,
+)
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
+from earwise.base.units import Samples, Seconds, to_samples
 from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import area_under_roc, mark_words, paired_interval, total
+from earwise.interface.options import StreamOptions
+from earwise.online.decoder import OnlineDecoder
 from earwise.whisper.languages import AUTO
 
 
@@ -52,6 +65,22 @@ def main(
     print_row(
         model, [f"{x:.3f}" for x in (area_under_roc(scores, marks), fmean(scores), fmean(marks))]
     )
+    sample = told[::4]
+    uploaded = sum(output.cpu for output in given[peer][::4])
+    print(
+        f"\nWith partials, {len(sample)} files took {live_cpu(model, sample) / uploaded:.2f} of the peer's CPU time."
+    )
+
+
+def live_cpu(model: str, inputs: Sequence[tuple[Samples, str]]) -> Seconds:
+    loaded, start, size = warm_model(model), time.process_time(), to_samples(0.1)
+    with threadpool_limits(1):
+        for samples, language in inputs:
+            decoder = OnlineDecoder(loaded, StreamOptions(adapt=False, language=language))
+            for first in range(0, len(samples), size):
+                decoder.feed(samples[first : first + size])
+            decoder.flush()
+    return time.process_time() - start
 
 
 def print_errors(utterances: Sequence[Utterance], outputs: dict[str, list[Output]]) -> None:

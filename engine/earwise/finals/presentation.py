@@ -19,6 +19,13 @@ from earwise.text.replacements import Replacement, replaced
 from earwise.text.style import Dictation, Style
 from earwise_common.results import Word
 
+# Without an example, the proposer leaves out fillers, and writes some spoken marks as marks.
+_DICTATED = (
+    "Dear all comma new line thank you comma Sam period "
+    "Yes comma is it done question mark new paragraph"
+)
+_HESITANT = "Um, let me see, uh, I think it was, um, the other one."
+
 
 @dataclass(frozen=True)
 class Presenter:
@@ -53,6 +60,11 @@ class Presenter:
 
     def replaced(self, words: list[Span]) -> list[Span]:
         return list(replaced(words, self.replacements)) if self.replacements else words
+
+
+def english_prompt(options: StreamOptions) -> str:
+    dictates, hesitates = options.dictation is not Dictation.OFF, bool(options.fillers)
+    return " ".join(filter(None, [options.prompt, _HESITANT * hesitates, _DICTATED * dictates]))
 
 
 def text_of(words: Iterable[Span]) -> str:

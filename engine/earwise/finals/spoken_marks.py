@@ -7,9 +7,6 @@ from earwise.model.parts import Model
 from earwise.profile.terms import Term
 from earwise.text.dictation import Mark
 
-DICTATION_PROMPT = "Dear all comma new line thank you period Is it done question mark new paragraph"
-"""Without an example, the proposer writes some spoken marks as marks, and the words are lost."""
-
 _DETERMINERS = frozenset("a an the my your our their its every another whose".split())
 _CONTEXT = 2
 _UNKNOWN_LOGPROB = -18.0

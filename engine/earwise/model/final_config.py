@@ -73,7 +73,7 @@ class ProposerConfig:
     """For a digit or a common command that is the whole segment, as in prose it never is."""
     repeat_cost: float = 4.0
     """For each word of a stutter that the proposal lacks."""
-    filler_cost: float = 6.0
+    filler_cost: float = 3.0
     """For an "um" or an "uh" that the proposal lacks, if the caller wants them."""
     digit_costs: DigitCosts = DigitCosts()
     terms: TermWeights = TermWeights()

@@ -14,7 +14,7 @@ from earwise.decoding.first_pass import FirstPassResult, search_result
 from earwise.diarisation.voiceprint import Trace
 from earwise.features.feed import FrameFeed
 from earwise.finals.finalising import FinalHypothesis
-from earwise.finals.spoken_marks import DICTATION_PROMPT
+from earwise.finals.presentation import english_prompt
 from earwise.interface.options import Checkpoint, Participant, StreamOptions
 from earwise.interface.results import Result
 from earwise.language.cache_model import NO_CACHE
@@ -30,7 +30,6 @@ from earwise.profile.voice import NO_STATS, SpeakerStats
 from earwise.search.decoder import PathWord
 from earwise.search.endpoints import Cut, Endpointer
 from earwise.search.speech_evidence import SpeechEvidence
-from earwise.text.style import Dictation
 from earwise.whisper.languages import ENGLISH
 from earwise_common.results import Partial
 from earwise_common.samples import check_samples
@@ -84,9 +83,6 @@ class OnlineDecoder:
         self._noise: NoiseTracker | None = None
         if model.compensator and model.config.compensation:
             self._noise = NoiseTracker(model.compensator, model.config.compensation)
-
-        example = "" if options.dictation is Dictation.OFF else DICTATION_PROMPT
-        self._prompt = f"{options.prompt} {example}".strip()
 
         self._remainder = np.zeros(0, np.float32)  # less than a block of audio
         self._energy_gate = EnergyGate()
@@ -287,7 +283,7 @@ class OnlineDecoder:
             biased_graph=self._biased_graph,
             cache=self._cache,
             history=self._learner.history,
-            prompt=self._prompt,
+            prompt=english_prompt(self._options),
             seeks_fillers=bool(self._options.fillers),
         )
 
