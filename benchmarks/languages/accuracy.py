@@ -66,10 +66,8 @@ def main(
         model, [f"{x:.3f}" for x in (area_under_roc(scores, marks), fmean(scores), fmean(marks))]
     )
     sample = told[::4]
-    uploaded = sum(output.cpu for output in given[peer][::4])
-    print(
-        f"\nWith partials, {len(sample)} files took {live_cpu(model, sample) / uploaded:.2f} of the peer's CPU time."
-    )
+    ratio = live_cpu(model, sample) / sum(output.cpu for output in given[peer][::4])
+    print(f"\nWith partials, {len(sample)} files took {ratio:.2f} of the peer's CPU time.")
 
 
 def live_cpu(model: str, inputs: Sequence[tuple[Samples, str]]) -> Seconds:
