@@ -49,8 +49,11 @@ class Settings(BaseSettings):
     multilingual: bool = False
     """Whether the weights for other languages are loaded at the start, not at their first use."""
     log_format: LogFormat = LogFormat.TEXT
+    unload_after: PositiveFloat | None = None
+    engine_timeout: PositiveFloat = 20.0
 
     store: str = Field(default_factory=lambda: f"sqlite:///{user_data_path('earwise')}/profiles.db")
+    spool: Path | None = None
     tenant: str = Field("default", pattern=TENANT_PATTERN)
     keep_features: float = Field(3600.0, ge=0, le=365 * 86_400)
     keep_wording: bool = True

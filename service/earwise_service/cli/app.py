@@ -64,7 +64,14 @@ def serve(
             "not at their first use."
         ),
     ] = None,
+    unload_after: Annotated[
+        float | None,
+        Option(help="Stop the engines after so many idle seconds, to give their memory back."),
+    ] = None,
     store: flags.Store = None,
+    spool: Annotated[
+        Path | None, Option(help="A folder for what is learnt while the store is down.")
+    ] = None,
     keep_wording: flags.KeepWording = None,
     tune: Annotated[
         Literal["idle", "request", "off"] | None,
@@ -89,6 +96,10 @@ def serve(
     idle_seconds: Annotated[float | None, _limit("With no message at all. Default: 600.")] = None,
     max_lag: Annotated[
         float | None, _limit("Seconds behind a live stream at which finals degrade. Default: 8.")
+    ] = None,
+    engine_timeout: Annotated[
+        float | None,
+        _limit("Replace an engine that has done nothing for so many seconds. Default: 20."),
     ] = None,
     keep_features: Annotated[
         float | None, _limit("Seconds for which a segment can be corrected. Default: 3600.")
