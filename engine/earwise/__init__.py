@@ -6,6 +6,7 @@ The names in `__all__` are public, and `docs/python.md` describes them. No submo
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from earwise.base.telemetry import switch_off_telemetry as _switch_off_telemetry
 from earwise_common.entries import Entry
 from earwise_common.errors import EarwiseError
 from earwise_common.results import Alternative, Partial, Segment, TuningReport, Word
@@ -29,6 +30,9 @@ __all__ = [
     "TuningReport",
     "Word",
 ]
+
+# Here, because this runs before any module of the engine can import one of those libraries.
+_switch_off_telemetry()
 
 if not TYPE_CHECKING:
     # On demand, as the command line and the service's own process must not wait for numba.
