@@ -1,7 +1,6 @@
 """The operator's settings. Each is a flag, or else the variable `EARWISE_<FLAG>`."""
 
 import ipaddress
-import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -17,20 +16,18 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from earwise.base.errors import OptionError, explain
 from earwise.session.options import SpeakerId
+from earwise_service.base.cores import usable_cores
 from earwise_service.base.logs import LogFormat
 
 TENANT_PATTERN = r"^[\w.-]{1,64}$"
 _STREAMS_PER_WORKER = 16
 
 Port = Annotated[int, Field(ge=0, le=65535)]
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Settings(BaseSettings):
@@ -99,6 +96,14 @@ class Settings(BaseSettings):
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             return self.host == "localhost"
+
+    @field_validator("port", "wyoming_port", mode="before")
+    @classmethod
+    def _ignore_service_links(cls, given: object) -> object:
+        """For a Service named `earwise`, Kubernetes sets `EARWISE_PORT=tcp://…` in every pod."""
+        if isinstance(given, str) and re.match("(tcp|udp|sctp)://", given):
+            raise PydanticUseDefault
+        return given
 
     @field_validator("allow_origin", mode="before")
     @classmethod
