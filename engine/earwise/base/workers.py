@@ -14,7 +14,8 @@ Result = TypeVar("Result")
 
 class Cluster(NamedTuple):
     executor: Executor
-    jobs: int
+    jobs: Callable[[], int]
+    """How many it can run at once now. Workers come and go."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Workers:
     ) -> Iterator[Result]:
         """Map on this machine. With no title there is no progress bar."""
         with ThreadPoolExecutor(self.jobs) as pool:
-            yield from _in_order(Cluster(pool, self.jobs), work, items, title)
+            yield from _in_order(Cluster(pool, lambda: self.jobs), work, items, title)
 
     def spread(
         self, work: Callable[[Item], Result], items: Sequence[Item], title: str | None
@@ -49,7 +50,7 @@ def _in_order(
         try:
             for count, item in enumerate(items, start=1):
                 pending.append(cluster.executor.submit(work, item))
-                while len(pending) > (2 * cluster.jobs if count < len(items) else 0):
+                while len(pending) > (2 * cluster.jobs() if count < len(items) else 0):
                     yield pending.popleft().result()
                     bar.update()
         finally:

@@ -1,6 +1,7 @@
 """Where a command's work runs: in this process, or on a Dask cluster."""
 
 import contextlib
+import logging
 import threading
 from collections.abc import Iterator
 from functools import cache
@@ -19,7 +20,11 @@ from earwise.whisper.checkpoint import as_folder
 from earwise_service.base.settings import Settings
 
 _CONNECT_SECONDS = 10
+# A batch system may take minutes to start the first worker.
+_FIRST_WORKER_SECONDS = 600
 _loading = threading.Lock()
+
+logger = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
@@ -29,18 +34,34 @@ def open_workers(settings: Settings) -> Iterator[Workers]:
             yield Workers(settings.workers)
             return
         try:
-            from distributed import Client
+            from distributed import Client, WorkerPlugin
         except ModuleNotFoundError as error:
             raise OptionError("scheduler: install the extra 'cluster'") from error
         try:
             client = Client(settings.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise OptionError(f"scheduler: {error}") from error
+
+        class OneThread(WorkerPlugin):  # type: ignore[misc]
+            """Sums depend on how BLAS splits them. A plugin also reaches later workers."""
+
+            def setup(self, worker: object) -> None:
+                _use_one_thread()
+
+        def jobs() -> int:
+            return max(sum(client.nthreads().values()), 1)
+
         with client:
-            client.wait_for_workers(1)
-            # Sums depend on how BLAS splits them, so it gets one thread everywhere.
-            client.run(_use_one_thread)
-            jobs = sum(client.nthreads().values())
+            if not client.nthreads():
+                logger.warning("Waiting up to %g s for a Dask worker", _FIRST_WORKER_SECONDS)
+            try:
+                client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
+            except TimeoutError:
+                raise OptionError(
+                    f"scheduler: no worker joined in {_FIRST_WORKER_SECONDS:g} s; "
+                    "start one with 'dask worker'"
+                ) from None
+            client.register_plugin(OneThread(), name="earwise-one-blas-thread")
             yield Workers(settings.workers, Cluster(client.get_executor(pure=False), jobs))
 
 

@@ -44,7 +44,7 @@ def tune_speakers(names: Sequence[str] | None, settings: Settings) -> bool:
             runner = _Runner(portable(settings, with_teacher=True), proposer, workers.cluster)
             runner.check_model()
             tuner = _Tuner(profiles, model_id(settings), runner, bar.set_postfix_str)
-            failures, jobs = 0, workers.cluster.jobs if workers.cluster else workers.jobs
+            failures, jobs = 0, workers.cluster.jobs() if workers.cluster else workers.jobs
             with tuner.rounds(speakers, jobs) as outcomes:
                 for speaker, outcome in outcomes:
                     with tqdm.external_write_mode():

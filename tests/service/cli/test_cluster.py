@@ -2,17 +2,20 @@
 
 import json
 import shutil
+import threading
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
 from distributed import LocalCluster
 
 import toys
+from earwise.base.errors import OptionError
 from earwise.training.mixtures import gather
 from earwise_service.base.settings import Settings
 from earwise_service.cli.app import app
 from earwise_service.cli.cluster import open_workers
-from support import CLIPS, TEXTS
+from support import CLIPS, TEXTS, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +93,35 @@ def test_training_accumulates_the_same_statistics(cluster):
     assert cluster.scheduler.n_tasks == before + 4
     (local, local_score), (spread, spread_score) = gathered
     assert (local.squares.tobytes(), local_score) == (spread.squares.tobytes(), spread_score)
+
+
+@pytest.fixture
+def growing():
+    """It has no worker at first. Those that it gets are threads of this process."""
+    shape = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    with LocalCluster(**shape, host="127.0.0.1", dashboard_address="127.0.0.1:0") as started:
+        yield started
+
+
+def test_the_wait_for_a_first_worker_is_announced_and_ends(growing, monkeypatch):
+    said, settings = [], Settings(scheduler=growing.scheduler_address)
+    monkeypatch.setattr("earwise_service.cli.cluster._FIRST_WORKER_SECONDS", 0.1)
+    monkeypatch.setattr("earwise_service.cli.cluster.logger.warning", lambda *a: said.append(a[0]))
+    with pytest.raises(OptionError, match="no worker joined"), open_workers(settings):
+        pass
+    assert "Dask worker" in said[0]
+
+
+def test_workers_that_join_later_get_work_and_one_blas_thread(growing, monkeypatch):
+    # Only four workers that run at once can pass it.
+    monkeypatch.setattr(toys, "barrier", threading.Barrier(4, timeout=30), raising=False)
+    # These workers share one BLAS, so it cannot show which of them set its limit.
+    monkeypatch.setattr("earwise_service.cli.cluster.threadpool_limits", limits := MagicMock())
+    growing.scale(1)
+    with open_workers(Settings(scheduler=growing.scheduler_address)) as workers:
+        limits.reset_mock()
+        growing.scale(4)
+        wait_until(lambda: len(growing.scheduler.workers) == 4)
+        places = workers.spread(lambda _: toys.barrier.wait(), range(4), None)
+        assert sorted(places) == [0, 1, 2, 3]
+        assert [call.args for call in limits.call_args_list] == [(1, "blas")] * 3
