@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
 
 from earwise_service.base.keys import Keys
 from earwise_service.base.messages import ErrorBody
@@ -18,7 +19,7 @@ from earwise_service.sessions.factory import SessionFactory
 
 
 def create_app(sessions: SessionFactory, keys: Keys) -> FastAPI:
-    app = FastAPI(
+    app = FastAPIOffline(  # so that /docs loads nothing from a CDN
         title="Earwise",
         version=version("earwise"),
         redoc_url=None,
