@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from urllib.parse import quote, urlencode
@@ -137,10 +138,14 @@ def running(
     flags += ("--wyoming-port", wyoming_port) if wyoming else ()
     # Unasked tuning would change a speaker's finals at a moment that no test chose.
     usual = {"EARWISE_WORKERS": "1", "EARWISE_TUNE": "request"}
-    variables = {**usual, **variables, "EARWISE_PORT": str(port)}
-    with subprocess.Popen(
-        [*command, *map(str, flags)], cwd=cwd, env=environment(**variables), stderr=log
-    ) as process:
+    spool = tempfile.TemporaryDirectory()
+    variables = {**usual, "EARWISE_SPOOL": spool.name, **variables, "EARWISE_PORT": str(port)}
+    with (
+        spool,
+        subprocess.Popen(
+            [*command, *map(str, flags)], cwd=cwd, env=environment(**variables), stderr=log
+        ) as process,
+    ):
         store = dict(pairwise(flags)).get("--store")
         service = Service(process, port, wyoming_port, tls, store)
         try:

@@ -6,10 +6,11 @@ import numpy as np
 
 from earwise.acoustics.gaussians import Mixtures
 from earwise.acoustics.model import AcousticModel
+from earwise.base.steps import finish
 from earwise.features.projection import Projection
 from earwise.language.ngram import Ngrams, build_automaton
 from earwise.search.decoder import Decoder, SearchConfig
-from earwise.search.network import build_network
+from earwise.search.network import building_network
 from earwise.training.trees import monophone_tying
 
 # Shared prefixes, homophones, a word of one phone, and a word with two pronunciations.
@@ -105,8 +106,10 @@ class Problem:
         self.scores = rng.normal(0, 3, (frames, states)).astype(np.float32)
         self.language = automaton(self.ngrams)
         pronunciations = [LEXICON.get(word, ()) for word in VOCABULARY]
-        self.network = build_network(
-            pronunciations, self.language, (0, 1), self.tying, least_frames=self.least_frames
+        self.network = finish(
+            building_network(
+                pronunciations, self.language, (0, 1), self.tying, least_frames=self.least_frames
+            )
         )
         # Like a memory-mapped model, so that the kernels are not compiled a second time.
         for array in (*self.language, *self.network):

@@ -1,10 +1,14 @@
 """The decoding graph of a stream: a model's own, biased towards one caller's terms."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial
+import threading
+from collections import deque
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
+from earwise.acoustics.model import Scorer
+from earwise.base.steps import Steps, finish
 from earwise.base.units import Floats, Ints, Tying
 from earwise.decoding.word_lattice import WordHypothesis
 from earwise.language.ngram import Automaton
@@ -14,7 +18,7 @@ from earwise.language.vocabulary import Vocabulary
 from earwise.model.parts import Model
 from earwise.profile.terms import Term
 from earwise.search.decoder import Decoder, SearchConfig
-from earwise.search.graft import graft
+from earwise.search.graft import grafting
 from earwise.search.network import Network
 from earwise.text.formatting import Written
 
@@ -22,7 +26,7 @@ _GRAPHS_PER_MODEL = 16
 
 
 class _ModelParts(NamedTuple):
-    """What a graph needs of its model. It must not hold the model, which is its cache's key."""
+    """What a graph needs of its model. It must not hold the scorer, which is its cache's key."""
 
     vocabulary: Vocabulary
     pronouncer: Pronouncer
@@ -49,12 +53,11 @@ class BiasedGraph:
     """Read-only, so streams with the same terms share one."""
 
     def __init__(self, parts: _ModelParts, terms: Sequence[Term], unlisted: Sequence[Term]) -> None:
-        """`unlisted` terms are only for the first pass, as their spelling is unconfirmed."""
+        """`parts` has both grafted. `unlisted` terms are only for the first pass, as their spelling
+        is unconfirmed.
+        """
         self._parts, self.terms, self._grafted = parts, terms, (*terms, *unlisted)
         self._network, self.language = parts.network, parts.language
-        if self._grafted:
-            words = [(term.pronunciations, term.logprob) for term in self._grafted]
-            self._network, self.language = graft(parts.network, parts.language, words, parts.tying)
         self._by_spoken = {term.spoken: term for term in terms}
         numbered = enumerate(self._grafted, start=len(parts.vocabulary))
         self._numbers = {term.spoken: number for number, term in numbered}
@@ -94,14 +97,43 @@ class BiasedGraph:
         return usual
 
 
-_caches: WeakKeyDictionary[Model, Callable[..., BiasedGraph]] = WeakKeyDictionary()
+class _Graphs:
+    """Those of one model that are in use, and the latest of the others."""
+
+    def __init__(self) -> None:
+        self.by_terms = WeakValueDictionary[tuple[tuple[Term, ...], ...], BiasedGraph]()
+        self._latest, self._lock = deque[BiasedGraph](maxlen=_GRAPHS_PER_MODEL), threading.Lock()
+
+    def keep(self, graph: BiasedGraph) -> BiasedGraph:
+        with self._lock:
+            if graph in self._latest:
+                self._latest.remove(graph)
+            self._latest.append(graph)
+        return graph
+
+
+_caches = WeakKeyDictionary[Scorer, _Graphs]()
+"""A speaker's view of a model has the same scorer, and a model with other settings has not."""
+
+
+def opening_biased_graph(
+    model: Model, terms: tuple[Term, ...] = (), unlisted: tuple[Term, ...] = ()
+) -> Steps[BiasedGraph]:
+    """A long list takes seconds. Each model has a cache of graphs, which is freed with it."""
+    graphs = _caches.setdefault(model.scorer, _Graphs())
+    if not (graph := graphs.by_terms.get((terms, unlisted))):
+        parts = _ModelParts.of(model)
+        if words := [(term.pronunciations, term.logprob) for term in (*terms, *unlisted)]:
+            network, language = yield from grafting(
+                parts.network, parts.language, words, parts.tying
+            )
+            parts = parts._replace(network=network, language=language)
+            yield
+        graph = graphs.by_terms.setdefault((terms, unlisted), BiasedGraph(parts, terms, unlisted))
+    return graphs.keep(graph)
 
 
 def open_biased_graph(
     model: Model, terms: tuple[Term, ...] = (), unlisted: tuple[Term, ...] = ()
 ) -> BiasedGraph:
-    """Each model has a cache of its latest graphs, which is freed together with the model."""
-    if (cached := _caches.get(model)) is None:
-        build = partial(BiasedGraph, _ModelParts.of(model))
-        cached = _caches.setdefault(model, lru_cache(_GRAPHS_PER_MODEL)(build))
-    return cached(terms, unlisted)
+    return finish(opening_biased_graph(model, terms, unlisted))

@@ -7,8 +7,9 @@ import numpy as np
 
 from earwise.acoustics.model import Scorer
 from earwise.acoustics.statistics import Statistics
+from earwise.base.steps import Steps, finish
 from earwise.base.units import Floats, to_seconds
-from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
+from earwise.decoding.biased_graph import BiasedGraph, opening_biased_graph
 from earwise.decoding.speaker_lm import cache_model, unlisted_terms
 from earwise.language.cache_model import CacheModel
 from earwise.model.parts import Model
@@ -42,8 +43,12 @@ class Learner:
 
     @cached_property
     def biased_graph(self) -> BiasedGraph:
-        terms = pronounced(self.terms)
-        return open_biased_graph(self.model, terms, unlisted_terms(self.model, self.history, terms))
+        return finish(self.opening_graph())
+
+    def opening_graph(self) -> Steps[BiasedGraph]:
+        """`biased_graph` then takes no time, for as long as the result is held."""
+        model, terms = self.model, pronounced(self.terms)
+        return opening_biased_graph(model, terms, unlisted_terms(model, self.history, terms))
 
     @cached_property
     def cache(self) -> CacheModel:

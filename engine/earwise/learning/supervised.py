@@ -10,7 +10,7 @@ from earwise.acoustics.model import Scorer
 from earwise.base.errors import MismatchError
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, to_seconds
-from earwise.decoding.biased_graph import BiasedGraph, open_biased_graph
+from earwise.decoding.biased_graph import BiasedGraph, opening_biased_graph
 from earwise.decoding.fit import align, frame_misfits
 from earwise.decoding.pronouncing import spoken_form
 from earwise.decoding.text_graph import SlotGrammar, Slots
@@ -59,7 +59,7 @@ def learn_from_text(
     `final_text` is the final that the text corrects. An enrolment has a `recording`.
     """
     model, scorer = learner.model, learner.scorer
-    biased_graph = open_biased_graph(model, pronounced(learner.terms))
+    biased_graph = yield from opening_biased_graph(model, pronounced(learner.terms))
     is_reading = recording is not None or update_id.startswith(ENROLMENT_PREFIX)
     slots = [[tidy(text)]] if is_reading else readings(text, replacements)
     reference = yield from _force_decode(model, biased_graph, frames, slots, scorer)

@@ -33,6 +33,8 @@ from earwise_common.entries import Entry
 FORMAT_VERSION = 1
 _MAGIC = b"EARWISE\0"
 _PREAMBLE = struct.Struct("<8sIII")  # magic, version, CRC-32 of the rest, bytes of JSON
+HEAD_BYTES = _PREAMBLE.size
+"""So many of the first bytes tell two encodings apart, by their checksum."""
 MOST_BYTES = 64 * 2**20
 _ONE_LINE = r"^[^\x00-\x1f]+$"
 _PHONE = "|".join(PHONES[1:])
@@ -80,6 +82,7 @@ class _VoiceHeader(BaseModel):
     shares: tuple[tuple[str, Annotated[float, Field(ge=0, le=1)]], ...] = ()
     recordings: tuple[str, ...] = ()
     started: int | None = None
+    revision: str | None = None
     notes: dict[str, _Notes] = {}
 
 

@@ -14,6 +14,7 @@ from earwise.profile.encoding import (
     encode_voice,
     encode_words,
 )
+from earwise.profile.journal import replay_all
 from earwise.profile.terms import Words
 from earwise.profile.tuning import Tuning
 from earwise.profile.tuning_encoding import decode_tuning, encode_tuning
@@ -50,6 +51,7 @@ class Parts:
                 raise LaterFormatError(
                     f"the profile has a part {name[:40]!r}; upgrade Earwise to read it"
                 )
+        parts.voices = replay_all(parts.voices)
         return parts
 
     def encode(self) -> dict[str, bytes]:

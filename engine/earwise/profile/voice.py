@@ -58,9 +58,16 @@ class SpeakerStats:
         if not len(new.gaussians):
             older = self.scaled(delta.retention)
             return replace(new, gaussians=older.gaussians, moments=older.moments).preceded_by(self)
-        gaussians = np.union1d(self.gaussians, new.gaussians)
-        moments = np.zeros((len(gaussians), self.moments.shape[1]), np.float32)
-        moments[np.searchsorted(gaussians, self.gaussians)] = self.moments * delta.retention
+        gaussians, moments = (
+            np.union1d(self.gaussians, new.gaussians),
+            self.scaled(delta.retention).moments,
+        )
+        if len(gaussians) > len(self.gaussians):
+            older_moments, moments = (
+                moments,
+                np.zeros((len(gaussians), moments.shape[1]), np.float32),
+            )
+            moments[np.searchsorted(gaussians, self.gaussians)] = older_moments
         moments[np.searchsorted(gaussians, new.gaussians)] += new.moments
         return replace(new, gaussians=gaussians, moments=moments).preceded_by(self)
 
@@ -178,6 +185,8 @@ class Voice:
     """The ids of the last files that were learnt whole. Their segments' ids begin with these."""
     started: int | None = None
     """The Unix time of its first segment, which orders a speaker's voices. Older ones have none."""
+    revision: str | None = None
+    """Random, so that no two parts of a `journal` are alike. A whole voice has none."""
 
     def total(self) -> SpeakerStats:
         return self.settled.after(self.recent)

@@ -11,13 +11,14 @@ from earwise.base.cache import (
     pack_lines,
     unpack_lines,
 )
+from earwise.base.steps import finish
 from earwise.base.units import Ints, Tying
 from earwise.language.mixing import Bigram, LanguageConfig, add_unigrams, mix
 from earwise.language.ngram import SENTENCE_END, SENTENCE_START, Automaton, build_automaton
 from earwise.language.sources import Sources
 from earwise.language.vocabulary import Vocabulary
 from earwise.search.graft import SPARE_WORDS, with_room, with_spare_words
-from earwise.search.network import Network, build_network
+from earwise.search.network import Network, building_network
 
 _LANGUAGE_VERSION, _NETWORK_VERSION = 2, 3
 
@@ -50,7 +51,9 @@ def compiled_search(
         marks = vocabulary.index(SENTENCE_START), vocabulary.index(SENTENCE_END)
         pronunciations = [lexicon().get(spelling, ()) for spelling in vocabulary]
         pronunciations += [()] * SPARE_WORDS
-        network = build_network(pronunciations, language, marks, tying, least_frames=least_frames)
+        network = finish(
+            building_network(pronunciations, language, marks, tying, least_frames=least_frames)
+        )
         return with_room(network)._asdict()
 
     files = (*sources.dictionary_bytes(), sources.ngram_bytes())

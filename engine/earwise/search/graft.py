@@ -11,10 +11,11 @@ import numpy as np
 
 from earwise.base.cache import private_map
 from earwise.base.errors import OptionError
+from earwise.base.steps import Steps
 from earwise.base.units import Tying
 from earwise.language.ngram import Automaton, Ngrams, build_automaton
 from earwise.language.phones import PHONES, SILENCE, Pronunciation
-from earwise.search.network import INTERIOR, Network, build_network
+from earwise.search.network import INTERIOR, Network, building_network
 from earwise.search.word_graph import IMPOSSIBLE
 
 SPARE_WORDS = 2**13
@@ -40,17 +41,17 @@ def with_room(network: Network) -> Network:
     )
 
 
-def graft(
+def grafting(
     network: Network,
     language: Automaton,
     words: Sequence[tuple[Sequence[Pronunciation], float]],
     tying: Tying,
-) -> tuple[Network, Automaton]:
+) -> Steps[tuple[Network, Automaton]]:
     """Give the spare words, in order, these pronunciations and unigram log probabilities."""
     logprobs = np.array([logprob for _, logprob in words], np.float32)
     numbers = np.arange(len(words), dtype=np.int32)[:, None]
     unigrams = build_automaton([Ngrams(numbers, logprobs, np.zeros_like(logprobs))])
-    subtree = build_network([ways for ways, _ in words], unigrams, (0, 0), tying)
+    subtree = yield from building_network([ways for ways, _ in words], unigrams, (0, 0), tying)
 
     first_word = len(network.first_successor) - 1 - SPARE_WORDS
     starts = {name: len(getattr(network, name)) - _ROOM for name in _GROWING}

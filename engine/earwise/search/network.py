@@ -19,12 +19,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from earwise.base.steps import Steps
 from earwise.base.units import Ints, Records, Tying
 from earwise.language.ngram import Automaton
 from earwise.language.phones import NEW_WORD, PHONES, SILENCE, Position, Pronunciation
 
 INTERIOR, PAUSE = -1, -2  # in place of a node's word
 ANY_PHONE = 2 ** len(PHONES) - 1
+_ROOTS_PER_STEP, _NODES_PER_STEP = 64, 1024
 
 NODE = np.dtype(
     [
@@ -74,14 +76,14 @@ class Network(NamedTuple):
         return words
 
 
-def build_network(
+def building_network(
     pronunciations: Sequence[Sequence[Pronunciation]],
     language: Automaton,
     sentence_marks: tuple[int, int],
     tying: Tying,
     followers: Sequence[int] | None = None,
     least_frames: Ints | None = None,
-) -> Network:
+) -> Steps[Network]:
     """`followers` has for each word a bit for each phone that can come next. By default, all do.
 
     `least_frames` has each tied state's minimum duration.
@@ -92,7 +94,7 @@ def build_network(
     leaves.insert(0, ((SILENCE,), PAUSE))
     leaf_words = np.array([word for _, word in leaves])
     fans = _Fans(tying, least_frames)
-    nodes = _build_tree(leaves, fans, followers)
+    nodes = yield from _build_tree(leaves, fans, followers)
 
     unigrams = np.where(leaf_words == PAUSE, 0, language.arcs["logprob"][leaf_words.clip(0)])
     ranges = np.column_stack([nodes["first_leaf"], nodes["end_leaf"]]).ravel()
@@ -115,7 +117,7 @@ def build_network(
 
 def _build_tree(
     leaves: list[tuple[Pronunciation, int]], fans: "_Fans", followers: Sequence[int] | None
-) -> Records:
+) -> Steps[Records]:
     """Return the nodes, breadth first so that siblings are adjacent."""
 
     def branches(depth: int, first: int, end: int) -> list[tuple[int, int, int]]:
@@ -140,13 +142,15 @@ def _build_tree(
     bounds = np.searchsorted([phones[0] for phones, _ in leaves], np.arange(len(PHONES) + 1))
     for phone in range(len(PHONES)):
         add_node(phone, INTERIOR, -1, -1, bounds[phone], bounds[phone + 1])
-    for depth, first, end in queue:
+    for number, (depth, first, end) in enumerate(queue, start=1):
         phones, word = leaves[first]
         if len(phones) > depth + 1:
             word, after = INTERIOR, 1 << phones[depth + 1] % NEW_WORD
         else:
             after = followers[word] if followers and word != PAUSE else ANY_PHONE
         add_node(phones[depth] % NEW_WORD, word, fans.of(phones, depth, after), depth, first, end)
+        if number % (_ROOTS_PER_STEP if depth == 0 else _NODES_PER_STEP) == 0:
+            yield
     return np.array(nodes, NODE)
 
 

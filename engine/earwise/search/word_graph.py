@@ -10,10 +10,11 @@ from functools import cache
 
 import numpy as np
 
+from earwise.base.steps import finish
 from earwise.base.units import Tying
 from earwise.language.ngram import Automaton, Ngrams, build_automaton
 from earwise.language.phones import SILENCE, Pronunciation
-from earwise.search.network import Network, build_network
+from earwise.search.network import Network, building_network
 
 IMPOSSIBLE = -1e6
 
@@ -66,7 +67,8 @@ class WordGraph:
         unigrams = Ngrams(words, np.zeros(len(words), "f4"), np.full(len(words), IMPOSSIBLE, "f4"))
         bigrams = Ngrams(np.array(pairs, "i4"), np.array(scores, "f4"), np.zeros(len(pairs), "f4"))
         language = build_automaton([unigrams, bigrams])
-        network = build_network(pronunciations, language, (opening, closing), tying, followers)
+        marks = opening, closing
+        network = finish(building_network(pronunciations, language, marks, tying, followers))
         # Like a memory-mapped model's, so that the search is compiled only once.
         for array in (*network, *language):
             array.flags.writeable = False

@@ -26,3 +26,4 @@ DROPPED = Counter("earwise_dropped_segments", "Learnt segments that could wait n
 TUNING_CPU = Counter("earwise_tuning_cpu_seconds", "The engines' CPU time that went into tuning")
 TUNING_ROUNDS = Counter("earwise_tuning_rounds", "Rounds of tuning that have ended", ["outcome"])
 DAMAGED = Counter("earwise_damaged_parts", "Parts of profiles that were set aside")
+RECOVERED = Counter("earwise_recovered_segments", "Segments committed from the spool of others")

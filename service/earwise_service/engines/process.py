@@ -7,10 +7,12 @@ import os
 import pickle
 import socket
 import sys
+import time
 from collections.abc import Mapping
 from typing import Any
 
 from earwise.base.errors import EarwiseError
+from earwise.base.units import Seconds
 from earwise_service.base.errors import EngineError
 from earwise_service.base.settings import Settings
 from earwise_service.engines.protocol import (
@@ -20,6 +22,7 @@ from earwise_service.engines.protocol import (
     TEACHER_VARIABLE,
     TUNE_VARIABLE,
     ModelInfo,
+    Ping,
     Request,
     Tune,
     frame,
@@ -27,10 +30,11 @@ from earwise_service.engines.protocol import (
 
 MOST_LOSSES = 2
 """Work that keeps killing engines must not take the service down with it."""
+_CHECKS_PER_TIMEOUT = 4
 
 
 class EngineLostError(EngineError):
-    """The process has died, and its streams' state with it."""
+    """The process has died or hung, and its streams' state with it."""
 
 
 def with_huge_pages(environment: Mapping[str, str]) -> dict[str, str]:
@@ -52,6 +56,10 @@ class EngineProcess:
         self._process, self._reader, self._writer = process, reader, writer
         self._waiting: dict[int, asyncio.Future[Any]] = {}
         self._tuning: set[int] = set()
+        self._ping: int | None = None
+        """The ticket of the latest one. None until the engine is warm."""
+        self._silent_checks, self._fate = 0, "died"
+        self._worked_at = time.monotonic()
         self._tickets = itertools.count()
         self.pid = process.pid
         self.streams = 0
@@ -59,7 +67,12 @@ class EngineProcess:
     @property
     def queue(self) -> int:
         """Tuning is not load, so it is left out."""
-        return len(self._waiting) - self.tuning_jobs
+        return len(self._waiting) - self.tuning_jobs - (self._ping in self._waiting)
+
+    @property
+    def idle_seconds(self) -> Seconds:
+        is_in_use = self.streams or self.queue or self.tuning_jobs
+        return 0.0 if is_in_use else time.monotonic() - self._worked_at
 
     @property
     def tuning_jobs(self) -> int:
@@ -89,17 +102,34 @@ class EngineProcess:
         return cls(process, *await asyncio.open_connection(sock=ours))
 
     async def until_warm(self) -> ModelInfo:
-        first_message = await self._receive()
+        while isinstance(first_message := await self._receive(), Ping):
+            pass
         if isinstance(first_message, EarwiseError):
             raise first_message
         info: ModelInfo = first_message
+        self._ping, self._worked_at = -1, time.monotonic()
         return info
+
+    async def watch(self, timeout: Seconds) -> None:
+        """Kill the process once it has been silent for so long.
+
+        Checks are counted, not seconds, so that a pause of the whole machine kills nothing.
+        """
+        while self._silent_checks < _CHECKS_PER_TIMEOUT:
+            self._silent_checks += 1
+            if self._ping is not None and self._ping not in self._waiting:
+                self.send(Ping())
+            await asyncio.sleep(timeout / _CHECKS_PER_TIMEOUT)
+        self._fate = f"not answered for {timeout:g} s"
+        self._writer.transport.abort()
 
     async def relay_answers(self) -> None:
         """Hand each answer to its caller. Ends only by raising `EngineLostError`."""
         while True:
             ticket, answer = await self._receive()
             self._tuning.discard(ticket)
+            if ticket != self._ping:
+                self._worked_at = time.monotonic()
             if not (caller := self._waiting.pop(ticket)).done():
                 caller.set_result(answer)
 
@@ -119,6 +149,8 @@ class EngineProcess:
             self._waiting[ticket] = answer
             if isinstance(request, Tune):
                 self._tuning.add(ticket)
+            elif isinstance(request, Ping):
+                self._ping = ticket
             self._writer.write(frame((ticket, request)))
         return answer
 
@@ -134,9 +166,10 @@ class EngineProcess:
     async def _receive(self) -> Any:
         try:
             (length,) = LENGTH.unpack(await self._reader.readexactly(LENGTH.size))
+            self._silent_checks = 0
             return pickle.loads(await self._reader.readexactly(length))
         except (asyncio.IncompleteReadError, ConnectionError) as error:
             raise self._lost() from error
 
     def _lost(self) -> EngineLostError:
-        return EngineLostError(f"engine process {self.pid} has died")
+        return EngineLostError(f"engine process {self.pid} has {self._fate}")

@@ -1,8 +1,9 @@
 """The messages between the service and an engine process.
 
-Messages are pickled over a socket pair that only those two hold. The engine first sends its
-`ModelInfo`, once it is warm. After that each request carries a ticket number, and its answer
-carries the same one, because answers may come out of order. Any answer may be an error.
+Messages are pickled over a socket pair that only those two hold. The engine sends a `Ping` now
+and then while it loads, and its `ModelInfo` once it is warm. After that each request carries a
+ticket number, and its answer carries the same one, because answers may come out of order. Any
+answer may be an error.
 """
 
 import pickle
@@ -87,7 +88,12 @@ class EndTuning:
     job_id: str
 
 
-Request = Open | Update | Feed | Close | Job[Any] | Tune | Lift | EndTuning
+@dataclass(frozen=True)
+class Ping:
+    """An engine that has not hung answers it between two steps."""
+
+
+Request = Ping | Open | Update | Feed | Close | Job[Any] | Tune | Lift | EndTuning
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,9 @@ from typing import Any, NamedTuple
 from earwise.base.errors import EarwiseError
 from earwise.base.steps import Steps
 from earwise.base.units import Seconds
+from earwise.decoding.biased_graph import BiasedGraph
 from earwise.interface.results import Result
+from earwise.learning.learner import Learner
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
 from earwise.online.jobs import job_steps, start_decoder
@@ -85,6 +87,8 @@ class Scheduler:
     ) -> None:
         self._model, self._answer, self._clock = model, answer, clock
         self._streams: dict[str, OnlineDecoder] = {}
+        self._graphs: dict[str, dict[int, BiasedGraph]] = {}
+        """By stream and participant. They are built here in steps, and the stream finds them."""
         self._waiting: deque[_Task] = deque()
         self._held: deque[_Task] = deque()  # live audio that came while a flush had priority
         self._tuning: dict[str | None, _Tuning] = {}
@@ -100,7 +104,7 @@ class Scheduler:
             task = _Task(ticket, request.job_id, False, -math.inf, self._handle(request.job))
             self._tuning[request.job_id] = _Tuning(task, request.is_requested)
             return
-        stream_id = request.stream_id if isinstance(request, Feed) else None
+        stream_id = request.stream_id if isinstance(request, Open | Update | Feed) else None
         is_live = isinstance(request, Feed) and request.time_limit is not None
         is_flush = isinstance(request, Feed) and request.flush
         urgent_until = self._clock() + FLUSH_PRIORITY if is_flush else -math.inf
@@ -181,15 +185,23 @@ class Scheduler:
     def _handle(self, request: Request) -> Steps[object]:
         match request:
             case Open():
+                graphs = self._graphs[request.stream_id] = {}
+                for number, who in enumerate(request.setup.participants):
+                    graphs[number] = yield from Learner(
+                        self._model, who.stats, who.terms
+                    ).opening_graph()
                 self._streams[request.stream_id] = start_decoder(self._model, request.setup)
                 if request.setup.options.language != ENGLISH:  # now, so that it is not lag
                     yield from job_steps(self._model, LoadLanguages(), self._await)
             case Update(stream_id, stats, terms, participant):
+                graph = yield from Learner(self._model, stats, terms).opening_graph()
+                self._graphs[stream_id][participant] = graph
                 self._streams[stream_id].update_speaker(stats, terms, participant)
             case Feed():
                 return (yield from self._feed(self._streams[request.stream_id], request))
             case Close():
                 self._streams.pop(request.stream_id, None)
+                self._graphs.pop(request.stream_id, None)
                 self._drop_tasks(request.stream_id)
             case Job():
                 return (yield from job_steps(self._model, request, self._await))

@@ -10,12 +10,15 @@ import selectors
 import signal
 import socket
 import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from earwise.base.errors import EarwiseError
 from earwise.model.folder import load_model
+from earwise.model.parts import Model
 from earwise.online.warmup import warm_up
 from earwise.tuning.weights import prepare_tuning
 from earwise_service.base.logs import start_logging
@@ -26,24 +29,22 @@ from earwise_service.engines.protocol import (
     TEACHER_VARIABLE,
     TUNE_VARIABLE,
     ModelInfo,
+    Ping,
     frame,
 )
 from earwise_service.engines.scheduler import Scheduler
 
+_PING_SECONDS = 0.25
+
 
 def run(connection: socket.socket, model_name: str, weights: Path | None) -> None:
     """Serve until the service closes its end, or dies."""
-    proposer, teacher = map(os.environ.get, (PROPOSER_VARIABLE, TEACHER_VARIABLE))
     try:
-        model = load_model(model_name, weights, proposer, teacher)
-        if os.environ.get(TUNE_VARIABLE) != "off":
-            prepare_tuning(model)
-        if os.environ.get(MULTILINGUAL_VARIABLE) and model.proposer:
-            model.proposer.multilingual.load()
+        with _pinging(connection):
+            model = _load(model_name, weights)
     except EarwiseError as error:
         connection.sendall(frame(error))
         return
-    warm_up(model)
     info = ModelInfo(
         model.name,
         model.id,
@@ -65,6 +66,33 @@ def run(connection: socket.socket, model_name: str, weights: Path | None) -> Non
             else:
                 (length,) = LENGTH.unpack(_receive(connection, LENGTH.size))
                 scheduler.submit(*pickle.loads(_receive(connection, length)))
+
+
+def _load(model_name: str, weights: Path | None) -> Model:
+    proposer, teacher = map(os.environ.get, (PROPOSER_VARIABLE, TEACHER_VARIABLE))
+    model = load_model(model_name, weights, proposer, teacher)
+    if os.environ.get(TUNE_VARIABLE) != "off":
+        prepare_tuning(model)
+    if os.environ.get(MULTILINGUAL_VARIABLE) and model.proposer:
+        model.proposer.multilingual.load()
+    warm_up(model)
+    return model
+
+
+@contextlib.contextmanager
+def _pinging(connection: socket.socket) -> Iterator[None]:
+    def ping() -> None:
+        with contextlib.suppress(ConnectionError):
+            while not is_done.wait(_PING_SECONDS):
+                connection.sendall(frame(Ping()))
+
+    is_done = threading.Event()
+    (thread := threading.Thread(target=ping)).start()
+    try:
+        yield
+    finally:
+        is_done.set()
+        thread.join()
 
 
 def _receive(connection: socket.socket, size: int) -> bytearray:

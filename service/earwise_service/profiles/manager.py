@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from earwise.base.errors import LaterFormatError, ProfileError
 from earwise.base.units import Seconds
@@ -19,6 +19,7 @@ from earwise.profile.encoding import (
 from earwise.profile.examples import Summary
 from earwise.profile.history import source_of
 from earwise.profile.inheritance import inheriting, without_text
+from earwise.profile.journal import base_name
 from earwise.profile.parts import (
     ADAPTERS_PREFIX,
     DAMAGED_PREFIX,
@@ -44,10 +45,10 @@ from earwise_service.profiles.stored_speaker import (
     cached_segment_name,
     stored_record,
     stored_tuning,
-    stored_voice,
     stored_words,
 )
 from earwise_service.profiles.tunable_speaker import TunableSpeaker, can_resume
+from earwise_service.profiles.voices import StoredVoices, VoiceCache
 from earwise_service.stores import open_store
 from earwise_service.stores.base import Kind, ProfileKey, Store, Transaction
 
@@ -62,11 +63,15 @@ class Profiles:
     """Whether the speaker's history, the text of their recent finals, is stored."""
     example_seconds: Seconds = 0.0
     """How long an example is kept for tuning. With 0, none is gathered."""
+    cache: VoiceCache = field(default_factory=VoiceCache)
 
     def open(
         self, speaker: str, model_id: str, proposer_id: str | None = None, *, create: bool = True
     ) -> StoredSpeaker:
         key = self._create(speaker) if create else self._find(speaker)
+        return self.open_key(key, model_id, proposer_id)
+
+    def open_key(self, key: ProfileKey, model_id: str, proposer_id: str | None) -> StoredSpeaker:
         return StoredSpeaker(
             self.store,
             key,
@@ -75,6 +80,7 @@ class Profiles:
             self.keeps_wording,
             ADAPTERS_PREFIX + proposer_id if proposer_id else None,
             self.example_seconds if self.keeps_wording else 0.0,
+            self.cache,
         )
 
     def open_all(
@@ -175,46 +181,48 @@ class Profiles:
             if frozen:
                 profile.clear_items(Kind.LEASE)
 
-        self._transact(speaker, change)
+        self._transact(self._find(speaker), change)
 
     def reset(self, speaker: str) -> None:
         """Forget every voice and adapter, even one that was set aside. Keep the words."""
 
         def forget(profile: Transaction) -> None:
             for part in profile.part_names():
-                if part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
+                if part.startswith(VOICE_PREFIX) and part != base_name(part):
+                    profile.delete(part)
+                elif part.removeprefix(DAMAGED_PREFIX).startswith(VOICE_PREFIX):
                     profile.write(part, encode_voice(Voice()))
                 elif part.removeprefix(DAMAGED_PREFIX).startswith(ADAPTERS_PREFIX):
                     profile.delete(part)
             profile.clear_cache()
             profile.clear_items(Kind.EXAMPLE)
 
-        self._undo(speaker, forget)
+        self._undo(self._find(speaker), forget)
 
     def roll_back(self, speaker: str, model_id: str, segments: int) -> None:
         """Undo the last segments. The cache keeps only the segments that a voice still includes."""
-        part = VOICE_PREFIX + model_id
+        part, key = VOICE_PREFIX + model_id, self._find(speaker)
 
         def shorten_voice(profile: Transaction) -> None:
-            names = {part, *(n for n in profile.part_names() if n.startswith(VOICE_PREFIX))}
-            voices = {name: stored_voice(profile.read(name)) for name in names}
+            stored = StoredVoices(profile, key, self.cache)
+            voices = {name: stored.read(name) for name in {part, *stored.names()}}
             before = voices.pop(part)
             after = before.rolled_back(segments)
-            profile.write(part, encode_voice(after))
+            stored.write(part, after)
             spared = {cached_segment_name(part, i) for i in after.learnt_ids}
             # Another model may have learnt the same file, and its text would then be inherited.
             gone = {delta.id for delta in before.recent[len(after.recent) :]}
             sources = set(map(source_of, gone))
             for name, voice in voices.items():
                 if changed := without_text(voice, sources):
-                    profile.write(name, encode_voice(changed))
+                    stored.write(name, changed)
                 kept = (i for i in voice.learnt_ids if source_of(i) not in sources)
                 spared.update(cached_segment_name(name, i) for i in kept)
                 gone.update(i for i in voice.learnt_ids if source_of(i) in sources)
             profile.clear_cache(spared)
             _roll_back_tuning(profile, gone.difference(after.learnt_ids))
 
-        self._undo(speaker, shorten_voice)
+        self._undo(key, shorten_voice)
 
     def export(self, speaker: str) -> bytes:
         return encode_export(self._read(speaker).encode())
@@ -231,6 +239,10 @@ class Profiles:
     def erase(self, speaker: str) -> None:
         if not self.store.erase(self.tenant, speaker):
             raise _unknown(speaker)
+
+    def expire(self) -> None:
+        self.cache.expire()
+        self.store.expire()
 
     def _create(self, speaker: str) -> ProfileKey:
         record = encode_speaker(SpeakerRecord.new())
@@ -251,7 +263,7 @@ class Profiles:
 
         return recovering_from_damage(self.store, key, read)[0]
 
-    def _undo(self, speaker: str, change: Callable[[Transaction], None]) -> None:
+    def _undo(self, key: ProfileKey, change: Callable[[Transaction], None]) -> None:
         def dated_change(profile: Transaction) -> None:
             record = stored_record(profile).model_copy(update={"last_reset": time.time()})
             change(profile)
@@ -259,13 +271,12 @@ class Profiles:
             profile.clear_items(Kind.ROUND)
             profile.clear_items(Kind.LEASE)
 
-        self._transact(speaker, dated_change)
+        self._transact(key, dated_change)
 
     def _summaries(self, key: ProfileKey) -> list[Summary]:
         return [listed.summary for listed in listing(self.store.items(key, Kind.EXAMPLE)).values()]
 
-    def _transact(self, speaker: str, work: Callable[[Transaction], None]) -> None:
-        key = self._find(speaker)
+    def _transact(self, key: ProfileKey, work: Callable[[Transaction], None]) -> None:
         recovering_from_damage(self.store, key, lambda: self.store.transact(key, work))
 
     def _update(self, key: ProfileKey, part: str, change: Callable[[bytes | None], bytes]) -> None:
@@ -281,6 +292,7 @@ def open_profiles(settings: Settings, cached_segment_seconds: Seconds = 0) -> It
             cached_segment_seconds,
             settings.keep_wording,
             settings.example_seconds,
+            VoiceCache(settings.most_streams),
         )
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from earwise.base.errors import FrozenError, ProfileError, UnknownSegmentError
@@ -11,22 +11,21 @@ from earwise.profile.encoding import (
     SpeakerRecord,
     decode_cached_segment,
     decode_speaker,
-    decode_voice,
     decode_words,
     encode_cached_segment,
-    encode_voice,
     encode_words,
 )
 from earwise.profile.examples import Example
 from earwise.profile.inheritance import inheriting
-from earwise.profile.parts import ADAPTERS_PREFIX, SPEAKER_PART, VOICE_PREFIX, WORDS_PART
+from earwise.profile.parts import ADAPTERS_PREFIX, SPEAKER_PART, WORDS_PART
 from earwise.profile.terms import Words
 from earwise.profile.tuning import Tuning
 from earwise.profile.tuning_encoding import decode_tuning, encode_tuning
-from earwise.profile.voice import CachedSegment, Delta, SupervisedUpdate, Voice
+from earwise.profile.voice import CachedSegment, SupervisedUpdate
 from earwise.session.speaker_state import SpeakerState
 from earwise_service.profiles.damage import recovering_from_damage
 from earwise_service.profiles.examples import StoredExamples
+from earwise_service.profiles.voices import StoredVoices, VoiceCache
 from earwise_service.stores.base import ProfileKey, Store, Transaction
 
 # A reset dated further ahead comes from a wrong clock, and must not stop adaptation until then.
@@ -45,45 +44,47 @@ class StoredSpeaker:
     adapters_part: str | None = None
     """None if the model has nothing to tune."""
     example_seconds: Seconds = 0.0
+    cache: VoiceCache = field(default_factory=VoiceCache)
     opened: float = field(default_factory=time.time)
 
+    def voices(self, profile: Transaction) -> StoredVoices:
+        return StoredVoices(profile, self.key, self.cache)
+
     def load(self) -> SpeakerState:
-        def read() -> SpeakerState:
-            parts = self.store.parts(self.key)
-            voice = inheriting(stored_voice(parts.pop(self.part, None)), readable_voices(parts))
-            frozen = SPEAKER_PART in parts and decode_speaker(parts[SPEAKER_PART]).frozen
+        def read(profile: Transaction) -> SpeakerState:
+            voices = self.voices(profile)
+            voice = inheriting(voices.read(self.part), voices.readable(but=self.part))
+            record, words, adapters = profile.read_all(
+                [SPEAKER_PART, WORDS_PART, self.adapters_part or ""]
+            )
+            frozen = record is not None and decode_speaker(record).frozen
             return SpeakerState(
                 voice,
-                stored_words(parts.get(WORDS_PART)),
+                stored_words(words),
                 frozen,
-                tuning=stored_tuning(parts.get(self.adapters_part or "")),
+                tuning=stored_tuning(adapters),
                 gathers=bool(self.adapters_part and self.example_seconds and not frozen),
             )
 
-        state, reports = recovering_from_damage(self.store, self.key, read)
+        state, reports = recovering_from_damage(
+            self.store, self.key, lambda: self.store.inspect(self.key, read)
+        )
         return replace(state, warnings=reports)
 
     def commit(self, segments: Sequence[CachedSegment], recording_id: str | None = None) -> None:
         """Segments that were recognised before the last reset or roll-back are dropped."""
-        segments = [
-            replace(
-                segment,
-                delta=segment.delta and self._storable(segment.delta),
-                wording=segment.wording if self.keeps_wording else "",
-            )
-            for segment in segments
-        ]
+        segments = segments if self.keeps_wording else list(map(without_wording, segments))
 
         def learn(profile: Transaction) -> None:
             if (record := stored_record(profile)).frozen:
                 return
-            voice = stored_voice(profile.read(self.part))
-            new = voice.unlearnt(
+            voices = self.voices(profile)
+            new = voices.read(self.part).unlearnt(
                 segment for segment in segments if not _reset_since(record, segment.made)
             )
             # A file that was partly forgotten is not marked as learnt, so it can be sent again.
             whole = None if _reset_since(record, self.opened) else recording_id
-            profile.write(self.part, encode_voice(voice.after(new, whole)))
+            voices.append(self.part, new, whole)
             for segment in new:
                 self._cache(profile, segment)
             self._gather(profile, new)
@@ -95,7 +96,7 @@ class StoredSpeaker:
         return replace(decode_cached_segment(stored), from_store=True) if stored else None
 
     def apply_update(self, segment: CachedSegment, update: SupervisedUpdate) -> None:
-        delta = self._storable(update.delta)
+        delta = update.delta if self.keeps_wording else update.delta.wordless()
 
         def learn(profile: Transaction) -> None:
             if stored_record(profile).frozen:
@@ -104,17 +105,15 @@ class StoredSpeaker:
                 cached_segment_name(self.part, segment.id)
             ):
                 raise UnknownSegmentError("id: the segment was forgotten while it was corrected")
-            voice = stored_voice(profile.read(self.part)).corrected(delta, segment.delta)
+            voices = self.voices(profile)
+            voice = voices.read(self.part).corrected(delta, segment.delta)
             words = stored_words(profile.read(WORDS_PART)).with_learnt(segment.id, update.terms)
-            profile.write(self.part, encode_voice(voice))
+            voices.write(self.part, voice)
             profile.write(WORDS_PART, encode_words(words))
             self._cache(profile, replace(segment, delta=delta))
             _reopen(profile, self._revise_examples(profile, segment.id, update))
 
         self.store.transact(self.key, learn)
-
-    def _storable(self, delta: Delta) -> Delta:
-        return delta if self.keeps_wording else delta.wordless()
 
     def _cache(self, profile: Transaction, segment: CachedSegment) -> None:
         if self.cached_segment_seconds:
@@ -122,6 +121,7 @@ class StoredSpeaker:
                 cached_segment_name(self.part, segment.id),
                 encode_cached_segment(segment),
                 self.cached_segment_seconds,
+                shared=segment.delta.stats.moments.tobytes() if segment.delta else b"",
             )
 
     def _gather(self, profile: Transaction, segments: Sequence[CachedSegment]) -> None:
@@ -152,6 +152,10 @@ class StoredSpeaker:
         return [example.id for example in new if example.differs_from(old.get(example.id))]
 
 
+def without_wording(segment: CachedSegment) -> CachedSegment:
+    return replace(segment, delta=segment.delta and segment.delta.wordless(), wording="")
+
+
 def cached_segment_name(voice_part: str, segment_id: str) -> str:
     return f"{voice_part} {segment_id}"
 
@@ -160,24 +164,12 @@ def stored_record(profile: Transaction) -> SpeakerRecord:
     return decode_speaker(profile.read(SPEAKER_PART) or b"")
 
 
-def stored_voice(stored: bytes | None) -> Voice:
-    return Voice() if stored is None else decode_voice(stored)
-
-
 def stored_words(stored: bytes | None) -> Words:
     return Words() if stored is None else decode_words(stored)
 
 
 def stored_tuning(stored: bytes | None) -> Tuning:
     return Tuning() if stored is None else decode_tuning(stored)
-
-
-def readable_voices(parts: Mapping[str, bytes]) -> Iterator[Voice]:
-    """A fault in another model's part, or a later format, must not stop this model's streams."""
-    for name, stored in parts.items():
-        if name.startswith(VOICE_PREFIX):
-            with contextlib.suppress(ProfileError):
-                yield decode_voice(stored)
 
 
 def _reopen(profile: Transaction, examples: Sequence[str]) -> None:

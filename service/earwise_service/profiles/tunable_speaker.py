@@ -12,9 +12,8 @@ from typing import Self
 
 from earwise.base.errors import FrozenError, ProfileError, StoreError
 from earwise.base.units import Seconds
-from earwise.profile.encoding import decode_voice, encode_voice
 from earwise.profile.examples import Example, Label
-from earwise.profile.parts import ADAPTERS_PREFIX, VOICE_PREFIX
+from earwise.profile.parts import ADAPTERS_PREFIX
 from earwise.profile.tuning import Round
 from earwise.profile.tuning_encoding import decode_round, encode_round, encode_tuning
 from earwise.session.speaker_state import SpeakerState
@@ -24,7 +23,6 @@ from earwise_service.profiles.damage import recovering_from_damage
 from earwise_service.profiles.examples import StoredExamples, listing, readable
 from earwise_service.profiles.stored_speaker import (
     StoredSpeaker,
-    readable_voices,
     stored_record,
     stored_tuning,
 )
@@ -78,12 +76,11 @@ class TunableSpeaker:
             examples = StoredExamples(profile)
             listed = examples.listed.get(example.id)
             if listed and listed.summary.label is not Label.TRUE:
-                voice = profile.read(self._speaker.part)
+                voices, part = self._speaker.voices(profile), self._speaker.part
                 examples.change(example)
                 examples.save()
-                if voice:
-                    reworded = decode_voice(voice).reworded(example.history_entry)
-                    profile.write(self._speaker.part, encode_voice(reworded))
+                if (voice := voices.read(part)).segments:
+                    voices.write(part, voice.reworded(example.history_entry))
 
         self._write(change)
 
@@ -113,8 +110,7 @@ class TunableSpeaker:
         part = ADAPTERS_PREFIX + self._proposer_id
 
         def finish(profile: Transaction) -> None:
-            names = (name for name in profile.part_names() if name.startswith(VOICE_PREFIX))
-            voices = readable_voices({name: profile.read(name) or b"" for name in names})
+            voices = self._speaker.voices(profile).readable()
             undoable = {delta.id for voice in voices for delta in voice.recent}
             tuning = stored_tuning(profile.read(part)).refreshed(profile.items(Kind.EXAMPLE))
             profile.write(part, encode_tuning(conclusion(tuning, undoable)))

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from typing import Any, ClassVar, Literal
 
@@ -15,12 +16,15 @@ from wyoming.ping import Pong
 from earwise.base.errors import AudioError, EarwiseError
 from earwise.interface.results import Final
 from earwise.whisper.languages import ENGLISH
+from earwise_common.results import Segment
 from earwise_common.spacing import join
+from earwise_service.base.errors import EngineError, NotReadyError
 from earwise_service.engines.protocol import ModelInfo
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 from earwise_service.protocols.segments import main_language
 from earwise_service.protocols.wyoming_events import Event, read_event
 from earwise_service.sessions.factory import SessionFactory
+from earwise_service.sessions.session import Results, Session
 
 _AUDIO = ("audio-start", "audio-chunk")
 
@@ -71,7 +75,7 @@ class _Connection:
                 requested.language = read_language([requested.language or ""])
             elif event.kind in _AUDIO:
                 with self._sessions.admission.slot("wyoming"):
-                    await self.send(await self._transcribe(requested, event))
+                    await self._transcribe(requested, event)
                 requested = _Transcribe()
             elif event.kind == "audio-stop":
                 await self.send(
@@ -84,27 +88,43 @@ class _Connection:
         async with self._sessions.admission.waiting():
             await async_write_event(message.event(), self._writer)
 
-    async def _transcribe(self, requested: _Transcribe, event: Event) -> Transcript:
+    async def _transcribe(self, requested: _Transcribe, event: Event) -> None:
+        """After an error, the words so far are still sent, with a warning that they are not all."""
+        format_, finals = event.fields(_Format), list[Segment]()
+
+        async def collect(results: Results) -> None:
+            async for result in results:
+                finals.extend([result.segment] if isinstance(result, Final) else [])
+
+        async with self._sessions.open(self._options(requested, format_)) as session:
+            try:
+                await self._listen(session, event, collect)
+            except EarwiseError as error:
+                if not isinstance(error, EngineError | NotReadyError):
+                    await collect(session.flush())
+                if finals:
+                    warnings = [f"the utterance was cut short: {error}", *await session.conclude()]
+                    await self.send(_transcript(requested, finals, warnings))
+                raise
+            warnings = await session.conclude()
+        await self.send(_transcript(requested, finals, warnings))
+
+    async def _listen(
+        self, session: Session, event: Event, collect: Callable[[Results], Awaitable[None]]
+    ) -> None:
         """Half a command could do harm, so a stop waits for the rest instead of cutting it off."""
         admission, format_ = self._sessions.admission, event.fields(_Format)
-        async with self._sessions.open(self._options(requested, format_)) as session:
-            finals = []
-            while event.kind != "audio-stop":
-                if event.kind not in _AUDIO:
-                    await self._answer(event)
-                elif event.fields(_Format) != format_:
-                    raise AudioError("the audio's format changed before audio-stop")
-                else:
-                    results = session.push(event.payload)
-                    finals += [r.segment async for r in results if isinstance(r, Final)]
-                admission.check_grace()
-                async with admission.waiting():
-                    event = await read_event(self._reader)
-            finals += [r.segment async for r in session.finish() if isinstance(r, Final)]
-            warnings = await session.conclude()
-        context = (requested.context or {}) | ({"warnings": warnings} if warnings else {})
-        language = main_language(finals, requested.language or ENGLISH)
-        return Transcript(join(final.text for final in finals), context or None, language)
+        while event.kind != "audio-stop":
+            if event.kind not in _AUDIO:
+                await self._answer(event)
+            elif event.fields(_Format) != format_:
+                raise AudioError("the audio's format changed before audio-stop")
+            else:
+                await collect(session.push(event.payload))
+            admission.check_grace()
+            async with admission.waiting():
+                event = await read_event(self._reader)
+        await collect(session.finish())
 
     def _options(self, requested: _Transcribe, format_: _Format) -> _Options:
         reader = QueryReader([])
@@ -127,6 +147,12 @@ class _Connection:
             await self.send(_info(self._sessions.pool.info))
         elif event.kind == "ping":
             await self.send(Pong(event.data.get("text")))
+
+
+def _transcript(requested: _Transcribe, finals: list[Segment], warnings: list[str]) -> Transcript:
+    context = (requested.context or {}) | ({"warnings": warnings} if warnings else {})
+    language = main_language(finals, requested.language or ENGLISH)
+    return Transcript(join(final.text for final in finals), context or None, language)
 
 
 def _info(served: ModelInfo) -> Info:

@@ -86,9 +86,7 @@ class Server(uvicorn.Server):
         """Uvicorn closes every socket at once, so streams are brought to an end before that."""
         logger.info("Stopping")
         await asyncio.gather(self._sessions.admission.close(), self._sessions.tuner.close())
-        await self._sessions.backlog.retry()
-        if lost := self._sessions.backlog.unstored:
-            logger.error("The store is still down: %d segment(s) are not learnt", lost)
+        await self._sessions.backlog.close()
         await super().shutdown(sockets)
 
     async def _serve_wyoming(self, port: int, stack: contextlib.AsyncExitStack) -> None:
@@ -101,7 +99,7 @@ class Server(uvicorn.Server):
     async def _sweep(self) -> None:
         while True:
             try:
-                await asyncio.to_thread(self._sessions.profiles.store.expire)
+                await asyncio.to_thread(self._sessions.profiles.expire)
             except StoreError as error:
                 logger.warning("Old features and spectra were not deleted: %s", error)
             await asyncio.sleep(_SWEEP_SECONDS)

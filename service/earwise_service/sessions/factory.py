@@ -16,7 +16,8 @@ from earwise_service.base.settings import Settings
 from earwise_service.decoders.remote import ForkServer
 from earwise_service.engines.pool import EnginePool
 from earwise_service.profiles.manager import Profiles
-from earwise_service.profiles.writer import Backlog
+from earwise_service.profiles.spool import Recipient
+from earwise_service.profiles.writer import Backlog, ProfileWriter
 from earwise_service.sessions.admission import Admission
 from earwise_service.sessions.session import Session
 from earwise_service.sessions.tuner import Tuner, Who
@@ -40,9 +41,26 @@ class SessionFactory:
 
     def open_speaker(self, name: str, *, create: bool = True) -> Speaker:
         """The stored profile, under the model being served. This blocks."""
-        model = self.pool.info
-        stored = self.profiles.open(name, model.id, model.proposer_id, create=create)
-        return self.tuner.watching(Who(self.profiles.tenant, name), stored)
+        return self.writer(name, create=create).open()
+
+    def writer(self, name: str, *, create: bool) -> ProfileWriter:
+        model, tenant = self.pool.info, self.profiles.tenant
+        recipient = Recipient(
+            tenant=tenant,
+            speaker=name,
+            model_id=model.id,
+            proposer_id=model.proposer_id,
+            creates=create,
+        )
+
+        def open_profile() -> Speaker:
+            return self.tuner.watching(Who(tenant, name), recipient.open(self.profiles))
+
+        return ProfileWriter(open_profile, self.backlog, recipient)
+
+    def writers(self, options: RequestOptions) -> Writers:
+        """Only `options.speaker` is created if it is new."""
+        return Writers(lambda name: self.writer(name, create=name == options.speaker), self.backlog)
 
     def details(self, name: str) -> SpeakerDetails:
         """This blocks."""
@@ -57,12 +75,11 @@ class SessionFactory:
         recording_id: str | None = None,
         references: Mapping[str, Voiceprint] | None = None,
     ) -> AsyncIterator[Session]:
-        """`make_plan` describes the last two. Only `options.speaker` is created if it is new."""
+        """`make_plan` describes the last two."""
         pool, model = self.pool, self.pool.info
         traits = ModelTraits(model.has_proposer, model.embedder, model.languages)
-        writers = Writers(
-            lambda name: self.open_speaker(name, create=name == options.speaker), self.backlog
-        )
+        writers = self.writers(options)
+        pool.wake()
         plan = await make_plan(pool, options, writers.load, traits, recording_id, references)
         audio_decoder = options.open_decoder(self.forks.decoders)
         session, ending = Session(pool, plan, writers, audio_decoder, self.settings.max_lag), None

@@ -1,5 +1,6 @@
 """Where speaker profiles are kept: Redis for deployments, SQLite for one machine."""
 
+import re
 from pathlib import Path
 
 from earwise.base.errors import OptionError
@@ -10,12 +11,15 @@ _SQLITE = "sqlite:///"
 
 def open_store(url: str) -> Store:
     """Connect, and fail now if the store cannot be used."""
-    if url.startswith(("redis://", "rediss://", "unix://")):
-        from earwise_service.stores.redis import RedisStore
+    if re.match(r"(rediss?(\+cluster|\+sentinel)?|unix)://", url):
+        from earwise_service.stores.redis.store import RedisStore
 
         return RedisStore(url)
     if url.startswith(_SQLITE) and url != _SQLITE:
         from earwise_service.stores.sqlite import SqliteStore
 
         return SqliteStore(Path(url.removeprefix(_SQLITE)).expanduser().absolute())
-    raise OptionError("store: expected redis://host:port/db or sqlite:///path")
+    raise OptionError(
+        "store: expected redis://host:port/db, redis+cluster://…, "
+        "redis+sentinel://… or sqlite:///path"
+    )

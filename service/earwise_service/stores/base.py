@@ -1,10 +1,11 @@
 """The small interface that every store offers. It keeps bytes, and knows nothing of speech."""
 
 import uuid
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
+Outcome = TypeVar("Outcome")
 Change = Callable[[bytes | None], bytes]
 MOST_CACHED_SEGMENTS = 32
 
@@ -47,14 +48,22 @@ class Transaction(Protocol):
 
     def read(self, part: str) -> bytes | None: ...
 
+    def read_all(self, parts: Sequence[str]) -> list[bytes | None]: ...
+
+    def read_head(self, part: str, size: int) -> bytes | None:
+        """Only its first bytes."""
+
     def write(self, part: str, value: bytes) -> None: ...
 
     def delete(self, part: str) -> None: ...
 
     def is_cached(self, name: str) -> bool: ...
 
-    def cache(self, name: str, value: bytes, seconds: float) -> None:
-        """Cache a segment for this long. Only the last `MOST_CACHED_SEGMENTS` stay."""
+    def cache(self, name: str, value: bytes, seconds: float, shared: bytes = b"") -> None:
+        """Cache a segment for this long. Only the last `MOST_CACHED_SEGMENTS` stay.
+
+        `shared` is a piece of it that may also be in a part just written, and so is sent only once.
+        """
 
     def clear_cache(self, spared: Collection[str] = ()) -> None:
         """Delete all cached segments but those named."""
@@ -89,6 +98,9 @@ class Store(Protocol):
     def parts(self, key: ProfileKey) -> dict[str, bytes]: ...
 
     def read(self, key: ProfileKey, part: str) -> bytes | None: ...
+
+    def inspect(self, key: ProfileKey, work: Callable[[Transaction], Outcome]) -> Outcome:
+        """Let `work` read the parts as they are at one moment. It may rerun, and must not write."""
 
     def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> bool:
         """Make all of `work`'s changes or none. `work` may rerun.

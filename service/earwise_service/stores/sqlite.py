@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from earwise_service.stores.base import (
     MOST_CACHED_SEGMENTS,
     Item,
     Kind,
+    Outcome,
     ProfileKey,
     Store,
     Transaction,
@@ -91,6 +92,10 @@ class SqliteStore(Store):
         with self._transaction() as database:
             return _read(database, key, part)
 
+    def inspect(self, key: ProfileKey, work: Callable[[Transaction], Outcome]) -> Outcome:
+        with self._transaction() as database:
+            return work(_Transaction(database, key))
+
     def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> bool:
         with self._transaction(write=True) as database:
             transaction = _Transaction(database, key)
@@ -146,7 +151,7 @@ class SqliteStore(Store):
         """
         self._needs_rewrite = False
         try:
-            with closing(sqlite3.connect(self._path, _BUSY_SECONDS)) as database:
+            with closing(sqlite3.connect(self._path, timeout=_BUSY_SECONDS)) as database:
                 database.execute("PRAGMA secure_delete = ON")
                 database.execute("VACUUM")
                 database.execute(f"PRAGMA busy_timeout = {_CHECKPOINT_MILLISECONDS}")
@@ -161,7 +166,7 @@ class SqliteStore(Store):
     def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
         """Each transaction has its own connection, so that any thread may call."""
         try:
-            with closing(sqlite3.connect(self._path, _BUSY_SECONDS)) as database, database:
+            with closing(sqlite3.connect(self._path, timeout=_BUSY_SECONDS)) as database, database:
                 database.execute("PRAGMA foreign_keys = ON")
                 database.execute("PRAGMA secure_delete = ON")
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -182,6 +187,13 @@ class _Transaction:
     def read(self, part: str) -> bytes | None:
         return _read(self._database, self._key, part)
 
+    def read_all(self, parts: Sequence[str]) -> list[bytes | None]:
+        return list(map(self.read, parts))
+
+    def read_head(self, part: str, size: int) -> bytes | None:
+        query = "SELECT substr(value, 1, ?3) FROM parts WHERE generation = ?1 AND part = ?2"
+        return next((bytes(head or b"") for (head,) in self._run(query, part, size)), None)
+
     def write(self, part: str, value: bytes) -> None:
         self._run("INSERT OR REPLACE INTO parts VALUES (?, ?, ?)", part, value)
 
@@ -191,7 +203,7 @@ class _Transaction:
     def is_cached(self, name: str) -> bool:
         return bool(self._run("SELECT 1 FROM memos WHERE generation = ? AND name = ?", name))
 
-    def cache(self, name: str, value: bytes, seconds: float) -> None:
+    def cache(self, name: str, value: bytes, seconds: float, shared: bytes = b"") -> None:
         expires = time.time() + seconds
         self._run("INSERT OR REPLACE INTO memos VALUES (?, ?, ?, ?)", name, expires, value)
         self._run(

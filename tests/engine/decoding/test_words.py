@@ -12,7 +12,7 @@ from earwise.language.phones import PHONES, spell_phones
 from earwise.online.decoder import OnlineDecoder
 from earwise.profile.terms import MOST_LEARNT, Term, Words, weighted
 from earwise.profile.voice import NO_STATS
-from earwise.search.graft import graft
+from earwise.search.graft import grafting
 from earwise.text.style import Style
 from earwise_common.entries import Entry
 from earwise_common.results import Partial
@@ -78,7 +78,9 @@ def test_a_graft_adds_its_words_and_leaves_the_shared_arrays_alone(classic):
     (term,) = terms_of(classic, "Kubernetes")
     gates = classic.network.nodes[: len(PHONES)].copy()
     words = [(term.pronunciations, -7.0)]
-    network, language = graft(classic.network, classic.language, words, classic.acoustics.tying)
+    network, language = finish(
+        grafting(classic.network, classic.language, words, classic.acoustics.tying)
+    )
 
     word = len(classic.vocabulary)
     leaves = network.nodes["first_leaf"][network.nodes["word"] == word]

@@ -28,12 +28,19 @@ def store(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def replica(store):
-    with running("--model", "classic", "--store", store.url) as service:
+def spool(tmp_path_factory):
+    return tmp_path_factory.mktemp("spool")
+
+
+@pytest.fixture(scope="module")
+def replica(store, spool):
+    with running("--model", "classic", "--store", store.url, "--spool", spool) as service:
         yield service
 
 
-def test_what_is_learnt_while_redis_is_down_is_committed_once_when_it_returns(replica, store):
+def test_what_is_learnt_while_redis_is_down_is_committed_once_when_it_returns(
+    replica, store, spool
+):
     replica.stream(clip("weather"), speaker="ada")
     with replica.connect(speaker="ada") as client:
         store.stop()
@@ -61,6 +68,38 @@ def test_what_is_learnt_while_redis_is_down_is_committed_once_when_it_returns(re
     store.start()
     wait_until(lambda: replica.metric("unstored_segments") == 0, seconds=60)
     assert replica.profile("ada")["segments"] == 3
+    assert not list(spool.rglob("*.pending"))
+
+
+def test_what_is_learnt_while_redis_is_down_outlasts_the_service(replica, store, spool):
+    with running("--model", "classic", "--store", store.url, "--spool", spool) as service:
+        store.stop()
+        reply = service.upload(KITCHEN, speaker="patience").json()
+        assert "will be stored when the store is back:" in reply["warnings"][-1]
+        service.process.kill()
+    store.start()
+    wait_until(lambda: not list(spool.rglob("*.pending")), seconds=60)
+    assert replica.profile("patience")["segments"] == 1
+    assert "learnt before" in replica.upload(KITCHEN, speaker="patience").json()["warnings"][0]
+
+
+def test_a_hung_engine_is_replaced_and_idle_ones_are_unloaded(tmp_path):
+    flags = "--engine-timeout", 2, "--unload-after", 2, "--store", f"sqlite:///{tmp_path}/p.db"
+    with running("--model", "classic", *flags) as service:
+        with service.connect() as client:
+            client.send_audio(pcm(clip("weather")[:24_000]))
+            client.until("partial")
+            (hung,) = service.engines()
+            hung.suspend()
+            client.send_audio(pcm(clip("weather")[24_000:]))
+            assert spoken(client.end())[0].endswith("tomorrow morning")
+        assert not hung.is_running()
+        assert (restarts := service.metric("engine_restarts_total")) >= 1
+
+        wait_until(lambda: not service.engines(), seconds=60)
+        assert service.http.get("/readyz").is_success
+        assert "kitchen" in service.upload(KITCHEN).json()["text"]
+        assert service.metric("engine_restarts_total") == restarts
 
 
 def test_recognition_goes_on_while_redis_hangs(replica, store):
@@ -102,8 +141,8 @@ def test_a_damaged_profile_is_set_aside_and_reported(replica, store):
     replica.stream(clip("weather"), speaker="torn")
     with closing(open_store(store.url)) as opened:
         key = opened.find("default", "torn")
-        (part,) = [name for name in opened.parts(key) if name.startswith("voice:")]
-        damaged = opened.read(key, part)[:-9]
+        (part,) = [name for name in opened.parts(key) if name.startswith("voice:") and "+" in name]
+        damaged = opened.read(key, part)[9:]
         opened.update(key, part, lambda _: damaged)
         assert "set aside" in replica.upload(KITCHEN, speaker="torn").json()["warnings"][0]
         shown = replica.profile("torn")

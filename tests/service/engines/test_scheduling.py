@@ -4,9 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from earwise.interface.options import Checkpoint, StreamOptions
+import tunings
+from earwise.base.steps import finish
+from earwise.decoding import biased_graph
+from earwise.decoding.pronouncing import make_terms
+from earwise.interface.options import Checkpoint, Participant, StreamOptions
+from earwise.profile.terms import weighted
 from earwise.proposer.multilingual import Multilingual
+from earwise.search.graft import grafting
 from earwise.session.jobs import DecoderSetup
+from earwise_common.entries import Entry
 from earwise_service.engines.process import with_huge_pages
 from earwise_service.engines.protocol import Close, Feed, Open
 from earwise_service.engines.scheduler import FLUSH_PRIORITY, Scheduler
@@ -26,6 +33,7 @@ def opened(model, *names):
     scheduler = Scheduler(model, answers.__setitem__, clock)
     for name in names:
         scheduler.submit(0, Open(name, DecoderSetup(StreamOptions(), Checkpoint(name))))
+    run_out(scheduler)
     answers.clear()
     return scheduler, answers, clock
 
@@ -100,6 +108,23 @@ def test_loading_the_weights_for_other_languages_holds_up_nobody(default, monkey
     released.set()
     run_out(scheduler)
     assert list(answers) == [2, 1]
+
+
+def test_a_long_word_list_holds_up_nobody_and_is_grafted_once(default, monkeypatch):
+    entries = [Entry(default.vocabulary[number].title()) for number in range(1000, 61_000, 40)]
+    terms = weighted(finish(make_terms(default.pronouncer, entries))[0])
+    shapes, grafts = default.proposer.network.adapter_shapes, []
+    weights = {name: np.zeros(shape, np.float16) for name, shape in shapes.items()}
+    who = Participant(terms=terms, adapter=replace(tunings.adapter(), weights=weights))
+    monkeypatch.setattr(biased_graph, "grafting", lambda *a: grafts.append(1) or grafting(*a))
+    scheduler, answers, _ = opened(default, "talking")
+    scheduler.submit(1, Open("listing", DecoderSetup(StreamOptions(), Checkpoint("l"), (who,))))
+    for _ in range(8):
+        scheduler.step()
+    scheduler.submit(2, Feed("talking", clip("weather"), time_limit=1e6))
+    assert list(answers) == [2]
+    run_out(scheduler)
+    assert (answers[1], len(grafts)) == (None, 1)
 
 
 def test_silence_reaches_the_engine_in_fewer_messages_and_speech_wakes_it(service):

@@ -149,7 +149,7 @@ def test_a_teachers_text_enters_the_history_until_a_correction_replaces_it(profi
     ada.commit([replace(spoken, delta=replace(spoken.delta, stats=stats))])
     speaker = claim(profiles)
     speaker.relabel(example("a", Label.TEACHER, text="Taught 2."))
-    assert ada.load().voice.total().history == (("a", "Taught 2.", "taught two"),)
+    assert ada.load().voice.total().history == (("a", "Taught 2.", "taught two", "en"),)
     correct(ada, "a", "True.")
     speaker.relabel(example("a", Label.TEACHER, text="Taught again."))
     assert not any("Taught" in text for text in history())

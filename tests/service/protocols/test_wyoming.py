@@ -73,3 +73,11 @@ def test_what_is_no_event_or_too_large_is_refused_unread(service, line):
     with socket.create_connection(("127.0.0.1", service.wyoming_port), 60) as connection:
         connection.sendall(line + b"\n")
         assert Error.from_event(read_event(connection.makefile("rb"))).code == "bad_message"
+
+
+def test_an_utterance_that_an_error_breaks_keeps_its_words(service):
+    broken = [*utterance(clip("kitchen"))[:-1], AudioChunk(8000, 2, 1, bytes(320))]
+    reply, error = exchange(service, [Transcribe(context={"speaker": "broken"}), *broken], 2)
+    assert (transcript := Transcript.from_event(reply)).text == WRITTEN["kitchen"]
+    assert "cut short: the audio's format changed" in transcript.context["warnings"][0]
+    assert (Error.from_event(error).code, service.profile("broken")["segments"]) == ("bad_audio", 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 from earwise.base.errors import EarwiseError
 from earwise.interface.results import Final
@@ -13,6 +13,7 @@ from earwise.session.speaker_state import (
     SpeakerState,
     segment_to_commit,
 )
+from earwise_service.profiles.writer import ProfileWriter
 from earwise_service.sessions.factory import SessionFactory
 from earwise_service.sessions.writers import Writers
 
@@ -26,12 +27,8 @@ class DeferredLearning:
 
     def __init__(self, sessions: SessionFactory, options: RequestOptions) -> None:
         # Each profile is opened once, so that nothing is written to one that was deleted since.
-        @cache
-        def open_profile(name: str) -> Speaker:
-            return sessions.open_speaker(name, create=name == options.speaker)
-
-        self._options, self._writers = options, Writers(open_profile, sessions.backlog)
-        self.sessions = _ReadOnlyFactory(**vars(sessions), open_profile=open_profile)
+        self._options, self._writers = options, sessions.writers(options)
+        self.sessions = _ReadOnlyFactory(**vars(sessions), stored=self._writers)
 
     @property
     def problem(self) -> EarwiseError | None:
@@ -53,10 +50,10 @@ class DeferredLearning:
 
 @dataclass(frozen=True)
 class _ReadOnlyFactory(SessionFactory):
-    open_profile: Callable[[str], Speaker]
+    stored: Writers
 
-    def open_speaker(self, name: str, *, create: bool = True) -> Speaker:
-        return _ReadOnlySpeaker(partial(self.open_profile, name))
+    def writer(self, name: str, *, create: bool) -> ProfileWriter:
+        return ProfileWriter(partial(_ReadOnlySpeaker, self.stored[name].open), self.backlog)
 
 
 class _ReadOnlySpeaker(InMemorySpeaker):

@@ -1,0 +1,1 @@
+"""Profiles in one Redis server, behind Sentinel, or in a Redis Cluster."""
