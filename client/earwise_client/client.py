@@ -177,6 +177,9 @@ class Client:
             reply = self._http.request(method, path, **request)
         except httpx.TransportError as error:
             raise ServiceError(f"{self._url} cannot be reached: {error}") from error
+        except httpx.InvalidURL as error:  # httpx takes no address over 64 KB
+            why = f"the options do not fit in an address ({error}); shorten the prompt or the lists"
+            raise ServiceError(why, "bad_option") from error
         if reply.is_success:
             return reply
         problem = {"code": UNREACHABLE, "message": f"{self._url} answered {reply.status_code}"}
