@@ -11,6 +11,8 @@ from functools import partial
 from types import FrameType
 
 import uvicorn
+import websockets.http11
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from earwise.base.errors import OptionError, StoreError
 from earwise_service.base.keys import Keys
@@ -20,19 +22,33 @@ from earwise_service.server.app import create_app
 from earwise_service.sessions.factory import SessionFactory
 
 MOST_FRAME_BYTES = 16 * 2**20
+# A prompt of 10,000 characters takes up to 120 KB in a query, and word lists come beside it.
+_MOST_HEAD_BYTES = 2**18
 _TICK_SECONDS, _SWEEP_SECONDS = 1, 60
 _SPARE_THREADS = 32
 
 logger = logging.getLogger(__name__)
 
 
+class _Http(H11Protocol):
+    """Uvicorn's other parser, which it prefers if it is installed, takes no query over 64 KB."""
+
+    def send_400_response(self, msg: str) -> None:
+        if len(self.conn.trailing_data[0]) > _MOST_HEAD_BYTES:
+            msg = f"The address and the headers have more than {_MOST_HEAD_BYTES // 1024} KB."
+        super().send_400_response(msg)
+
+
 class Server(uvicorn.Server):
     def __init__(self, sessions: SessionFactory, keys: Keys) -> None:
         settings = sessions.settings
+        websockets.http11.MAX_LINE_LENGTH = _MOST_HEAD_BYTES  # uvicorn has no setting for it
         config = uvicorn.Config(
             create_app(sessions, keys),
             log_config=None,
             access_log=False,  # a query may hold a key or a prompt
+            http=_Http,
+            h11_max_incomplete_event_size=_MOST_HEAD_BYTES,
             # The pong of a client that is being held back waits behind its audio.
             ws_ping_timeout=None,
             ws_per_message_deflate=False,
