@@ -1,15 +1,15 @@
 """The checks that every route makes first: a connection's origin and its key."""
 
-import ipaddress
 from collections.abc import Collection
 from typing import Annotated
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from fastapi import Depends
 from starlette.requests import HTTPConnection
 
 from earwise_service.base.errors import OriginError
 from earwise_service.base.keys import Keys
+from earwise_service.routes.rebinding import check_host
 from earwise_service.sessions.factory import SessionFactory
 
 SUBPROTOCOLS = ("token", "realtime")
@@ -28,8 +28,8 @@ def admit_with(connection: HTTPConnection, key: str) -> SessionFactory:
     allowed, host = sessions.settings.allow_origin, connection.headers.get("host", "").lower()
     if "*" not in allowed:
         _check_origin(connection.headers.get("origin"), host, allowed)
-        if not keys.required and sessions.settings.is_loopback:
-            _check_host(host, allowed)
+        if not keys.required:
+            check_host(connection, sessions.settings)
     return sessions.for_tenant(keys.tenant(key))
 
 
@@ -46,21 +46,11 @@ def carried_key(connection: HTTPConnection) -> str:
 
 
 def _check_origin(origin: str | None, host: str, allowed: Collection[str]) -> None:
-    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}", *allowed):
+    # Some native clients send the socket's own address, which is no page's origin.
+    if origin is None or origin.lower().startswith(("ws://", "wss://")):
+        return
+    if origin.lower() not in (f"http://{host}", f"https://{host}", *allowed):
         raise OriginError(f"pages from {origin[:100]!r} need --allow-origin")
-
-
-def _check_host(host: str, allowed: Collection[str]) -> None:
-    """Any site can point its own name at 127.0.0.1, and so pass for this service's own page."""
-    try:
-        name = urlsplit(f"//{host}").hostname or "localhost"
-        known = ("localhost", *(urlsplit(origin).hostname for origin in allowed))
-        if name not in known and not name.endswith(".localhost"):
-            ipaddress.ip_address(name)
-    except ValueError:
-        raise OriginError(
-            f"the host name {host[:100]!r} needs --allow-origin, or else a key"
-        ) from None
 
 
 Admitted = Annotated[SessionFactory, Depends(admit)]

@@ -114,6 +114,11 @@ def test_only_its_own_page_and_listed_sites_may_call_from_a_browser(guarded, ori
         assert client.greeting.get("code") == (None if allowed else "forbidden_origin")
 
 
+def test_a_native_client_may_give_the_sockets_address_as_its_origin(service):
+    with service.connect({"Origin": f"ws://127.0.0.1:{service.port}"}) as client:
+        assert client.greeting["type"] == "ready"
+
+
 def test_with_no_key_a_strange_host_name_is_refused(service):
     for host, status in [("rebound.example", 403), ("localhost:1", 200), ("[::1]:1", 200)]:
         assert service.http.get("/v1/speakers", headers={"Host": host}).status_code == status
