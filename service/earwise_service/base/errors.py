@@ -67,6 +67,12 @@ class StoppingError(NotReadyError):
     code = "stopping"
 
 
+class ExpiredError(StoppingError):
+    """A connection has reached its greatest lifetime, and ends as it would at a shutdown."""
+
+    code = "connection_expired"
+
+
 class EngineError(EarwiseError):
     code = "engine_failed"
 

@@ -73,6 +73,7 @@ class Settings(BaseSettings):
     max_streams: PositiveInt | None = None
     max_upload_mb: PositiveFloat = 4096.0
     max_upload_hours: PositiveFloat = 24.0
+    max_connection_hours: PositiveFloat | None = None
     idle_seconds: float = Field(600.0, gt=0, le=7 * 86_400)
 
     @property

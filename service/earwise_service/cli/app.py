@@ -93,6 +93,9 @@ def serve(
     max_streams: Annotated[int | None, _limit("With uploads. Default: 16 a worker.")] = None,
     max_upload_mb: Annotated[float | None, _limit("Default: 4096.")] = None,
     max_upload_hours: Annotated[float | None, _limit("Default: 24.")] = None,
+    max_connection_hours: Annotated[
+        float | None, _limit("Of a live stream, which must then reconnect. Default: none.")
+    ] = None,
     idle_seconds: Annotated[float | None, _limit("With no message at all. Default: 600.")] = None,
     max_lag: Annotated[
         float | None, _limit("Seconds behind a live stream at which finals degrade. Default: 8.")

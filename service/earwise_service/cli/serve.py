@@ -33,7 +33,9 @@ def serve(settings: Settings) -> None:
         contextlib.closing(Spool(spool_folder, settings.store, profiles)) as spool,
         contextlib.closing(ForkServer(settings.log_format)) as forks,
     ):
-        admission = Admission(settings.most_streams, settings.idle_seconds)
+        admission = Admission(
+            settings.most_streams, settings.idle_seconds, settings.max_connection_hours
+        )
         pool = EnginePool(settings)
         tuner = Tuner(settings, pool, profiles, keys.tenants)
         sessions = SessionFactory(settings, pool, profiles, admission, Backlog(spool), forks, tuner)

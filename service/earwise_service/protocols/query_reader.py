@@ -36,6 +36,10 @@ class QueryReader:
     def one(self, name: str, default: str = "") -> str:
         return (self.all(name) or [default])[-1]
 
+    def peek(self, name: str) -> str:
+        """Like `one`, but the option is left to be read again."""
+        return self._values.get(name, [""])[-1]
+
     def flag(self, name: str) -> bool:
         if (value := _BOOLEANS.get(self.one(name).lower())) is None:
             raise OptionError(f"{name}: expected true or false")

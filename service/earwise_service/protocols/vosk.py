@@ -1,5 +1,6 @@
 """The Vosk server's WebSocket. Clients block on one reply to each frame, so there is just one."""
 
+import asyncio
 import contextlib
 import json
 import math
@@ -14,17 +15,19 @@ from earwise.base.errors import EarwiseError, explain
 from earwise.diarisation.voiceprint import NO_VOICEPRINT, Voiceprint
 from earwise.interface.results import Final
 from earwise_common.spacing import join
-from earwise_service.base.errors import MessageError, close_code
+from earwise_service.base.errors import MessageError, NotReadyError, close_code
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 from earwise_service.routes.access import admit_with, carried_key
 from earwise_service.routes.client_socket import ClientSocket
 from earwise_service.routes.paths import query_of
+from earwise_service.sessions.factory import SessionFactory
 from earwise_service.sessions.session import Results, Session
 
 Json = dict[str, Any]
 
 _USUAL_RATE = 8000
 _UNKNOWN = "[unk]"
+_PATIENCE_SECONDS, _POLL_SECONDS = 10.0, 0.1
 
 router = APIRouter()
 
@@ -58,7 +61,7 @@ class _OptionsWithVectors(_Options):
 async def recognise(socket: WebSocket) -> None:
     client = ClientSocket(socket)
     await client.accept()
-    with contextlib.suppress(WebSocketDisconnect):
+    with client, contextlib.suppress(WebSocketDisconnect):
         try:
             warnings = await _serve(socket, client)
         except EarwiseError as error:
@@ -71,6 +74,7 @@ async def recognise(socket: WebSocket) -> None:
 async def _serve(socket: WebSocket, client: ClientSocket) -> list[str]:
     # Telephony clients can be given nothing but an address.
     sessions = admit_with(socket, socket.query_params.get("key") or carried_key(socket))
+    await _wait_for_room(sessions)
     with sessions.admission.slot("vosk"):
         settings: Json = {}
         while isinstance(first := _parse(await client.receive()), _Command) and first.config:
@@ -79,6 +83,20 @@ async def _serve(socket: WebSocket, client: ClientSocket) -> list[str]:
         async with sessions.open(options := _options(socket, config)) as session:
             await _Handler(client, session, config, options.reports_voiceprints).run(first)
             return await session.conclude()
+
+
+async def _wait_for_room(sessions: SessionFactory) -> None:
+    """Vosk's own server refuses nobody, so its clients do not back off.
+
+    Jigasi, when it is refused, drops each half second of audio and connects again.
+    """
+    for _ in range(round(_PATIENCE_SECONDS / _POLL_SECONDS)):
+        sessions.admission.check_open()
+        with contextlib.suppress(NotReadyError):
+            sessions.pool.check_loaded()
+            if not sessions.admission.is_full:
+                return
+        await asyncio.sleep(_POLL_SECONDS)
 
 
 def _parse(message: bytes | str) -> bytes | _Command:

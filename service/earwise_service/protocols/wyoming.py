@@ -18,7 +18,7 @@ from earwise.interface.results import Final
 from earwise.whisper.languages import ENGLISH
 from earwise_common.results import Segment
 from earwise_common.spacing import join
-from earwise_service.base.errors import EngineError, NotReadyError
+from earwise_service.base.errors import EngineError, NotReadyError, StoppingError
 from earwise_service.engines.protocol import ModelInfo
 from earwise_service.protocols.query_reader import QueryReader, TranslatedOptions, read_language
 from earwise_service.protocols.segments import main_language
@@ -64,11 +64,12 @@ class _Connection:
         self, sessions: SessionFactory, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         self._sessions, self._reader, self._writer = sessions, reader, writer
+        self._expiry = sessions.admission.new_expiry()
 
     async def run(self) -> None:
         requested = _Transcribe()
         while True:
-            async with self._sessions.admission.listening():
+            async with self._sessions.admission.listening(self._expiry):
                 event = await read_event(self._reader)
             if event.kind == "transcribe":
                 requested = event.fields(_Transcribe)
@@ -100,7 +101,8 @@ class _Connection:
             try:
                 await self._listen(session, event, collect)
             except EarwiseError as error:
-                if not isinstance(error, EngineError | NotReadyError):
+                lacks_engine = isinstance(error, EngineError | NotReadyError)
+                if isinstance(error, StoppingError) or not lacks_engine:
                     await collect(session.flush())
                 if finals:
                     warnings = [f"the utterance was cut short: {error}", *await session.conclude()]
@@ -121,8 +123,7 @@ class _Connection:
                 raise AudioError("the audio's format changed before audio-stop")
             else:
                 await collect(session.push(event.payload))
-            admission.check_grace()
-            async with admission.waiting():
+            async with admission.finishing(self._expiry):
                 event = await read_event(self._reader)
         await collect(session.finish())
 

@@ -33,7 +33,7 @@ async def stream(socket: WebSocket) -> None:
     client = ClientSocket(socket)
     # Accept first: browsers cannot read the reason for a refused handshake.
     await client.accept()
-    with contextlib.suppress(WebSocketDisconnect):
+    with client, contextlib.suppress(WebSocketDisconnect):
         try:
             await _serve(socket, client)
         except EarwiseError as error:

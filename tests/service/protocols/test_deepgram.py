@@ -1,6 +1,8 @@
 import hashlib
+import io
 import json
 
+import av
 import pytest
 from deepgram import DeepgramClient, DeepgramClientEnvironment
 from deepgram.core.api_error import ApiError
@@ -82,7 +84,85 @@ def test_keyterms_can_be_changed_on_the_way(service):
     frames = [*({"type": "Configure", "keyterms": terms} for terms in lists), pcm(clip("meeting"))]
     taken, refused, final, _ = exchange(service, f"{RAW}&punctuate=true", frames)
     assert (taken.type, refused.type) == ("ConfigureSuccess", "ConfigureFailure")
+    assert taken.keyterms == ["New Project"]
     assert "New Project" in text(final)
+
+
+def test_a_change_of_features_is_not_reported_as_made(service):
+    asked = [{"punctuate": True, "numerals": False}, {"numerals": True}]
+    frames = [{"type": "Configure", "features": features} for features in asked]
+    frames.append(frames[-1] | {"keyterms": []})
+    same, changed, mixed, _ = exchange(service, f"{RAW}&punctuate=true", frames)
+    assert (same.type, same.keyterms, changed.type) == (
+        "ConfigureSuccess",
+        None,
+        "ConfigureFailure",
+    )
+    assert (mixed.keyterms, mixed.warnings) == ([], [changed.description])
+    assert "numerals" in changed.description
+
+
+def test_without_endpointing_finals_still_come_but_end_no_turn(service):
+    frames = [pcm(clip("kitchen")) + pcm(silence(2)), {"type": "Finalize"}]
+    spoken, rest = finals(exchange(service, f"{RAW}&endpointing=false&passes=1", frames))
+    assert (text(spoken), spoken.speech_final, spoken.from_finalize) == (
+        TEXTS["kitchen"],
+        False,
+        False,
+    )
+    assert (text(rest), rest.speech_final) == ("", True)
+
+
+def test_an_empty_message_closes_the_stream_unless_more_follows(service):
+    with service.socket(f"{RAW}&passes=1") as socket:
+        for frame in (b"", pcm(clip("kitchen")), b""):
+            socket.send(frame)
+        result, metadata = (json.loads(socket.recv(60)) for _ in range(2))
+    assert result["channel"]["alternatives"][0]["transcript"] == TEXTS["kitchen"]
+    assert metadata["type"] == "Metadata"
+
+
+@pytest.mark.parametrize(
+    ("layout", "options"),
+    [("mono", {"application": "voip", "b": "12k"}), ("stereo", {"frame_duration": "60"})],
+)
+def test_opus_may_come_as_bare_packets(service, layout, options):
+    with av.open(io.BytesIO(opus_file(layout, options))) as file:
+        packets = [bytes(packet) for packet in file.demux() if packet.size]
+    path = "/v1/listen?encoding=opus&sample_rate=48000&passes=1"
+    result, metadata = exchange(service, path, [*packets, {"type": "Finalize"}])
+    assert (text(result), metadata.model_extra) == (TEXTS["kitchen"], {})
+    assert metadata.duration == pytest.approx(len(clip("kitchen")) / 16_000, abs=0.1)
+
+
+def opus_file(layout, options):
+    file = io.BytesIO()
+    with av.open(file, "w", format="ogg") as output:
+        track = output.add_stream("libopus", rate=16_000, layout=layout, options=options)
+        frame = av.AudioFrame.from_ndarray(clip("kitchen")[None], format="flt", layout="mono")
+        frame.sample_rate, frame.pts = 16_000, 0
+        output.mux([*track.encode(frame), *track.encode(None)])
+    return file.getvalue()
+
+
+def test_opus_may_still_come_in_a_container_but_nothing_else_passes_for_it(service):
+    file, path = encode(clip("kitchen"), "webm", "libopus", 48_000), "/v1/listen?encoding=opus"
+    result, _ = exchange(service, f"{path}&passes=1", [file[:1], file[1:]])
+    assert text(result) == TEXTS["kitchen"]
+    with service.socket(path) as socket:
+        socket.send(b"\xff" * 100)
+        assert "one Opus packet" in json.loads(socket.recv(60))["description"]
+
+
+def test_a_wav_upload_may_name_its_encoding_and_fillers_are_an_option(service, listen):
+    file = encode(clip("kitchen"), "wav", "pcm_s16le", 8000)
+    reply = listen.media.with_raw_response.transcribe_file(
+        request=file, encoding="linear16", filler_words=True
+    )
+    assert reply.data.results.channels[0].alternatives[0].transcript == TEXTS["kitchen"]
+    assert "earwise-warnings" not in reply.headers
+    with pytest.raises(ApiError, match="sample_rate: it is needed"):
+        listen.media.transcribe_file(request=pcm(clip("kitchen")), encoding="linear16")
 
 
 def test_a_prerecorded_reply_has_the_shape_that_the_sdk_declares(service):

@@ -50,7 +50,7 @@ def test_the_socket_recognises_corrects_and_warns(service, samples):
 def test_openai_detects_and_translates(service, file):
     with openai.OpenAI(base_url=f"{service.url}/v1", api_key="any", max_retries=0) as client:
         given = {"model": "any", "file": file, "response_format": "verbose_json"}
-        reply = client.audio.transcriptions.create(language="auto", **given)
+        reply = client.audio.transcriptions.create(languages=["es", "fr"], **given)
         assert (reply.text, reply.language) == (SPANISH, "spanish")
         reply = client.audio.translations.create(**given)
         assert ("reserve" in reply.text or "book" in reply.text, reply.language) == (
@@ -66,11 +66,12 @@ def test_realtime_takes_the_sessions_language(service, samples):
         assert session.commit().transcript == SPANISH
 
 
-def test_deepgram_detects_the_language(service, file):
+@pytest.mark.parametrize("asked", [{"detect_language": True}, {"language": "multi"}])
+def test_deepgram_detects_the_language(service, file, asked):
     http, ws = service.url, service.url.replace("http", "ws")
     environment = DeepgramClientEnvironment(base=http, production=ws, agent=ws, agent_rest=http)
     media = DeepgramClient(api_key="any", environment=environment).listen.v1.media
-    (channel,) = media.transcribe_file(request=file, detect_language=True).results.channels
+    (channel,) = media.transcribe_file(request=file, **asked).results.channels
     assert channel.detected_language == "es"
     assert channel.alternatives[0].transcript == SPANISH.lower().replace(",", "")[:-1]
 

@@ -16,6 +16,8 @@ def browser(tmp_path_factory):
     samples = np.concatenate([silence(1), clip("meeting"), silence(30)])
     voice.write_bytes(encode(samples, "wav", "pcm_s16le", 48_000))
     flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={voice}"]
+    names = ("rebound.test", "nas.lan", "nas")
+    flags.append("--host-resolver-rules=" + ",".join(f"MAP {name} 127.0.0.1" for name in names))
     path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=path, args=flags)

@@ -93,6 +93,15 @@ def test_a_full_service_refuses_with_a_hint_until_a_client_vanishes(limited):
         wait_until(lambda: second.receive()["type"] == "partial")
 
 
+def test_a_vosk_client_waits_for_room_and_loses_no_audio(limited):
+    with limited.connect(), limited.connect() as leaving, limited.socket("/") as vosk:
+        vosk.send(encode(clip("weather"), "wav", "pcm_s16le"))
+        vosk.send('{"eof" : 1}')
+        assert refusal(limited.upload(KITCHEN)) == (503, "overloaded")
+        leaving.end()
+        assert json.loads(list(vosk)[-1])["text"].endswith("tomorrow morning")
+
+
 @pytest.mark.parametrize("query", ["", "?progress=true"])
 def test_an_upload_whose_client_has_gone_is_given_up(limited, query):
     recognised, file = limited.metric("audio_seconds_total"), encode(silence(350), "flac", "flac")

@@ -19,6 +19,8 @@ class Wanted:
     interims: bool
     speech_starts: bool
     utterance_end_ms: int | None
+    endpoints: bool
+    """Whether a pause is reported as `speech_final`."""
 
 
 @dataclass
@@ -48,7 +50,7 @@ class LiveChannel:
             shapes.alternative([final.segment for final in finals], self.speakers),
             end,
             is_final=True,
-            speech_final=not self._is_speaking,
+            speech_final=not self._is_speaking and (self.wanted.endpoints or from_finalize),
             from_finalize=from_finalize,
         )
         self._finalised_until = end

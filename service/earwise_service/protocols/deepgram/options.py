@@ -14,9 +14,10 @@ _REFUSED = ("redact", "callback")
 # Clients ask for pauses of a few milliseconds, which would cut every word off from the next.
 _LEAST_PAUSE_MS, _MOST_PAUSE_MS = 500, 20_000
 _SPEAKER_TAG = "speaker:"
+RATE_IS_NEEDED = "sample_rate: it is needed with a raw encoding"
 
 
-def translate(reader: QueryReader) -> TranslatedOptions:
+def translate(reader: QueryReader, *, is_file: bool = False) -> TranslatedOptions:
     for name in _REFUSED:
         if any(value.lower() not in ("", "false") for value in reader.all(name)):
             raise OptionError(f"{name}: not supported")
@@ -39,8 +40,12 @@ def translate(reader: QueryReader) -> TranslatedOptions:
         punctuate=punctuate,
         capitalize=punctuate,
         digits=reader.flag("numerals") or smart,
-        **_audio(reader),
+        **_audio(reader, is_file),
     )
+
+
+def is_raw_without_rate(reader: QueryReader) -> bool:
+    return reader.peek("encoding") in _RAW and not reader.peek("sample_rate")
 
 
 def _language(reader: QueryReader) -> str | None:
@@ -50,24 +55,23 @@ def _language(reader: QueryReader) -> str | None:
     return read_language(AUTO if c.lower() == "true" else c for c in choices) or language
 
 
-def _audio(reader: QueryReader) -> dict[str, object]:
+def _audio(reader: QueryReader, is_file: bool) -> dict[str, object]:
     encoding = reader.one("encoding")
     rate, channels = reader.number("sample_rate"), reader.number("channels")
-    if encoding in _CONTAINED:
+    # The SDK can name a file's encoding, but has no way to give its rate.
+    if encoding in _CONTAINED or (encoding in _RAW and is_file and rate is None):
         return {"encoding": "auto"}
     if encoding not in _RAW:
         raise OptionError(f"encoding: expected one of {', '.join(_RAW)}, or none for a container")
     if rate is None:
-        raise OptionError("sample_rate: it is needed with a raw encoding")
+        raise OptionError(RATE_IS_NEEDED)
     return {"encoding": _RAW[encoding], "sample_rate": rate, "channels": channels}
 
 
 def _pause(reader: QueryReader) -> int | None:
     requested = reader.one("endpointing").lower()
-    if requested in ("", "true"):
+    if requested in ("", "true", "false"):  # with false, finals still come, but end no turn
         return None
-    if requested == "false":
-        return _MOST_PAUSE_MS
     if not re.fullmatch("[0-9]{1,9}", requested):
         raise OptionError("endpointing: expected milliseconds, or false")
     if (pause := min(max(int(requested), _LEAST_PAUSE_MS), _MOST_PAUSE_MS)) != int(requested):

@@ -6,10 +6,16 @@ import uuid
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
 
+from earwise.audio.raw import HEADER_BYTES, header_kind
+from earwise.base.errors import OptionError
 from earwise.whisper.languages import AUTO
 from earwise_service.base.errors import RequestError
 from earwise_service.protocols.deepgram import shapes
-from earwise_service.protocols.deepgram.options import translate
+from earwise_service.protocols.deepgram.options import (
+    RATE_IS_NEEDED,
+    is_raw_without_rate,
+    translate,
+)
 from earwise_service.protocols.query_reader import QueryReader
 from earwise_service.protocols.segments import main_language
 from earwise_service.routes.access import Admitted
@@ -26,10 +32,15 @@ async def listen(request: Request, sessions: Admitted) -> JSONResponse:
     if request.headers.get("content-type", "").lower().startswith("application/json"):
         raise RequestError("url: nothing is downloaded; send the audio itself as the body")
     reader = QueryReader(query_of(request))
-    wants_utterances, options = reader.flag("utterances"), translate(reader)
+    lacks_rate = is_raw_without_rate(reader)
+    wants_utterances, options = reader.flag("utterances"), translate(reader, is_file=True)
     with sessions.admission.slot("deepgram"):
-        async with uploaded_file(request) as file, transcribing(sessions, file, options) as work:
-            transcript = await work.complete(request.is_disconnected)
+        async with uploaded_file(request) as file:
+            if lacks_rate and not header_kind(file.read(HEADER_BYTES)):
+                raise OptionError(RATE_IS_NEEDED)
+            file.seek(0)
+            async with transcribing(sessions, file, options) as work:
+                transcript = await work.complete(request.is_disconnected)
 
     request_id, model = str(uuid.uuid4()), sessions.pool.info
     recording, speakers = work.recording, shapes.Speakers()

@@ -23,7 +23,7 @@ router = APIRouter()
 @router.websocket("/v1/realtime")
 async def realtime(socket: WebSocket) -> None:
     client, handler = ClientSocket(socket), None
-    with contextlib.suppress(WebSocketDisconnect):
+    with client, contextlib.suppress(WebSocketDisconnect):
         try:
             sessions, settings = await admit(socket), Settings.initial(query_of(socket))
             options = settings.options()
@@ -60,9 +60,9 @@ class _Handler:
             await self._send_session("session.created", [])
             while True:
                 await self._handle(await self._client.receive())
-        except (IdleError, StoppingError):
+        except (IdleError, StoppingError) as error:
             await self._turns.finish()
-            raise
+            raise type(error)(f"{error}. The first {self._buffer.duration} s were heard") from None
         except EarwiseError as error:
             await self._turns.fail(error)
             raise
