@@ -45,7 +45,7 @@ def test_transcribe_learns_the_same(both_ways, tmp_path, monkeypatch):
     shutil.copytree(CLIPS, "clips")
     flags = ("--speaker", "ada", "--format", "json", "--store", "sqlite:///WAY.db")
     local, spread = both_ways("transcribe", "clips", "gone.wav", *flags)
-    assert len(local.splitlines()) == 3
+    assert len(local.splitlines()) == len(list(CLIPS.glob("*.flac")))
     assert local == spread
     assert len(set(both_ways("transcribe", "clips"))) == 1
 
