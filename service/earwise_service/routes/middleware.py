@@ -1,5 +1,8 @@
 """Checks an HTTP request's key before its body is read, and limits the body's size."""
 
+import asyncio
+import contextlib
+
 from fastapi import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -12,6 +15,7 @@ from earwise_service.sessions.factory import SessionFactory
 _MEGABYTE = 2**20
 _MOST_JSON_BYTES = 16 * _MEGABYTE
 _TAKE_AUDIO = ("/transcribe", "/transcriptions", "/translations", "/listen", "/enrolments")
+_LINGER_SECONDS = 10
 
 
 def checking_requests(app: ASGIApp) -> ASGIApp:
@@ -25,7 +29,45 @@ def checking_requests(app: ASGIApp) -> ASGIApp:
                 return
         await app(scope, receive, send)
 
-    return guard
+    return _lingering(guard)
+
+
+def _lingering(app: ASGIApp) -> ASGIApp:
+    """Send an early reply at once, but discard the rest of the request before ending it.
+
+    A socket that is closed with unread data is reset, and whoever is still sending loses the reply.
+    """
+
+    async def linger(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await app(scope, receive, send)
+            return
+        headers = Request(scope).headers
+        is_unread = "transfer-encoding" in headers or headers.get("content-length", "0") != "0"
+        is_held_open = False
+
+        async def receiving() -> Message:
+            nonlocal is_unread
+            message = await receive()
+            is_unread = message.get("more_body", False)
+            return message
+
+        async def sending(message: Message) -> None:
+            nonlocal is_held_open
+            is_last = message["type"] == "http.response.body" and not message.get("more_body")
+            if is_last and is_unread:
+                is_held_open, message = True, {**message, "more_body": True}
+            await send(message)
+
+        await app(scope, receiving, sending)
+        if is_held_open:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_LINGER_SECONDS):
+                    while is_unread:
+                        await receiving()
+            await send({"type": "http.response.body"})
+
+    return linger
 
 
 def _bounded(request: Request, receive: Receive, sessions: SessionFactory) -> Receive:
