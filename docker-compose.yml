@@ -23,6 +23,14 @@ x-replica: &replica
 services:
   nginx:
     image: nginx:stable-alpine
+    # nginx does not read resolv.conf, and Docker and Podman have their name servers at different addresses.
+    command:
+      - sh
+      - -c
+      - |
+        awk '/^nameserver [0-9.]+$$/ { print "resolver", $$2, "valid=5s ipv6=off;"; exit }' \
+            /etc/resolv.conf > /tmp/resolver.conf
+        exec nginx -g 'daemon off;'
     # Set EARWISE_API_KEY and configure TLS before you publish this port beyond loopback.
     ports:
       - "127.0.0.1:8000:8080"

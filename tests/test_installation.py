@@ -9,15 +9,14 @@ import subprocess
 import sys
 import sysconfig
 import venv
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 
 import pytest
-import yaml
 
-from running import Service, environment, running, spoken
-from servers import program
-from support import ROOT, TEXTS, WRITTEN, clip, conversation, free_port, pcm, wait_until
+from proxies import REPLICAS, SERVICES, nginx
+from running import environment, running, spoken
+from support import ROOT, TEXTS, WRITTEN, clip, conversation, pcm, wait_until
 
 
 def run(*command, cwd=None, **variables):
@@ -103,13 +102,13 @@ def test_the_compose_file_works_as_plain_processes(image, tmp_path, redis_url):
     """From an empty cache: a start that is killed, then two at once. Only addresses differ."""
     steps, variables = image
     assert steps["USER"] != "root"
-    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-    names = [name for name, service in services.items() if "build" in service]
-    for name, value in services[names[0]]["environment"].items():
+    for name, value in SERVICES[REPLICAS[0]]["environment"].items():
         variables[name] = re.sub(r"\$\{\w+:-(.*)\}", r"\1", value)
     assert variables["EARWISE_STORE"] == "redis://redis:6379/0"
     variables |= {"EARWISE_STORE": redis_url, "EARWISE_HOST": "127.0.0.1"}
-    variables |= {name: str(tmp_path / name) for name in ("EARWISE_CACHE", "NUMBA_CACHE_DIR")}
+    folders = ("EARWISE_CACHE", "EARWISE_SPOOL", "NUMBA_CACHE_DIR")
+    assert all(variables[name].startswith(f"{steps['VOLUME']}/") for name in folders)
+    variables |= {name: str(tmp_path / name) for name in folders}
     del variables["HF_HOME"]
     start = partial(
         running, command=json.loads(steps["CMD"]), cwd=tmp_path, until=None, **variables
@@ -121,13 +120,13 @@ def test_the_compose_file_works_as_plain_processes(image, tmp_path, redis_url):
             process.kill()
 
     with ExitStack() as stack:
-        replicas = {name: stack.enter_context(start()) for name in names}
-        for replica in replicas.values():
+        replicas = [stack.enter_context(start()) for _ in REPLICAS]
+        for replica in replicas:
             replica.wait_for("/readyz")
             probe = json.loads(steps["HEALTHCHECK"].split("CMD")[1])
             run(*probe, **variables | {"EARWISE_PORT": str(replica.port)})
-        proxy = stack.enter_context(nginx(services["nginx"], replicas, tmp_path))
-        check_deployment(proxy, list(replicas.values()))
+        proxy = stack.enter_context(nginx(*(replica.port for replica in replicas)))
+        check_deployment(proxy, replicas)
 
 
 def check_deployment(proxy, replicas):
@@ -149,25 +148,3 @@ def check_deployment(proxy, replicas):
             proxy.upload(pcm(clip("kitchen")), encoding="s16le").json()["text"]
             == WRITTEN["kitchen"]
         )
-
-
-@contextmanager
-def nginx(service, replicas, folder):
-    port, config = free_port(), (ROOT / service["volumes"][0].split(":")[0]).read_text()
-    config = config.replace(
-        f"listen {service['ports'][0].split(':')[-1]}", f"listen 127.0.0.1:{port}"
-    )
-    for name, replica in replicas.items():
-        config = config.replace(f"{name}:8000", f"127.0.0.1:{replica.port}")
-    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    paths = "".join(f"{kind}_temp_path {folder / kind};" for kind in kinds)
-    config = config.replace("http {", "http {" + paths).replace("/dev/stdout", f"{folder}/access")
-    (folder / "nginx.conf").write_text(config)
-    alone = f"daemon off; master_process off; pid {folder}/pid;"
-    command = [program("nginx"), "-e", "stderr", "-c", folder / "nginx.conf", "-g", alone]
-    with subprocess.Popen(command) as process:
-        try:
-            (proxy := Service(process, port)).wait_for("/readyz")
-            yield proxy
-        finally:
-            process.kill()
