@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 AGENTS := .venv/agents
 
-.PHONY: serve test lint
+.PHONY: serve test lint check-image check-network
 
 serve: .venv/has-service
 	$(BIN)/earwise serve $(FLAGS)
@@ -15,6 +15,13 @@ lint: .venv/has-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# These two take minutes, so CI runs neither. CONTRIBUTING.md says what they need.
+check-image:
+	deploy/check-image.sh
+
+check-network: .venv/has-tools
+	$(BIN)/python tests/check_network.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
