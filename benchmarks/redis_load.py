@@ -24,6 +24,7 @@ from benchmarks.languages.systems import finals_of
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.audio.containers import read_file
+from earwise.base.units import SAMPLE_RATE
 from earwise.interface.options import Participant, StreamOptions
 from earwise.model.folder import load_model
 from earwise.model.parts import Model
@@ -42,10 +43,11 @@ def main(speech: Path, store: str, model: str = "default", minutes: int = 30) ->
     threadpool_limits(1)
     loaded, database = load_model(model), redis.Redis.from_url(store)
     sets = {"sentences": ("dev-other", 30), "single words": ("dev-drugs", 30)}
-    columns = ["s of speech in a final", "kB/s of speech", "Redis CPU, ms/s", "memory, MB"]
+    columns = ["s in a final", "kB/s", "kB/s without pauses", "Redis CPU, ms/s", "memory, MB"]
     print_head("A full profile", [*columns, "opening it, MB", "s", "again, MB"])
     for title, (name, files) in sets.items():
         finals = list(recognised(loaded, [u.audio for u in read_set(speech, name)[:files]]))
+        length = sum(len(f.frames) for f in finals) * loaded.front_end.frame_samples / SAMPLE_RATE
         with closing(open_store(store)) as opened:
             profiles, name = Profiles(opened, "default", _HOUR, True, _HOUR), uuid.uuid4().hex
             ids, empty = (loaded.id, loaded.proposer_id), totals(database)
@@ -67,12 +69,9 @@ def main(speech: Path, store: str, model: str = "default", minutes: int = 30) ->
                 )
             cpu, traffic, _ = (totals(database) - before - reading) / seconds
             profiles.erase(name)
-        cells = [
-            speech_in(finals) / len(finals),
-            traffic / 1e3,
-            cpu * 1e3,
-            *np.mean(samples, axis=0),
-        ]
+        share = speech_in(finals) / length
+        cells = [length / len(finals), traffic * share / 1e3, traffic / 1e3, cpu * share * 1e3]
+        cells += [*np.mean(samples, axis=0)]
         print_row(title, [f"{cell:.3g}" for cell in cells])
 
 

@@ -95,9 +95,9 @@ class Finaliser:
                 first_pass = yield from self._handed_to(learner, scorer, first_pass)
             hypothesis = yield from self._choose_words(learner, scorer, first_pass, closed)
             if hypothesis.is_command or not closed.must_be_command:
-                check = LanguageCheck()
-                if self._options.language == ENGLISH:
-                    check = yield from check_language(learner.model, hypothesis, closed.is_overdue)
+                check = yield from check_language(learner.model, hypothesis, closed.is_overdue)
+                if self._options.language == AUTO:  # the caller could do no better
+                    check = check._replace(other=None)
                 yield self._final(hypothesis, check, turn, closed.clock)
 
     def _in_other_language(

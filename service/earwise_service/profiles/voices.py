@@ -20,7 +20,7 @@ from earwise.profile.voice import CachedSegment, Voice
 from earwise_service.stores.base import ProfileKey, Transaction
 
 # A longer journal is folded less often, but takes more room and makes a stream slower to open.
-_MOST_BYTES, _MOST_ENTRIES = 8_000_000, 200
+_MOST_BYTES, _MOST_ENTRIES = 10_000_000, 200
 _ENTRIES_PER_READ = 16
 _REMEMBERED_SECONDS = 300.0
 

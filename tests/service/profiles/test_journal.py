@@ -12,6 +12,7 @@ from earwise.profile.parts import Parts
 from earwise.profile.voice import CachedSegment, Delta, SpeakerStats, SupervisedUpdate, Voice
 from earwise_service.profiles.manager import Profiles
 from earwise_service.stores import open_store
+from tunings import example
 
 PART = "voice:model"
 
@@ -70,11 +71,18 @@ def test_a_commit_sends_little_more_than_its_segment_however_large_the_profile(r
         return stats["total_net_input_bytes"] + stats["total_net_output_bytes"]
 
     with closing(open_store(redis_server.url)) as store:
-        ada = Profiles(store, cached_segment_seconds=600).open("ada", "model")
+        ada = Profiles(store, "default", 600, True, 600).open("ada", "model", "base")
+        ada.commit(
+            [
+                replace(segment(str(n)), delta=None, example=example(str(n), seconds=1))
+                for n in range(400)
+            ]
+        )
         ada.commit([segment(name, 5500, 5500, 129) for name in ("full", "fuller")])
-        before, new = traffic(), segment("new", 300, 5500, 129)
+        new = replace(segment("new", 300, 5500, 129), example=example("new", seconds=1))
+        before = traffic()
         ada.commit([new])
-        assert traffic() - before < 1.1 * new.delta.stats.size
+        assert traffic() - before < new.delta.stats.size + new.example.spectrum.size + 25_000
         assert (ada.find_segment("new").delta.stats.moments == new.delta.stats.moments).all()
 
 

@@ -18,14 +18,14 @@ from earwise_service.base import metrics
 from earwise_service.stores.base import Item, Kind, Outcome, ProfileKey, Store, Transaction
 from earwise_service.stores.redis import keys
 from earwise_service.stores.redis.primaries import RECEIPT_MILLISECONDS, find_primaries
-from earwise_service.stores.redis.transaction import RedisTransaction, unexpired
+from earwise_service.stores.redis.transaction import KnownIndices, RedisTransaction, unexpired
 from earwise_service.stores.redis.urls import read_url
 
 
 class RedisStore(Store):
     def __init__(self, url: str) -> None:
         where = read_url(url)
-        self._is_cluster = where.kind == "cluster"
+        self._is_cluster, self._indices = where.kind == "cluster", KnownIndices()
         with _as_store_error():
             self._primaries = find_primaries(where)
             (client := self._primaries.of("")).ping()
@@ -74,7 +74,7 @@ class RedisStore(Store):
 
     def inspect(self, key: ProfileKey, work: Callable[[Transaction], Outcome]) -> Outcome:
         def read(pipeline: Any) -> Outcome:
-            return work(RedisTransaction(pipeline, key, self._has_scripts))
+            return work(RedisTransaction(pipeline, key, self._has_scripts, self._indices))
 
         with _as_store_error():
             return self._primaries.run(
@@ -83,7 +83,7 @@ class RedisStore(Store):
 
     def transact(self, key: ProfileKey, work: Callable[[Transaction], object]) -> bool:
         def change(pipeline: Any) -> bool:
-            transaction = RedisTransaction(pipeline, key, self._has_scripts)
+            transaction = RedisTransaction(pipeline, key, self._has_scripts, self._indices)
             if exists := bool(pipeline.exists(keys.profile(key))):
                 work(transaction)
             transaction.queue()

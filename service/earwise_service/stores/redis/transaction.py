@@ -1,9 +1,12 @@
 """One attempt at a change to a profile, on a pipeline that watches its keys."""
 
+import hashlib
 import math
 import struct
 import time
+from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,8 +16,33 @@ from earwise_service.stores.redis import keys
 _EXPIRY = struct.Struct("<d")
 _HEAD = """local value = redis.call('HGET', KEYS[1], ARGV[1])
 return value and value:sub(1, ARGV[2])"""
+_DIGEST = """local flat, sum = redis.call('HGETALL', KEYS[1]), 0
+for i = 1, #flat, 2 do
+    sum = sum + tonumber(redis.sha1hex(flat[i] .. flat[i + 1]):sub(1, 10), 16)
+end
+return sum"""
 _SPLICE = """local shared = redis.call('HGET', KEYS[1], ARGV[1]):sub(ARGV[2], ARGV[3])
 redis.call('SET', KEYS[2], ARGV[4] .. shared .. ARGV[5], 'PX', ARGV[6])"""
+_MOST_INDICES = 256
+
+
+class KnownIndices:
+    """The latest indices of items. One is read again only if its digest in Redis has changed."""
+
+    def __init__(self) -> None:
+        self._indices = OrderedDict[str, dict[bytes, bytes]]()
+
+    def read(self, pipeline: Any, name: str) -> dict[bytes, bytes]:
+        """The caller puts its own changes into the result."""
+        index = dict(self._indices.pop(name, {}))
+        hashes = (hashlib.sha1(field + value).hexdigest() for field, value in index.items())
+        if not index or sum(int(h[:10], 16) for h in hashes) != pipeline.eval(_DIGEST, 1, name):
+            index = pipeline.hgetall(name)
+        self._indices[name] = index
+        with suppress(KeyError):  # another thread was quicker
+            while len(self._indices) > _MOST_INDICES:
+                self._indices.popitem(last=False)
+        return index
 
 
 class _Segment(NamedTuple):
@@ -29,14 +57,17 @@ class RedisTransaction:
     Scripts only save traffic, so a server that allows none still works.
     """
 
-    def __init__(self, pipeline: Any, key: ProfileKey, has_scripts: bool) -> None:
+    def __init__(
+        self, pipeline: Any, key: ProfileKey, has_scripts: bool, known: KnownIndices
+    ) -> None:
+        self._known = known
         self._pipeline, self._key, self._has_scripts = pipeline, key, has_scripts
         self._profile = keys.profile(key)
         self._parts: dict[str, bytes] = {}
         self._new_segments: dict[str, _Segment] = {}
         self._spared: set[str] | None = None
         self._commands: list[Callable[[], object]] = []
-        self._indices: dict[Kind, Mapping[bytes, bytes]] = {}
+        self._indices: dict[Kind, dict[bytes, bytes]] = {}
         self._lives: dict[str, int] = {}
         """For each index of items that is in use, the milliseconds that it must last."""
 
@@ -87,13 +118,16 @@ class RedisTransaction:
         life = max(math.ceil((item.expires - time.time()) * 1e3), 1)
         self._lives[index] = max(self._lives[index], life)
         self._later(pipeline.psetex, keys.item(self._key, kind, name), life, value)
-        self._later(pipeline.hset, index, name, _EXPIRY.pack(item.expires) + item.note)
+        listed = self._index(kind)[name.encode()] = _EXPIRY.pack(item.expires) + item.note
+        self._later(pipeline.hset, index, name, listed)
         self._later(pipeline.pexpire, index, self._lives[index])
 
     def clear_items(self, kind: Kind, spared: Collection[str] = ()) -> None:
         if names := [name for name in map(bytes.decode, self._index(kind)) if name not in spared]:
             self._later(self._pipeline.hdel, self._watch(kind), *names)
             self._later(self._pipeline.delete, *(keys.item(self._key, kind, n) for n in names))
+        for name in names:
+            del self._index(kind)[name.encode()]
 
     def queue(self) -> None:
         """Start the pipeline's transaction, and put the writes into it."""
@@ -131,9 +165,12 @@ class RedisTransaction:
                 return
         self._later(self._pipeline.psetex, name, life, value)
 
-    def _index(self, kind: Kind) -> Mapping[bytes, bytes]:
+    def _index(self, kind: Kind) -> dict[bytes, bytes]:
         if kind not in self._indices:
-            self._indices[kind] = self._pipeline.hgetall(self._watch(kind))
+            pipeline, name = self._pipeline, self._watch(kind)
+            self._indices[kind] = (
+                self._known.read(pipeline, name) if self._has_scripts else pipeline.hgetall(name)
+            )
         return self._indices[kind]
 
     def _watch(self, kind: Kind) -> str:
