@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from earwise.base.errors import LanguageError
 from earwise.text.segmentation import plain_words, word_spans
+from earwise.text.tidying import tidy
 from earwise.whisper.languages import language_code
 from earwise_common.spacing import join, width
 
@@ -41,6 +42,11 @@ def test_no_letter_is_lost_between_words(text):
 )
 def test_finals_are_joined_as_their_script_and_their_marks_ask(texts, joined):
     assert join(texts) == joined
+
+
+def test_a_joiner_stays_only_where_it_is_part_of_the_spelling():
+    for text in ("\u0645\u06cc\u200c\u0631\u0648\u0645", "\U0001f469\u200d\U0001f4bb"):
+        assert tidy(f"\u200d{text} a\u200db") == f"{text} ab"
 
 
 def test_a_wide_character_takes_two_columns_and_a_combining_one_none():
