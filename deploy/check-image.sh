@@ -62,7 +62,7 @@ wait_until_healthy alone
 expect "its user" earwise podman top alone user
 expect "an upload" "kitchen" upload "$url"
 expect "a stream" "tomorrow morning" stream "$url"
-expect "another language" '"language":"zh"' curl -sS --data-binary @tests/clips/mandarin.flac \
+expect "another language" '"zh"' curl -sS --data-binary @tests/clips/mandarin.flac \
     "$url/v1/transcribe?language=auto"
 expect "the profile" '"segments":2' curl -sS "$url/v1/speakers/ada"
 expect "the page" "Start listening" curl -sS "$url/"

@@ -140,8 +140,8 @@ def test_an_upload_gets_502_when_every_replica_is_down():
 
 
 def test_the_longest_prompt_passes(proxy):
-    query = urlencode({"prompt": "word " * 2000, "encoding": "s16le"})
-    assert post(proxy, f"/v1/transcribe?{query}", bytes(3200), KEY)[0] == 200
-    # Each of these takes 12 bytes. nginx answers this path itself, once it has read the query.
-    query = urlencode({"prompt": "\N{GRINNING FACE}" * 10_000})
-    assert post(proxy, f"/metrics?{query}", None, {})[0] == 404
+    """Each of these characters takes 12 bytes in a query."""
+    options = {"prompt": "\N{GRINNING FACE}" * 10_000, "encoding": "s16le"}
+    assert post(proxy, f"/v1/transcribe?{urlencode(options)}", bytes(3200), KEY)[0] == 200
+    with proxy.connect(KEY, **options) as client:
+        assert client.end() == []
