@@ -59,17 +59,17 @@ def checks(old: Replica, new: Replica) -> Iterator[tuple[str, bool]]:
         "the old one refuses to roll back what it cannot see",
         old.post("reset", segments=1) == 400,
     )
+    text = "The weather will be cold and clear tomorrow morning!"
+    is_corrected = (
+        old.post("corrections", id=name, text=text) == 200 and text.encode() in new.export()
+    )
+    yield "the old one corrects a final of the new one", is_corrected and new.segments == 2
     old.learn("meeting")
     yield "both have learnt", new.segments == 3
     yield (
         "the old one rolls back its own",
         old.post("reset", segments=1) == 200 and new.segments == 2,
     )
-    text = "The weather will be cold and clear tomorrow morning!"
-    is_corrected = (
-        old.post("corrections", id=name, text=text) == 200 and text.encode() in new.export()
-    )
-    yield "the old one corrects a final of the new one", is_corrected and new.segments == 2
     new.learn("meeting")
     new.http.put(f"{new.path}/profile", content=old.export())
     yield "an export by the old one is whole", new.segments == 3
