@@ -56,7 +56,7 @@ def traced(trace, store, **variables):
 
 def attempts(**variables):
     """Count the addresses, other than the store's, that any of the service's processes names."""
-    with TemporaryDirectory() as folder, Redis(folder) as store:
+    with TemporaryDirectory() as folder, Redis(Path(folder)) as store:
         with traced(trace := Path(folder, "trace"), store, **variables) as service:
             work(service)
             time.sleep(IDLE_SECONDS)
