@@ -45,7 +45,8 @@ def main(speech: Path, every: int = 20, streams: int = 4, url: str = "ws://127.0
     asyncio.run(callers())
     print(f"{len(delays)} words, {streams} streams at once")
     for title, values in zip(("first shown", "stable"), np.array(delays).T, strict=True):
-        print(f"{title}: mean {values.mean():.2f} s, 90% within {np.percentile(values, 90):.2f} s")
+        median, most = np.percentile(values, [50, 90])
+        print(f"{title}: median {median:.2f} s, mean {values.mean():.2f} s, 90% {most:.2f} s")
 
 
 async def speak(url: str, path: Path) -> list[Arrival]:

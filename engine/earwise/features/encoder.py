@@ -12,11 +12,13 @@ The output is not mean-normalised per speaker, as cepstra are, because that adds
 import copy
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from earwise.audio.containers import read_file
 from earwise.audio.spectrum import HOP_SAMPLES
@@ -139,16 +141,25 @@ class EncoderExtractor:
         self._primer_frames -= skipped
         return encoded[len(encoded) - chunk + skipped :]
 
+    def provisional(self) -> Floats | None:
+        mel = self._mel[2 * self._encoded_frames :]
+        frames = (len(mel) - MEL_OVERLAP) // 2
+        if frames <= self._primer_frames or self._position + frames > self._config.restart_frames:
+            return None
+        wanted = np.arange(self._primer_frames, frames)
+        return np.asarray(self._run(mel[: 2 * frames + MEL_OVERLAP], frames, wanted)[0])
+
+    def _run(self, mel: Floats, frames: int, wanted: NDArray[np.int64]) -> Sequence[Floats]:
+        positions = np.arange(self._position, self._position + frames, dtype=np.int64)
+        inputs = {"mel": mel, "positions": positions, "wanted": wanted, "mask": self._mask}
+        return list(self._session.run(None, inputs | self._cache))
+
     def _step(self, mel: Floats, frames: int) -> Floats:
         """Encode `frames` frames; cache and return those before the look-ahead."""
-        positions = np.arange(self._position, self._position + frames, dtype=np.int64)
         settled = frames - self._config.look_ahead_frames
-        inputs = {"mel": mel, "positions": positions, "wanted": np.arange(settled)}
-        encoded, *new_entries = self._session.run(
-            None, {**inputs, "mask": self._mask, **self._cache}
-        )
+        encoded, *new_entries = self._run(mel, frames, np.arange(settled))
         self._grow_cache(self._position + settled)
-        slots = positions[:settled] % len(self._mask)
+        slots = np.arange(self._position, self._position + settled) % len(self._mask)
         for ring, entries in zip(self._cache.values(), new_entries, strict=True):
             ring[:, slots] = entries[:, :settled]
         self._mask[slots] = 0

@@ -27,6 +27,11 @@ class FrameFeed:
         self._padding -= skipped
         return frames[skipped:]
 
+    def provisional(self) -> Floats | None:
+        """A guess at the frames that `delay` stands for."""
+        frames = self._extractor.provisional()
+        return None if frames is None or len(frames) <= self._padding else frames[self._padding :]
+
     def drain(self, rest: Samples) -> Floats:
         """Take less than a block, and return all frames up to a little past it."""
         size = self._front_end.block_samples

@@ -17,6 +17,9 @@ class Extractor(Protocol):
     def finish_with(self, frames: int) -> None:
         """Note that only this many more frames are needed for now, which may save work."""
 
+    def provisional(self) -> Floats | None:
+        """A guess at the frames that still wait for their right context. It changes no state."""
+
 
 class FrontEnd(Protocol):
     """A causal feature extractor, shared and read-only.

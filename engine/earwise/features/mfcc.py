@@ -140,5 +140,8 @@ class MfccExtractor:
         by_warp = spans.reshape(len(spans), -1, config.cepstra, config.orders)
         return by_warp.swapaxes(2, 3).reshape(len(spans), -1)
 
+    def provisional(self) -> None:
+        """These frames hardly wait."""
+
     def finish_with(self, frames: int) -> None:
         """Every block costs the same."""

@@ -5,6 +5,7 @@ is several ReLU layers and then a linear one.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -109,6 +110,12 @@ class Projector:
             Splicer(layer.offsets, layer.shape[0] // len(layer.offsets)) for layer in layers
         ]
 
+    def provisional(self, frames: Floats) -> Floats:
+        """Project as if the stream ended with these frames, and change no state."""
+        fork, delay = copy(self), sum(int(layer.offsets[-1]) for layer in self._layers)
+        fork._splicers = list(map(copy, self._splicers))
+        return fork.push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
+
     def push(self, frames: Floats) -> Floats:
         for depth, (layer, splicer) in enumerate(zip(self._layers, self._splicers, strict=True)):
             inputs, spliced = splicer.push(frames)
@@ -142,6 +149,10 @@ class _ProjectedExtractor:
     def push(self, block: Samples) -> Floats:
         frames = self.source.push(block)
         return self.projector.push(frames) if len(frames) else self.no_frames
+
+    def provisional(self) -> Floats | None:
+        frames = self.source.provisional()
+        return None if frames is None else self.projector.provisional(frames)
 
     def finish_with(self, frames: int) -> None:
         self.source.finish_with(frames)

@@ -82,5 +82,8 @@ class _WarpedExtractor:
         self.likelihoods.add(loud_shapes(frames, self.warps, self.cepstra))
         return np.hsplit(frames, self.warps)[self.likelihoods.best()]
 
+    def provisional(self) -> None:
+        """These frames hardly wait."""
+
     def finish_with(self, frames: int) -> None:
         self.source.finish_with(frames)

@@ -1,6 +1,7 @@
 """The online decoder: audio in, partials and finals out. All recognition goes through one."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ import numpy as np
 from earwise.acoustics.model import Scorer
 from earwise.audio.energy_gate import EnergyGate
 from earwise.base.steps import Wait, block_briefly
-from earwise.base.units import Floats, Samples, Seconds, to_seconds
+from earwise.base.units import Floats, Samples, Seconds, to_samples, to_seconds
 from earwise.decoding.first_pass import FirstPassResult, search_result
 from earwise.diarisation.voiceprint import Trace
 from earwise.features.feed import FrameFeed
@@ -27,12 +28,14 @@ from earwise.online.router import SpeakerRouter
 from earwise.online.short_speech import ShortSpeechCheck
 from earwise.profile.terms import Term
 from earwise.profile.voice import NO_STATS, SpeakerStats
-from earwise.search.decoder import PathWord
+from earwise.search.decoder import Decoder, PathWord
 from earwise.search.endpoints import Cut, Endpointer
 from earwise.search.speech_evidence import SpeechEvidence
 from earwise.whisper.languages import ENGLISH
 from earwise_common.results import Partial
 from earwise_common.samples import check_samples
+
+_LONGEST_PREVIEW = to_samples(0.6)  # more costs as much as the chunk, which is due next
 
 Work = Iterator[Result | None]
 """Yields results as they come, and None wherever a second pass can be suspended."""
@@ -92,6 +95,7 @@ class OnlineDecoder:
         self._samples = np.zeros(0, np.float32)
         self._frames = np.zeros((0, model.front_end.dimension), np.float32)
         self._last_partial = ""
+        self._shown_until = 0  # the frame, which after a preview lies ahead of the search
         self._partials = self._new_partials()
         self._has_new_frames = False
 
@@ -163,6 +167,32 @@ class OnlineDecoder:
         self._remainder, self._samples = self._remainder[:0], self._samples[:0]
         self._settled = self._received
 
+    def preview(self) -> list[Partial]:
+        """A partial that also covers the audio whose frames are not ready yet.
+
+        It searches provisional frames on a fork, so no final depends on whether it is called.
+        """
+        options = self._options
+        is_shown = options.has_partials and not options.phrases and self._finaliser.expects_english
+        is_current = self._decoder.frames == len(self._frames) and not self.is_skipping
+        is_cheap = self._feed.delay <= _LONGEST_PREVIEW
+        if (
+            not (is_shown and is_current and is_cheap)
+            or (frames := self._feed.provisional()) is None
+        ):
+            return []
+        if not self._decoder.frames:
+            self._refresh_language()
+        decoder, evidence = self._decoder.fork(), copy(self._speech_evidence)
+        scores, speaker_effect = self._scorer.score_with_effect(frames)
+        evidence.advance(scores, speaker_effect)
+        if self._search(decoder, scores):  # the words after that belong to the next segment
+            return []
+        words = decoder.partial()
+        return list(
+            self._show(self._spelt(words if evidence.confirms(words) else []), decoder.frames)
+        )
+
     def _may_have_words(self) -> bool:
         decoder = self._decoder
         return bool(
@@ -207,14 +237,20 @@ class OnlineDecoder:
         self._speech_evidence.advance(scores, speaker_effect)
         if self._options.language != ENGLISH:
             self._speech_evidence.discourage_pauses(scores)
+        cut = self._search(self._decoder, scores)
+        if cut and not cut.words:
+            return Cut(
+                self._short_speech.safe_cut(self._samples, self._decoder.frames, cut.frame), []
+            )
+        return cut
+
+    def _search(self, decoder: Decoder, scores: Floats) -> Cut | None:
+        """Advance as far as the first endpoint."""
         stride = self._endpointer.check_every
         for start in range(0, len(scores), stride):
-            self._decoder.advance(scores[start : start + stride])
-            if cut := self._endpointer.find_cut(self._decoder):
-                if cut.words:
-                    return cut
-                frame = self._short_speech.safe_cut(self._samples, self._decoder.frames, cut.frame)
-                return Cut(frame, [])
+            decoder.advance(scores[start : start + stride])
+            if cut := self._endpointer.find_cut(decoder):
+                return cut
         return None
 
     def _refresh_language(self) -> None:
@@ -233,10 +269,12 @@ class OnlineDecoder:
             yield from self._finalise(cut)
         else:
             yield from self._finalise_short_speech(cut)
+        self._shown_until = 0
         yield from self._partial([])
         length = cut.frame * self._frame_samples
         self._frames, self._samples = self._frames[cut.frame :], self._samples[length:]
         self._settled = min(self._settled + length, self._received)
+        self._shown_until = 0
         self._lm_state, self._partials = cut.history, self._new_partials()
         self._decoder.reset(cut.history)
         self._speech_evidence.reset()
@@ -290,7 +328,10 @@ class OnlineDecoder:
     def _partial(self, words: Sequence[PathWord]) -> Iterator[Partial]:
         """Yield a partial if its text has changed."""
         words = words if self._speech_evidence.confirms(words) and not self._options.phrases else []
-        yield from self._show(" ".join(self._biased_graph.spelling(word.word) for word in words))
+        yield from self._show(self._spelt(words), self._decoder.frames)
+
+    def _spelt(self, words: Sequence[PathWord]) -> str:
+        return " ".join(self._biased_graph.spelling(word.word) for word in words)
 
     def _multilingual_partial(self) -> Work:
         words, proposer, size = self._decoder.partial(), self._model.proposer, self._frame_samples
@@ -305,7 +346,9 @@ class OnlineDecoder:
             pauses = [(one.end * size, other.start * size) for one, other in pairwise(words)]
             language = self._finaliser.language
             text = yield from self._partials.text(network, self._samples, pauses, language)
-            yield from self._partial(words) if text is None else self._show(text)
+            yield from (
+                self._partial(words) if text is None else self._show(text, self._decoder.frames)
+            )
 
     def _new_partials(self) -> MultilingualPartials:
         proposer = self._model.proposer
@@ -313,10 +356,13 @@ class OnlineDecoder:
             self._options, proposer.config.merged_shares if proposer else ()
         )
 
-    def _show(self, text: str) -> Iterator[Partial]:
+    def _show(self, text: str, until: int) -> Iterator[Partial]:
+        if until < self._shown_until:
+            return
+        self._shown_until = until
         if text != self._last_partial:
             self._last_partial = text
-            yield Partial(self._finaliser.next_id, text, self._time(self._decoder.frames))
+            yield Partial(self._finaliser.next_id, text, self._time(until))
 
     def _time(self, frame: int) -> Seconds:
         return to_seconds(min(self._settled + int(frame) * self._frame_samples, self._received))

@@ -1,6 +1,7 @@
 """Incremental Viterbi decoding. The decoder takes scores; it knows nothing of their source."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,6 +89,14 @@ class Decoder:
         self._ends: list[Records] = [np.zeros(0, WORD_END)]
         sentence_start = 1 + self._network.sentence_marks[0]
         self._status["first_history"] = sentence_start if history is None else history
+
+    def fork(self) -> "Decoder":
+        """A search that goes on from here by itself. It has a best path, but no lattice."""
+        fork = copy(self)
+        fork._space = Workspace._make(a.view(np.uint8).copy().view(a.dtype) for a in self._space)
+        fork._status, fork._ends = fork._space.status[0], []
+        fork._search = self._search._replace(space=fork._space)
+        return fork
 
     @property
     def frames(self) -> int:

@@ -57,6 +57,8 @@ class Feed:
     flush: bool = False
     time_limit: Seconds | None = None
     """How long a live caller can wait for a second pass. It is None for an upload."""
+    is_paced: bool = False
+    """Whether the audio comes no faster than it is spoken, so that a preview is worth its cost."""
 
 
 @dataclass(frozen=True)

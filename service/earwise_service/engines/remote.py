@@ -1,6 +1,7 @@
 """A stream that is decoded in an engine process, and resumes in another if that one dies."""
 
 import contextlib
+import math
 import time
 import uuid
 from array import array
@@ -23,6 +24,7 @@ from earwise_service.engines.protocol import Close, Feed, Open, Progress, Update
 _TURN_SAMPLES = to_samples(0.96)
 # Messages are most of what silence costs, and no word could show this soon after its start.
 _SKIPPING_SAMPLES = to_samples(0.6)
+_LEAST_IDLE_SHARE = 0.25  # of the audio's length, for which a microphone keeps a stream waiting
 
 
 class RemoteStream:
@@ -42,6 +44,7 @@ class RemoteStream:
         self._engine: EngineProcess | None = None
         self._losses = 0
         self._is_skipping = False
+        self._answered_at = math.inf
 
     async def feed(self, samples: Samples, *, flush: bool = False) -> AsyncIterator[Result]:
         self._pending.frombytes(samples.astype(np.float32).tobytes())
@@ -89,8 +92,11 @@ class RemoteStream:
         samples = np.array(self._pending[self._sent : self._sent + count], np.float32)
         time_limit = None if self._max_lag is None else self._max_lag - self._lag
         started = time.monotonic()
-        progress: Progress = await self._engine.call(Feed(self._id, samples, flush, time_limit))
-        waited = time.monotonic() - started
+        is_paced = started - self._answered_at > _LEAST_IDLE_SHARE * to_seconds(count)
+        feed = Feed(self._id, samples, flush, time_limit, is_paced and time_limit is not None)
+        progress: Progress = await self._engine.call(feed)
+        self._answered_at = time.monotonic()
+        waited = self._answered_at - started
         finals = [result for result in progress.results if isinstance(result, Final)]
         # Only the engine's time counts, so a caller may send as fast or as slowly as it likes.
         self._lag = max(self._lag + waited - to_seconds(count), 0)

@@ -11,6 +11,8 @@ if a flush is next in line, it has the engine to itself until it is `FLUSH_PRIOR
 A task that is waiting for a remote proposer or for a download is suspended: it is out of the line
 until that is done, and so holds up nobody.
 
+A stream that comes from a microphone also gets previews, while the engine has time to spare.
+
 Tuning takes a step only when nothing else can. A step cannot be interrupted, so tuning that nobody
 has asked for takes none at all while a stream is open.
 """
@@ -21,6 +23,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,7 +38,9 @@ from earwise.online.decoder import OnlineDecoder
 from earwise.online.jobs import job_steps, start_decoder
 from earwise.session.jobs import Job, LoadLanguages
 from earwise.whisper.languages import ENGLISH
+from earwise_common.results import Partial
 from earwise_service.base.errors import EngineError
+from earwise_service.engines.load import Load
 from earwise_service.engines.protocol import (
     Close,
     EndTuning,
@@ -50,6 +55,7 @@ from earwise_service.engines.protocol import (
 
 FLUSH_PRIORITY: Seconds = 0.9
 _LONGEST_SUSPENSION: Seconds = 0.1  # after which a task looks at its deadlines
+_MOST_LOAD_FOR_PREVIEWS = 0.6
 _IDLE_WAIT: Seconds = 0.005  # the most by which waiting for replies delays a new request
 
 logger = logging.getLogger(__name__)
@@ -86,6 +92,7 @@ class Scheduler:
         clock: Callable[[], Seconds] = time.monotonic,
     ) -> None:
         self._model, self._answer, self._clock = model, answer, clock
+        self._load = Load(clock)
         self._streams: dict[str, OnlineDecoder] = {}
         self._graphs: dict[str, dict[int, BiasedGraph]] = {}
         """By stream and participant. They are built here in steps, and the stream finds them."""
@@ -165,7 +172,8 @@ class Scheduler:
     def _advance(self, task: _Task) -> None:
         answer: object
         try:
-            next(task.steps)
+            with nullcontext() if task.owner in self._tuning else self._load.working():
+                next(task.steps)
         except StopIteration as end:
             answer = end.value
         except EarwiseError as error:
@@ -238,4 +246,8 @@ class Scheduler:
                     yield
                 else:
                     results.append(result)
+        is_idle = not (self._waiting or self._held) and self._load.share < _MOST_LOAD_FOR_PREVIEWS
+        if request.is_paced and is_idle and not request.flush and (newer := stream.preview()):
+            results = [r for r in results if not (isinstance(r, Partial) and r.id == newer[0].id)]
+            results += newer
         return Progress(results, stream.checkpoint, stream.is_skipping)

@@ -127,6 +127,21 @@ def test_a_long_word_list_holds_up_nobody_and_is_grafted_once(default, monkeypat
     assert (answers[1], len(grafts)) == (None, 1)
 
 
+def test_only_a_paced_stream_on_an_idle_engine_gets_previews(default):
+    def heard_until(is_paced, busy_seconds=0, queued=False):
+        scheduler, answers, clock = opened(default, "talking", "upload")
+        with scheduler._load.working():
+            clock.now += busy_seconds
+        if queued:
+            scheduler.submit(1, Feed("upload", clip("meeting")))
+        scheduler.submit(2, Feed("talking", clip("weather")[:26_880], False, 1e6, is_paced))
+        return answers[2].results[-1].end
+
+    usual = heard_until(False)
+    assert heard_until(True) > usual + 0.3
+    assert heard_until(True, busy_seconds=3) == heard_until(True, queued=True) == usual
+
+
 def test_silence_reaches_the_engine_in_fewer_messages_and_speech_wakes_it(service):
     before = service.metric("partial_delay_seconds_count")
     with service.connect() as client:
