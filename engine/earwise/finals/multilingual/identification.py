@@ -15,14 +15,14 @@ from earwise.proposer.network import MultilingualWhisper
 from earwise.whisper.languages import ENGLISH
 
 # All in nats.
-_SAME_LANGUAGE_BONUS = _CATCH_ALL_PENALTY = 3.0
+_SAME_LANGUAGE_BONUS = 3.0
 _BEAM, _MOST_CANDIDATES = 3.0, 3
 _TOKEN_BONUS = 0.5  # as a language that takes more tokens would otherwise lose
 _MOST_TOKENS = 200
 _LEAST_FOREIGN_ODDS, _LEAST_DOUBTFUL_ODDS, _CONFIDENCE_WEIGHT = 4.0, 1.0, 4.0
 
 _MOST_DOUBTFUL_CONFIDENCE = 0.5
-_CATCH_ALLS = ("la", "nn")  # Whisper's names for speech that it cannot make out
+_CATCH_ALLS = ("la", "nn")  # Whisper's names for English that it cannot make out
 
 
 class LanguageCheck(NamedTuple):
@@ -55,8 +55,7 @@ def language_scores(
 ) -> dict[str, float]:
     """A word or two say little of their language, and people mostly stay with one."""
     logprobs = language_logprobs(network, audio)
-    priors = dict.fromkeys(_CATCH_ALLS, -_CATCH_ALL_PENALTY) | {previous: _SAME_LANGUAGE_BONUS}
-    return {code: logprob + priors.get(code, 0.0) for code, logprob in logprobs.items()}
+    return {code: p + _SAME_LANGUAGE_BONUS * (code == previous) for code, p in logprobs.items()}
 
 
 def check_language(
