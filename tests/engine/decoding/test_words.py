@@ -69,7 +69,8 @@ def test_entries_are_tidied_merged_and_read_aloud(default):
 )
 def test_an_entry_that_cannot_be_used_is_named_and_the_rest_are_kept(default, entry, reason):
     terms, (unused,) = finish(make_terms(default.pronouncer, [entry, Entry("Grace")]))
-    assert [term.entry.text for term in terms] == ["Grace"]
+    assert [term.entry.text for term in terms if term.pronunciations] == ["Grace"]
+    assert (len(terms) == 2) == ("other languages" in unused.reason)
     assert unused.text == entry.text
     assert reason in unused.reason
 

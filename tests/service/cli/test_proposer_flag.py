@@ -78,6 +78,7 @@ def test_merging_and_the_adapter_are_only_for_the_very_checkpoint(default, tmp_p
     shutil.rmtree(mine / "adapters", ignore_errors=True)
     save_adapter(mine, "base", {"mark": np.zeros(1)})
     monkeypatch.setattr(model_folder, "Whisper", lambda _, adapter: list(adapter))
+    monkeypatch.setattr(model_folder, "Multilingual", lambda *_: None)
     base = {name: hf_hub_download("openai/whisper-base", name) for name in ("config.json", TENSORS)}
     url, shares = "http://127.0.0.1:9", default.proposer.config.merged_shares
     own = (None, "openai/whisper-base", str(linked(tmp_path / "copy", base)), url)

@@ -46,7 +46,7 @@ def say(client, name):
 
 def test_a_word_list_acts_at_once_for_its_speaker_alone(service, call, name):
     taken = call("PUT", "/words", json={"words": [BY_SOUND, " <b>Ada</b> ", "東京"]})
-    assert [entry["text"] for entry in taken["words"]] == ["Küche", "<b>Ada</b>"]
+    assert [entry["text"] for entry in taken["words"]] == ["Küche", "<b>Ada</b>", "東京"]
     assert [entry["text"] for entry in taken.pop("unused")] == ["東京"]
     assert call("GET", "/words") == taken
     assert upload(service, KITCHEN, speaker=name)["text"].endswith("light Küche.")

@@ -199,7 +199,7 @@ def test_deepgram_answers_finalize_for_each_channel_and_voice(listen, people):
     bob = people.says("bob").samples
     talk = people.talk("ada", "eve").samples
     sides = np.column_stack([talk, np.pad(bob, (0, len(talk) - len(bob)))])[: 24 * 16_000]
-    options = {"encoding": "linear16", "sample_rate": 16_000, "channels": 2, "endpointing": "false"}
+    options = {"encoding": "linear16", "sample_rate": 16_000, "channels": 2, "endpointing": 20_000}
     with listen.connect(model="any", multichannel="true", diarize="true", **options) as socket:
         socket.send_media(pcm(sides))
         socket.send_finalize()

@@ -62,10 +62,11 @@ def check_language(
     model: Model, hypothesis: FinalHypothesis, is_overdue: Callable[[], bool]
 ) -> Steps[LanguageCheck]:
     """Whisper takes many an accent for its language, but the HMMs then still find the words."""
-    if not ((proposer := model.proposer) and proposer.network.languages):
+    has_second_pass = hypothesis.audio or hypothesis.degraded
+    if not (has_second_pass and (proposer := model.proposer) and proposer.network.languages):
         return LanguageCheck()
     network, audio = proposer.network, hypothesis.audio
-    if not audio and hypothesis.degraded and not is_overdue():  # other languages make it loop
+    if not audio and not is_overdue():  # other languages make it loop
         samples = hypothesis.first_pass.samples
         audio = yield from network.encode(samples, proposer.config.merged_shares)
     if not audio:
