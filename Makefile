@@ -8,7 +8,7 @@ serve: .venv/has-service
 	$(BIN)/earwise serve $(FLAGS)
 
 test: .venv/has-tools $(AGENTS)/has-plugins
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(FLAGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(FLAGS)
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

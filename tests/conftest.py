@@ -27,6 +27,11 @@ def pytest_collection_modifyitems(items):
         "test_training.py",
         "test_tuned_speaker.py",
         "test_decoder.py",
+        "test_cli.py",
+        "test_random_faults.py",
+        "test_everyday.py",
+        "test_page.py",
+        "test_voices.py",
     )
     items.sort(key=lambda item: item.path.name not in slowest)
 

@@ -4,6 +4,7 @@ import io
 import socket
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import av
@@ -24,6 +25,11 @@ WRITTEN = {name: f"{text.capitalize()}." for name, text in TEXTS.items()}
 
 
 def clip(name):
+    return _decoded(name).copy()
+
+
+@cache
+def _decoded(name):
     return read_file(CLIPS / f"{name}.flac")
 
 

@@ -51,8 +51,8 @@ def files_in(folder):
     return {path.relative_to(folder) for path in files}
 
 
-def test_a_copy_installed_from_git_serves(source, tmp_path):
-    """The dependencies are borrowed; the image's test installs them, and a wheel of the folder."""
+def test_a_copy_installed_from_git_is_whole(source, tmp_path):
+    """The dependencies are borrowed; the image's test installs them, and serves from a wheel."""
     target = tmp_path / "venv"
     venv.create(target)
     pip = (sys.executable, "-m", "pip", "--python", target / "bin" / "python")
@@ -65,12 +65,13 @@ def test_a_copy_installed_from_git_serves(source, tmp_path):
         assert files_in(site / package.name) == files_in(package)
     shutil.rmtree(source)
 
-    command = (target / "bin" / "earwise", "serve", "--model", "classic")
-    with running(command=command, cwd=tmp_path, XDG_DATA_HOME=str(tmp_path / "data")) as service:
-        (final,) = service.stream(clip("weather"), speaker="ada")
-        assert final["spoken"].endswith("tomorrow morning")
-        assert service.http.get("/v1/speakers/ada").json()["segments"] == 1
-        assert str(ROOT / "models") not in str(service.engines()[0].memory_maps())
+    run(
+        target / "bin" / "earwise",
+        "speakers",
+        "list",
+        cwd=tmp_path,
+        XDG_DATA_HOME=str(tmp_path / "data"),
+    )
     assert (tmp_path / "data" / "earwise" / "profiles.db").exists()
 
 
@@ -125,6 +126,7 @@ def test_the_compose_file_works_as_plain_processes(image, tmp_path, redis_url):
             replica.wait_for("/readyz")
             probe = json.loads(steps["HEALTHCHECK"].split("CMD")[1])
             run(*probe, **variables | {"EARWISE_PORT": str(replica.port)})
+        assert str(ROOT / "models") not in str(replicas[0].engines()[0].memory_maps())
         proxy = stack.enter_context(nginx(*(replica.port for replica in replicas)))
         check_deployment(proxy, replicas)
 

@@ -12,7 +12,7 @@ from servers import program
 
 def test_nothing_is_lost_or_doubled_and_everyone_is_answered(tmp_path):
     with deployed(tmp_path, program("redis-server")) as deployment:
-        counts, violations = run(deployment, rounds=1, seed=0, calm_seconds=2)
+        counts, violations = run(deployment, rounds=1, seed=0, calm_seconds=1.5)
     assert violations == []
     assert counts["finals stored"] + counts["finals spooled"] >= 3
 

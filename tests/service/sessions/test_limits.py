@@ -6,12 +6,13 @@ import json
 import resource
 import socket
 
+import numpy as np
 import psutil
 import pytest
 from websockets import ConnectionClosed
 
 from running import running, spoken
-from support import CLIPS, clip, conversation, encode, pcm, silence, wait_until
+from support import CLIPS, clip, conversation, encode, pcm, pieces, silence, wait_until
 
 KITCHEN = (CLIPS / "kitchen.flac").read_bytes()
 MEGABYTE = 2**20
@@ -127,9 +128,8 @@ def test_a_fast_sender_is_held_back_and_loses_nothing(limited):
     """As floats at 192 kHz on 16 channels, it sends more than the service could hold."""
     options = {"encoding": "f32le", "sample_rate": 192_000, "channels": 16}
     with limited.connect(**options) as client:
-        for _ in range(2):
-            for start in range(0, len(conversation()), 800):
-                client.socket.send(conversation()[start : start + 800].repeat(12 * 16).tobytes())
+        for piece in pieces(np.tile(conversation(), 2), 800):
+            client.socket.send(piece.repeat(12 * 16).tobytes())
         assert len(client.end()) == 6
 
 
