@@ -58,8 +58,7 @@ class Projection:
 
     def apply(self, frames: Floats) -> Floats:
         """Project a whole recording, repeating its last frame to give the end a right context."""
-        delay = sum(int(layer.offsets[-1]) for layer in self.layers)
-        return Projector(self.layers).push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
+        return Projector(self.layers).provisional(frames)
 
     def followed_by(self, linear: Layer) -> "Projection":
         """Fold a map of single frames into the last layer."""

@@ -89,10 +89,8 @@ class StoredVoices:
         known, deltas = self._snapshot(part), [s.delta for s in segments if s.delta]
         if not deltas and recording in (None, *known.voice.recordings):
             return
-        voice, entry = (
-            known.voice.after(segments, recording),
-            encode_voice(entry_of(deltas, recording)),
-        )
+        voice = known.voice.after(segments, recording)
+        entry = encode_voice(entry_of(deltas, recording))
         is_full = known.journal_bytes + len(entry) > _MOST_BYTES or len(known.heads) > _MOST_ENTRIES
         if is_full or not (known.heads and known.voice.segments):
             self.write(part, voice)
@@ -126,7 +124,7 @@ class StoredVoices:
             if self._profile.read_head(name, HEAD_BYTES) != known.heads[number]:
                 return None
         voice, entries = known.voice, list(self._entries(part, last + 1))
-        return known.after(extended(voice, list(map(decode_voice, entries))), entries)
+        return known.after(extended(voice, map(decode_voice, entries)), entries)
 
     def _read_whole(self, part: str) -> _Snapshot:
         stored, entries = self._profile.read(part), list(self._entries(part, 1))
