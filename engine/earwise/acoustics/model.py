@@ -1,5 +1,6 @@
 """The acoustic model: tied triphone states, their Gaussians, and how they are scored."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 
@@ -24,6 +25,8 @@ class ScoringConfig:
     prior_weight: float = 1.0
     """How much of the state prior is divided out of the classifier's posterior."""
     transition_weight: float = 0.1
+    gaussian_beam: float | None = None
+    """The first pass spares the Gaussians of states that the classifier puts this far behind."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class Scorer:
     def __init__(self, model: AcousticModel, config: ScoringConfig) -> None:
         self.transitions = model.transitions * np.float32(config.transition_weight)
         self.mixtures = self._unadapted = model.mixtures
-        self._config = config
+        self._config, self._silence_states = config, model.silence_states
         self._classifier = None
         if model.classifier is not None:
             self._classifier = model.classifier.copy()
@@ -94,20 +97,44 @@ class Scorer:
         self, frames: Floats, states: Ints | None = None
     ) -> tuple[Floats, Floats | None]:
         """Also return the speaker's term of the scores, if they have one."""
-        # Scoring only every second frame would save little time, and add errors.
-        config, effect = self._config, None
-        adapted = self.mixtures.log_likelihoods(frames, states)
+        if self._classifier is None:
+            return self._gaussian_terms(lambda own: own.log_likelihoods(frames, states))
+        rows = self._classifier if states is None else self._classifier[states]
+        scores = frames @ rows[:, 1:].T + rows[:, 0]
+        if states is None and (beam := self._config.gaussian_beam):
+            return self._with_selected_gaussians(frames, scores, beam)
+        terms, effect = self._gaussian_terms(lambda own: own.log_likelihoods(frames, states))
+        return terms + scores, effect
+
+    def _gaussian_terms(self, score: Callable[[Mixtures], Floats]) -> tuple[Floats, Floats | None]:
+        config, adapted = self._config, score(self.mixtures)
         if config.speaker_weight is None or self.mixtures is self._unadapted:
-            scores = adapted * np.float32(config.gaussian_weight)
-        else:
-            unadapted = self._unadapted.log_likelihoods(frames, states)
-            # Without a bound, a state that has adapted to a noise would win every frame of it.
-            bound = np.float32(config.most_speaker_effect)
-            effect = bound * np.tanh(
-                (adapted - unadapted) * (np.float32(config.speaker_weight) / bound)
-            )
-            scores = effect + unadapted * np.float32(config.gaussian_weight)
-        if self._classifier is not None:
-            rows = self._classifier if states is None else self._classifier[states]
-            scores += frames @ rows[:, 1:].T + rows[:, 0]
-        return scores, effect
+            return adapted * np.float32(config.gaussian_weight), None
+        unadapted = score(self._unadapted)
+        # Without a bound, a state that has adapted to a noise would win every frame of it.
+        bound = np.float32(config.most_speaker_effect)
+        effect = bound * np.tanh(
+            (adapted - unadapted) * (np.float32(config.speaker_weight) / bound)
+        )
+        return effect + unadapted * np.float32(config.gaussian_weight), effect
+
+    def _with_selected_gaussians(
+        self, frames: Floats, scores: Floats, beam: float
+    ) -> tuple[Floats, Floats | None]:
+        """Gaussian selection. Every other state gets the frame's lowest selected term."""
+        is_selected = scores > scores.max(axis=1, keepdims=True) - beam
+        is_selected[:, self._silence_states] = True  # the evidence of speech is measured from them
+        # State by state, so that each mixture is read once.
+        states, times = (index.astype(np.int32) for index in np.nonzero(is_selected.T))
+        terms, effect = self._gaussian_terms(
+            lambda own: own.scores_at(frames, times, states).astype(np.float32)
+        )
+        lowest = np.full(len(frames), np.inf, np.float32)
+        np.minimum.at(lowest, times, terms if effect is None else terms - effect)
+        scores[times, states] += terms - lowest[times]
+        scores += lowest[:, None]
+        if effect is None:
+            return scores, None
+        effects = np.zeros_like(scores)
+        effects[times, states] = effect
+        return scores, effects

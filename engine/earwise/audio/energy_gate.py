@@ -7,15 +7,15 @@ silence, a quiet room and a fan alike, but not for speech, however faint.
 import numpy as np
 
 from earwise.audio.spectrum import power_spectrum
-from earwise.base.units import SAMPLE_RATE, Samples, to_samples
+from earwise.base.units import SAMPLE_RATE, Floats, Samples, to_samples
 
-_SLICE_SAMPLES = to_samples(0.08)
+SLICE_SAMPLES = to_samples(0.08)
 _MEMORY_SLICES = 19
 # Each band is wide enough for steady noise to vary by only about 1 dB from slice to slice.
 _EDGES_HZ = np.array([150, 500, 900, 1400, 2000, 2800, 4000, 7600])
-_EDGES = _EDGES_HZ * _SLICE_SAMPLES // SAMPLE_RATE
+_EDGES = _EDGES_HZ * SLICE_SAMPLES // SAMPLE_RATE
 _MOST_RISE = 10 ** (4.5 / 10)
-_WINDOW = np.hanning(_SLICE_SAMPLES).astype(np.float32)
+_WINDOW = np.hanning(SLICE_SAMPLES).astype(np.float32)
 
 
 class EnergyGate:
@@ -27,17 +27,17 @@ class EnergyGate:
         self.length = 0
         """How many of the last samples were steady. It is 0 until that is a second and a half."""
 
-    def push(self, samples: Samples) -> None:
+    def push(self, samples: Samples) -> Floats:
+        """Return the power in each band of each slice that the samples complete."""
         audio = np.concatenate([self._spare, samples])
-        whole = len(audio) - len(audio) % _SLICE_SAMPLES
+        whole = len(audio) - len(audio) % SLICE_SAMPLES
         self._spare = audio[whole:]
-        spectra = power_spectrum(
-            audio[:whole].reshape(-1, _SLICE_SAMPLES) * _WINDOW, _SLICE_SAMPLES
-        )
+        spectra = power_spectrum(audio[:whole].reshape(-1, SLICE_SAMPLES) * _WINDOW, SLICE_SAMPLES)
         bands = np.add.reduceat(spectra, _EDGES, axis=1)[:, :-1]
         self._powers = np.concatenate([self._powers, bands])[-_MEMORY_SLICES:]
-        least = _MEMORY_SLICES * _SLICE_SAMPLES
+        least = _MEMORY_SLICES * SLICE_SAMPLES
         self.length = max(self.length + len(samples), least) if self._is_steady() else 0
+        return bands
 
     def _is_steady(self) -> bool:
         if len(self._powers) < _MEMORY_SLICES:

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent import futures
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 Outcome = TypeVar("Outcome")
 
@@ -44,6 +44,33 @@ def finish(steps: Steps[Outcome]) -> Outcome:
         except StopIteration as end:
             outcome: Outcome = end.value
             return outcome
+
+
+class Resumable(Generic[Outcome]):
+    """Steps that one caller may begin and another finish. They are taken only once."""
+
+    def __init__(self, steps: Steps[Outcome]) -> None:
+        self._steps = steps
+        self._outcome = futures.Future[Outcome]()
+
+    @property
+    def is_done(self) -> bool:
+        return self._outcome.done()
+
+    def step(self) -> None:
+        """An error is kept for the caller that needs the outcome."""
+        try:
+            next(self._steps)
+        except StopIteration as end:
+            self._outcome.set_result(end.value)
+        except Exception as error:
+            self._outcome.set_exception(error)
+
+    def rest(self) -> Steps[Outcome]:
+        while not self.is_done:
+            yield
+            self.step()
+        return self._outcome.result()
 
 
 def timed(steps: Steps[Outcome]) -> Steps[tuple[Outcome, float]]:

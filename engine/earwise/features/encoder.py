@@ -90,7 +90,7 @@ class EncoderFrontEnd:
         return cold
 
     def open(self, *, unhurried: bool = False) -> "EncoderExtractor":
-        extractor = copy.deepcopy(self._start, {id(self.session): self.session})
+        extractor = self._start.fork()
         if unhurried:
             extractor.join_chunks(max(_UNHURRIED_FRAMES // self.config.chunk_frames, 1))
         return extractor
@@ -112,6 +112,9 @@ class EncoderExtractor:
         encoded = sum(len(self.push(block)) for block in blocks)
         self._primer_frames = blocks.size // EncoderFrontEnd.frame_samples - encoded
         self._log_mel.forget_peak()
+
+    def fork(self) -> "EncoderExtractor":
+        return copy.deepcopy(self, {id(self._session): self._session})
 
     def join_chunks(self, count: int) -> None:
         """From now on, this many chunks share a step and one look-ahead."""

@@ -1,5 +1,7 @@
 """Feeds one stream through a front end, and can drain it without ending the stream."""
 
+from copy import copy
+
 import numpy as np
 
 from earwise.base.units import Floats, Samples, to_samples
@@ -13,7 +15,7 @@ class FrameFeed:
     def __init__(self, front_end: FrontEnd, *, unhurried: bool) -> None:
         self._front_end, self._extractor = front_end, front_end.open(unhurried=unhurried)
         self._pending = 0  # frames pushed into the front end that have not yet come out
-        self._padding = 0  # those of them that are a drain's padding
+        self._padding = 0  # those of them that nobody wants, such as a drain's padding
 
     @property
     def delay(self) -> int:
@@ -26,6 +28,15 @@ class FrameFeed:
         skipped = min(self._padding, len(frames))
         self._padding -= skipped
         return frames[skipped:]
+
+    def skip(self, frames: int) -> None:
+        """Drop this many of the frames that are still to come."""
+        self._padding += frames
+
+    def fork(self) -> "FrameFeed":
+        fork = copy(self)
+        fork._extractor = self._extractor.fork()
+        return fork
 
     def provisional(self) -> Floats | None:
         """A guess at the frames that `delay` stands for."""

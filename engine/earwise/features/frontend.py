@@ -20,6 +20,9 @@ class Extractor(Protocol):
     def provisional(self) -> Floats | None:
         """A guess at the frames that still wait for their right context. It changes no state."""
 
+    def fork(self) -> "Extractor":
+        """A copy that goes on by itself."""
+
 
 class FrontEnd(Protocol):
     """A causal feature extractor, shared and read-only.

@@ -1,5 +1,6 @@
 """Mel or PLP cepstra with online normalisation, and their deltas and delta-deltas."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -142,6 +143,9 @@ class MfccExtractor:
 
     def provisional(self) -> None:
         """These frames hardly wait."""
+
+    def fork(self) -> "MfccExtractor":
+        return deepcopy(self, {id(self._front_end): self._front_end})
 
     def finish_with(self, frames: int) -> None:
         """Every block costs the same."""

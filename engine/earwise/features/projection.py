@@ -109,11 +109,15 @@ class Projector:
             Splicer(layer.offsets, layer.shape[0] // len(layer.offsets)) for layer in layers
         ]
 
+    def fork(self) -> "Projector":
+        fork = copy(self)
+        fork._splicers = list(map(copy, self._splicers))
+        return fork
+
     def provisional(self, frames: Floats) -> Floats:
         """Project as if the stream ended with these frames, and change no state."""
-        fork, delay = copy(self), sum(int(layer.offsets[-1]) for layer in self._layers)
-        fork._splicers = list(map(copy, self._splicers))
-        return fork.push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
+        delay = sum(int(layer.offsets[-1]) for layer in self._layers)
+        return self.fork().push(np.pad(frames, ((0, delay), (0, 0)), "edge"))
 
     def push(self, frames: Floats) -> Floats:
         for depth, (layer, splicer) in enumerate(zip(self._layers, self._splicers, strict=True)):
@@ -152,6 +156,9 @@ class _ProjectedExtractor:
     def provisional(self) -> Floats | None:
         frames = self.source.provisional()
         return None if frames is None else self.projector.provisional(frames)
+
+    def fork(self) -> Extractor:
+        return _ProjectedExtractor(self.source.fork(), self.projector.fork(), self.no_frames)
 
     def finish_with(self, frames: int) -> None:
         self.source.finish_with(frames)

@@ -5,7 +5,8 @@ of speech. Each block is passed on under the warp with the highest likelihood so
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,6 +85,9 @@ class _WarpedExtractor:
 
     def provisional(self) -> None:
         """These frames hardly wait."""
+
+    def fork(self) -> Extractor:
+        return replace(self, source=self.source.fork(), likelihoods=copy(self.likelihoods))
 
     def finish_with(self, frames: int) -> None:
         self.source.finish_with(frames)

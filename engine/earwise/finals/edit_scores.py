@@ -22,6 +22,7 @@ from earwise.text.spoken import read_aloud, says, usual_words
 _UNKNOWN_WORD_LOGPROB = -18.0
 _LONGEST_REPEAT = 4
 _CONTEXT = 2  # words on either side of an edit, whose trigrams it changes
+_CLOSE_CALL = -1.0
 
 
 def score_edits(
@@ -54,6 +55,8 @@ def score_edits(
             total += config.command_bonus * (len(words) == 1 and words[0] in COMMANDS)
         return total
 
+    deletions = (e for e in proposal.edits if not e.written and e.logprob_diff > _CLOSE_CALL)
+    doubtful = {place for edit in deletions for place in range(edit.first, edit.end)}
     for edit in proposal.edits:
         score = weight * edit.logprob_diff
         if edit.term:
@@ -62,7 +65,10 @@ def score_edits(
             score = config.term_weight * edit.logprob_diff
             score += config.heard_term_bonus * edit.in_lattice
             score += config.respelling_bonus * respells
-            score -= short_name_penalty(model, edit, written[edit.first : edit.end])
+            # A word that the proposer would as soon leave out is no loss.
+            places = range(edit.first, edit.end)
+            sure = [place for place in places if place not in doubtful] or places
+            score -= short_name_penalty(model, edit, [written[place] for place in sure])
         elif _is_another_reading(written, edit):
             continue
         elif repeated := _words_repeated(written, edit):

@@ -19,7 +19,7 @@ from earwise.finals.methods.rescoring import rescore
 from earwise.finals.phrases import find_phrase
 from earwise.finals.presentation import Presenter, text_of, with_times
 from earwise.finals.remote_pass import remote_pass
-from earwise.finals.second_pass import second_pass
+from earwise.finals.second_pass import OnClosing, second_pass
 from earwise.interface.options import StreamOptions
 from earwise.model.parts import Model
 from earwise.search.alignment import Alignment
@@ -79,6 +79,7 @@ def finalise(
     scorer: Scorer,
     is_overdue: Callable[[], bool] = lambda: False,
     wait: Wait = block_briefly,
+    on_closing: OnClosing | None = None,
 ) -> Steps[FinalHypothesis]:
     """Choose a segment's words. There is at least one, as it has already been classed as speech."""
     guided, degraded = None, False
@@ -88,7 +89,9 @@ def finalise(
         )
     elif passes > 1 and model.proposer:
         yield
-        guided = yield from second_pass(model, model.proposer, first_pass, scorer, is_overdue)
+        guided = yield from second_pass(
+            model, model.proposer, first_pass, scorer, is_overdue, on_closing
+        )
         degraded = guided is None
     audio = guided.audio if guided else None
     guided = guided if guided and guided.has_words else None

@@ -36,6 +36,9 @@ _LEAST_WORDS_PER_SECOND = 2
 _SPARE_WORDS = 15
 _SHORTEST_CLAUSE = 3
 
+OnClosing = Callable[[float], object]
+"""Is told, as soon as it is known, the proposer's log probability that the sentence is complete."""
+
 logger = logging.getLogger(__name__)
 
 
@@ -57,9 +60,10 @@ def second_pass(
     first_pass: FirstPassResult,
     scorer: Scorer,
     is_overdue: Callable[[], bool],
+    on_closing: OnClosing | None = None,
 ) -> Steps[GuidedResult | None]:
     """Return None if the proposer loops, fails or is overdue."""
-    return guarded(_decode_with_gaps(model, proposer, first_pass, scorer), is_overdue)
+    return guarded(_decode_with_gaps(model, proposer, first_pass, scorer, on_closing), is_overdue)
 
 
 def guarded(
@@ -79,10 +83,15 @@ def guarded(
 
 
 def _decode_with_gaps(
-    model: Model, proposer: Proposer, first_pass: FirstPassResult, scorer: Scorer
+    model: Model,
+    proposer: Proposer,
+    first_pass: FirstPassResult,
+    scorer: Scorer,
+    on_closing: OnClosing | None = None,
 ) -> Steps[GuidedResult | None]:
     """Decode the whole segment, and then by itself each stretch of speech that is left out."""
-    if not (guided := (yield from _propose_and_decode(model, proposer, first_pass, scorer))):
+    guided = yield from _propose_and_decode(model, proposer, first_pass, scorer, on_closing)
+    if not guided:
         return None
     (sentence,), (first_words,) = guided.lattice.best_paths(1), first_pass.lattice.best_paths(1)
     if not (aligned := align(model, first_pass.frames, sentence, scorer)):
@@ -114,7 +123,11 @@ def _stands_alone(gap: Gap, sentence: Sentence) -> bool:
 
 
 def _propose_and_decode(
-    model: Model, proposer: Proposer, first_pass: FirstPassResult, scorer: Scorer
+    model: Model,
+    proposer: Proposer,
+    first_pass: FirstPassResult,
+    scorer: Scorer,
+    on_closing: OnClosing | None,
 ) -> Steps[GuidedResult | None]:
     network, config = proposer.network, proposer.config
     first_words = [word.spoken for word in first_pass.words]
@@ -127,6 +140,9 @@ def _propose_and_decode(
         tokens = network.vocabulary.prompt(*texts, config.context_tokens)
         search = WhisperSearch(network, audio, tokens)
         if (yield from search.decode_greedily(first_pass.text, most_tokens)):
+            if on_closing:
+                on_closing(search.closing_logprob)
+                yield
             proposal = yield from _with_edits(search, config, first_pass)
             proposal = yield from _with_terms(model, proposer, first_pass, audio, search, proposal)
             break

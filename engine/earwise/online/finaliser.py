@@ -1,7 +1,9 @@
 """Makes a stream's finals from its closed segments, and learns from each."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from earwise.finals.multilingual.describing import describe_heard
 from earwise.finals.multilingual.finalising import Heard, MultilingualPass
 from earwise.finals.multilingual.identification import LanguageCheck, check_language
 from earwise.finals.presentation import Presenter
+from earwise.finals.second_pass import OnClosing
 from earwise.interface.options import Checkpoint, StreamOptions
 from earwise.interface.results import Final
 from earwise.learning.labels import example_of
@@ -45,6 +48,17 @@ class ClosedSegment:
     wait: Wait
     must_be_command: bool = False
     """Whether it may be a mere noise, and so counts only if it is a command."""
+    on_closing: OnClosing | None = None
+
+
+class Draft(NamedTuple):
+    """A segment's finals, which nobody knows of until `Finaliser.adopt` takes them."""
+
+    finals: list[Final]
+    hypotheses: list[FinalHypothesis]
+    """Of those in English."""
+    finaliser: "Finaliser"
+    """As it is after them."""
 
 
 class Finaliser:
@@ -60,6 +74,10 @@ class Finaliser:
         self.language, self._shown = resume.language, resume.shown
 
     @property
+    def router(self) -> SpeakerRouter:
+        return self._router
+
+    @property
     def expects_english(self) -> bool:
         asked = self._options.language
         return (self.language if asked == AUTO else asked) == ENGLISH
@@ -73,6 +91,25 @@ class Finaliser:
         return Checkpoint(
             self._id, self._finals, sample, self.context, heard, language, self._shown
         )
+
+    def drafting(self, closing: Steps[ClosedSegment | None]) -> Steps[Draft]:
+        """Make a segment's finals on a copy, and so change nothing."""
+        closed = yield from closing
+        draft = Draft([], [], fork := copy(self))
+        fork._router, fork._observer = self._router.fork(), draft.hypotheses.append
+        for final in fork.finals(closed) if closed else ():
+            if final:
+                draft.finals.append(final)
+            else:
+                yield
+        return draft
+
+    def adopt(self, draft: Draft) -> list[Final]:
+        vars(self).update(vars(draft.finaliser), _observer=self._observer)
+        if self._observer:
+            for hypothesis in draft.hypotheses:
+                self._observer(hypothesis)
+        return draft.finals
 
     def finals(self, closed: ClosedSegment) -> Iterator[Final | None]:
         """Yield one for each turn, and None wherever the work can be suspended."""
@@ -93,7 +130,8 @@ class Finaliser:
                 self.context, first_pass = "", replace(first_pass, context="")
             if turn.participant != searcher:
                 first_pass = yield from self._handed_to(learner, scorer, first_pass)
-            hypothesis = yield from self._choose_words(learner, scorer, first_pass, closed)
+            own = closed if turn.is_last else replace(closed, on_closing=None)
+            hypothesis = yield from self._choose_words(learner, scorer, first_pass, own)
             if hypothesis.is_command or not closed.must_be_command:
                 check = yield from check_language(learner.model, hypothesis, closed.is_overdue)
                 if self._options.language == AUTO:  # the caller could do no better
@@ -137,7 +175,15 @@ class Finaliser:
             return match_phrase(model, first_pass, readable, scorer)
         # A sound that may be a mere noise is kept from a server, which could invent an "Okay."
         model = model.without_remote() if closed.must_be_command else model
-        return finalise(model, first_pass, options.passes, scorer, closed.is_overdue, closed.wait)
+        return finalise(
+            model,
+            first_pass,
+            options.passes,
+            scorer,
+            closed.is_overdue,
+            closed.wait,
+            closed.on_closing,
+        )
 
     def _final(
         self,

@@ -1,6 +1,7 @@
 """The speaker router: which participant hears each stretch of a segment, and learns from it."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -55,6 +56,11 @@ class SpeakerRouter:
     @property
     def heard(self) -> Heard | None:
         return self._tracker.heard if self._tracker else None
+
+    def fork(self) -> "SpeakerRouter":
+        fork = copy(self)
+        fork.learners, fork._tracker = list(self.learners), copy(self._tracker)
+        return fork
 
     def learns(self, participant: int) -> bool:
         return self._options.adapt and self._participants[participant].learns

@@ -7,6 +7,7 @@ gives an alternative that differs in one place, so that the HMM can combine any 
 The first pass's posteriors are kept out of this search, as adding them to it makes more errors.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, chain, islice
@@ -16,14 +17,17 @@ import numpy as np
 
 from earwise.base.steps import Steps
 from earwise.base.units import Floats
+from earwise.proposer.drafts import Drafter
 from earwise.proposer.network import Whisper
 from earwise.proposer.tree import ROOT, TokenTree
 from earwise.proposer.vocabulary import END
 
-_DRAFT_TOKENS = 3  # longer drafts are no faster
+_DRAFT_TOKENS = 11  # a step of twelve rows costs less than two steps of one
 _RUNNERS_UP = 5
 _REJOIN_TOKENS = 2
 _LONGEST_BRANCH = 8
+_UNLISTED = -10.0  # a token this far behind the best is no runner-up
+_CLOSING = re.compile(r"""[.?!]["']?""")
 ROWS_PER_STEP = 32
 PLACES = 420  # of the decoder's 448; an alternative may be longer than the first choice
 
@@ -66,35 +70,37 @@ class WhisperSearch:
         pieces = map(self._vocabulary.piece, self._tokens)
         return [(piece, likely[0][1]) for piece, likely in zip(pieces, self._choices, strict=True)]
 
+    @property
+    def closing_logprob(self) -> float:
+        """That of a full stop, or the like, after the first choice's last word."""
+        vocabulary = self._vocabulary
+        words = [place for place, token in enumerate(self._tokens) if vocabulary.normalised(token)]
+        choices = self._choices[words[-1] + 1] if words and self._tokens[-1] == END else []
+        closing = [p for token, p in choices if _CLOSING.fullmatch(vocabulary.piece(token))]
+        return float(np.logaddexp.reduce([_UNLISTED, *closing]))
+
     def decode_greedily(self, draft: str, most_tokens: int) -> Steps[bool]:
         """Decode greedily. Return False if the text does not end in time, as when it loops.
 
         Decoding is speculative: each step also tries the next tokens of `draft`, which saves steps
         and changes no token.
         """
-        expected = self._vocabulary.encode(draft[:1].upper() + draft[1:])
-        forms = [self._vocabulary.normalised(token) for token in expected]
-        pending, place = self._prompt, 0
+        drafter, pending = Drafter(self._vocabulary, draft), self._prompt
         while len(self._tokens) < min(most_tokens, PLACES - len(self._prompt)):
-            guess, known = expected[place : place + _DRAFT_TOKENS], len(self._tree) + len(pending)
+            guess, known = drafter.guess(_DRAFT_TOKENS), len(self._tree) + len(pending)
             rows = self._tree.extend([(len(self._tree) - 1, pending + guess)], len(pending) - 1)
+            drafter.learn(guess, rows[1:].argmax(axis=1).tolist())
             for accepted, (row, guessed) in enumerate(zip(rows, [*guess, END], strict=True)):
                 self._choices.append(_likeliest(row))
                 token, logprob = self._choices[-1][0]
                 self._tokens.append(token)
                 self._totals.append(self._totals[-1] + logprob)
-                if token == END:
-                    self._tree.truncate(known + accepted)
-                    return True
-                form = self._vocabulary.normalised(token)
-                if form in forms[max(place - 2, 0) : place + 4]:
-                    near = range(max(place - 2, 0), min(place + 4, len(forms)))
-                    place = 1 + min((abs(i - place), i) for i in near if forms[i] == form)[1]
-                elif form.startswith(" "):
-                    place += 1
-                if token != guessed:
+                drafter.accept(token)
+                if token == END or token != guessed:
                     self._tree.truncate(known + accepted)
                     break
+            if token == END:
+                return True
             pending = [token]
             yield
         return False
@@ -218,7 +224,7 @@ class WhisperSearch:
 
 def _likeliest(logprobs: Floats) -> list[tuple[int, float]]:
     """The best token and its runners-up, in order."""
-    tokens = np.flatnonzero(logprobs > logprobs.max() - 10)
+    tokens = np.flatnonzero(logprobs > logprobs.max() + _UNLISTED)
     tokens = tokens[np.argsort(-logprobs[tokens], kind="stable")[: 1 + _RUNNERS_UP]]
     return list(zip(tokens.tolist(), logprobs[tokens].tolist(), strict=True))
 

@@ -9,7 +9,7 @@ import numpy as np
 from earwise.base.steps import Steps
 from earwise.base.units import Floats, Ints, Records
 from earwise.language.cache_model import NO_CACHE, CacheModel
-from earwise.language.ngram import Automaton
+from earwise.language.ngram import Automaton, follower
 from earwise.language.phones import PHONES
 from earwise.search import tokens
 from earwise.search.cache_index import CacheLmIndex
@@ -91,10 +91,10 @@ class Decoder:
         self._status["first_history"] = sentence_start if history is None else history
 
     def fork(self) -> "Decoder":
-        """A search that goes on from here by itself. It has a best path, but no lattice."""
+        """A search that goes on from here by itself."""
         fork = copy(self)
         fork._space = Workspace._make(a.view(np.uint8).copy().view(a.dtype) for a in self._space)
-        fork._status, fork._ends = fork._space.status[0], []
+        fork._status, fork._ends = fork._space.status[0], list(self._ends)
         fork._search = self._search._replace(space=fork._space)
         return fork
 
@@ -134,6 +134,10 @@ class Decoder:
         """Return the best complete sentence and its score, or failing that the partial and -inf."""
         token, score = tokens.best_ending(self._search)
         return self._trace(token) if token >= 0 else self.partial(), score
+
+    def ending_logprob(self, word: PathWord) -> float:
+        """The language model's log probability that the sentence ends after this word."""
+        return follower(self._language)(word.history, int(self._network.sentence_marks[1]))[0]
 
     def lattice(self, until: int | None = None) -> Lattice | None:
         """Return the sentences that can end now, or the word sequences that end in frame `until`.

@@ -9,9 +9,26 @@ from earwise.search.decoder import Decoder, PathWord
 
 
 @dataclass(frozen=True)
+class SentenceEndConfig:
+    """The pause that ends a sentence which seems complete. See `finals/sentence_end.py`."""
+
+    shortest_ms: int = 470
+    certain_ms: float = 300.0
+    """The pause to which the three doubts below are added."""
+    trigram_ms: float = 25.0
+    """For each nat by which the trigram doubts that the sentence has ended."""
+    evidence_ms: float = 4000.0
+    """For each nat of evidence of speech in the pause's mean frame."""
+    proposer_ms: float = 220.0
+    """For each doubling of the proposer's doubt."""
+
+
+@dataclass(frozen=True)
 class EndpointConfig:
     pause_ms: int = 800
     """The pause that ends a segment."""
+    sentence_ends: SentenceEndConfig | None = None
+    """With this, pauses are found in provisional frames. See `online/early_endpoints.py`."""
     longest_ms: int = 25_000
     """A segment this long is cut at its best pause. Cutting sooner, at a breath, adds errors."""
     least_evidence: float = 0.0

@@ -33,6 +33,11 @@ class SpeechEvidence:
         A profile that was learnt in noise takes other noises for speech, and faint words for noise.
         """
 
+    def keep(self, frames: int) -> None:
+        """Forget all later frames."""
+        self.best_scores, self.evidence = self.best_scores[:frames], self.evidence[:frames]
+        self.unadapted = self.unadapted[:frames]
+
     def advance(self, scores: Floats, speaker_effect: Floats | None = None) -> None:
         self.best_scores = np.append(self.best_scores, scores.max(axis=1))
         self.evidence = np.append(self.evidence, own := self._margins(scores))

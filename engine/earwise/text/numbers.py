@@ -13,6 +13,7 @@ REPEATS = {"double": 2, "triple": 3, "treble": 3, "quadruple": 4}
 _SINGLES = {*DIGITS, "oh"}
 _TENS = "twenty thirty forty fifty sixty seventy eighty ninety".split()
 SCALES = {"trillion": 10**12, "billion": 10**9, "million": 10**6, "thousand": 1000}
+NUMBER_WORDS = frozenset([*_UNITS, *_SINGLES, *_TENS, *SCALES, *REPEATS, "hundred"])
 _LONGEST_CARDINAL = 15
 _LONGEST_CHUNK = 6
 _LONGEST_GROUPED = 24

@@ -58,7 +58,16 @@ class Feed:
     time_limit: Seconds | None = None
     """How long a live caller can wait for a second pass. It is None for an upload."""
     is_paced: bool = False
-    """Whether the audio comes no faster than it is spoken, so that a preview is worth its cost."""
+    """Whether the audio comes no faster than it is spoken, so that haste is worth its cost."""
+
+
+@dataclass(frozen=True)
+class RunAhead:
+    """Asks for a list of partials while the stream's `Feed` is still at work on a final."""
+
+    stream_id: str
+    samples: Samples
+    """All that has come since that `Feed`. They are fed afterwards."""
 
 
 @dataclass(frozen=True)
@@ -95,12 +104,12 @@ class Ping:
     """An engine that has not hung answers it between two steps."""
 
 
-Request = Ping | Open | Update | Feed | Close | Job[Any] | Tune | Lift | EndTuning
+Request = Ping | Open | Update | Feed | RunAhead | Close | Job[Any] | Tune | Lift | EndTuning
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The answer to `Feed`; a stream's other requests are answered with None."""
+    """The answer to `Feed`."""
 
     results: list[Result]
     checkpoint: Checkpoint

@@ -11,7 +11,8 @@ if a flush is next in line, it has the engine to itself until it is `FLUSH_PRIOR
 A task that is waiting for a remote proposer or for a download is suspended: it is out of the line
 until that is done, and so holds up nobody.
 
-A stream that comes from a microphone also gets previews, while the engine has time to spare.
+A stream that comes from a microphone also gets previews while the engine has time to spare, and its
+second passes are begun before they are certain to be needed, whenever no live task is waiting.
 
 Tuning takes a step only when nothing else can. A step cannot be interrupted, so tuning that nobody
 has asked for takes none at all while a stream is open.
@@ -25,13 +26,14 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 from earwise.base.errors import EarwiseError
 from earwise.base.steps import Steps
 from earwise.base.units import Seconds
 from earwise.decoding.biased_graph import BiasedGraph
-from earwise.interface.results import Result
+from earwise.interface.results import Final, Result
 from earwise.learning.learner import Learner
 from earwise.model.parts import Model
 from earwise.online.decoder import OnlineDecoder
@@ -49,6 +51,7 @@ from earwise_service.engines.protocol import (
     Open,
     Progress,
     Request,
+    RunAhead,
     Tune,
     Update,
 )
@@ -98,19 +101,26 @@ class Scheduler:
         """By stream and participant. They are built here in steps, and the stream finds them."""
         self._waiting: deque[_Task] = deque()
         self._held: deque[_Task] = deque()  # live audio that came while a flush had priority
+        self._unsent: dict[str, list[Result]] = {}
+        """By stream, the results so far of a `Feed` that is at work."""
+        self._speculating: list[str] = []
+        self._has_speculated = False  # in the last step, so that uploads have every second one
         self._tuning: dict[str | None, _Tuning] = {}
         self._suspended: dict[_Task, _Suspension] = {}
         self._awaited: Future[Any] | None = None  # by the task that is taking its step
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting or self._held or self._suspended or self._next_tuning())
+        tasks = self._waiting or self._held or self._suspended or self._speculating
+        return bool(tasks or self._next_tuning())
 
     def submit(self, ticket: int, request: Request) -> None:
         if isinstance(request, Tune):
             task = _Task(ticket, request.job_id, False, -math.inf, self._handle(request.job))
             self._tuning[request.job_id] = _Tuning(task, request.is_requested)
             return
+        if isinstance(request, Update | Feed | Close) and request.stream_id in self._speculating:
+            self._speculating.remove(request.stream_id)
         stream_id = request.stream_id if isinstance(request, Open | Update | Feed) else None
         is_live = isinstance(request, Feed) and request.time_limit is not None
         is_flush = isinstance(request, Feed) and request.flush
@@ -124,11 +134,15 @@ class Scheduler:
     def step(self) -> None:
         self._resume()
         waiting = self._waiting
+        gives_way = waiting and (self._has_speculated or self._oldest_live())
+        self._has_speculated = False
         if urgent := self._urgent():
             waiting.remove(urgent)
             self._advance(urgent)
         elif self._held:
             self._advance(self._held.popleft())
+        elif self._speculating and not gives_way:
+            self._speculate()
         elif waiting:
             if waiting[0].is_live and (oldest := self._oldest_live()):
                 waiting[waiting.index(oldest)], waiting[0] = waiting[0], oldest
@@ -140,6 +154,15 @@ class Scheduler:
         else:
             replies = [suspension.reply for suspension in self._suspended.values()]
             wait(replies, _IDLE_WAIT, FIRST_COMPLETED)
+
+    def _speculate(self) -> None:
+        """This is no load, as it takes only time that no live stream wants."""
+        stream_id, self._has_speculated = self._speculating.pop(0), True
+        try:
+            if self._streams[stream_id].speculate():
+                self._speculating.insert(0, stream_id)
+        except Exception:
+            logger.exception("A speculative second pass failed")
 
     def _resume(self) -> None:
         for task, (reply, until) in list(self._suspended.items()):
@@ -207,7 +230,10 @@ class Scheduler:
                 self._streams[stream_id].update_speaker(stats, terms, participant)
             case Feed():
                 return (yield from self._feed(self._streams[request.stream_id], request))
+            case RunAhead():
+                return self._run_ahead(request)
             case Close():
+                self._unsent.pop(request.stream_id, None)
                 self._streams.pop(request.stream_id, None)
                 self._graphs.pop(request.stream_id, None)
                 self._drop_tasks(request.stream_id)
@@ -239,15 +265,36 @@ class Scheduler:
         else:
             deadline = self._clock() + request.time_limit
             stream.is_overdue = lambda: self._clock() > deadline
-        results: list[Result] = []
-        for work in (stream.feeding(request.samples), stream.flushing() if request.flush else ()):
-            for result in work:
+        results = self._unsent[request.stream_id] = []
+        try:
+            flushing = stream.flushing() if request.flush else ()
+            for result in chain(stream.feeding(request.samples), flushing):
                 if result is None:
                     yield
                 else:
                     results.append(result)
-        is_idle = not (self._waiting or self._held) and self._load.share < _MOST_LOAD_FOR_PREVIEWS
-        if request.is_paced and is_idle and not request.flush and (newer := stream.preview()):
-            results = [r for r in results if not (isinstance(r, Partial) and r.id == newer[0].id)]
-            results += newer
+        finally:
+            self._unsent.pop(request.stream_id, None)
+        if request.is_paced and not (request.flush or _has_final(results)):
+            self._speculating.append(request.stream_id)
+            if self._has_spare_time and not self._waiting and (newer := stream.preview()):
+                results = [*(r for r in results if isinstance(r, Partial) and not r.text), *newer]
         return Progress(results, stream.checkpoint, stream.is_skipping)
+
+    def _run_ahead(self, request: RunAhead) -> list[Result]:
+        """A partial must not overtake a final."""
+        unsent = self._unsent.get(request.stream_id)
+        if unsent is None or _has_final(unsent):
+            return []
+        stream = self._streams[request.stream_id]
+        results = [*unsent, *stream.run_ahead(request.samples, previews=self._has_spare_time)]
+        unsent.clear()
+        return results
+
+    @property
+    def _has_spare_time(self) -> bool:
+        return not self._held and self._load.share < _MOST_LOAD_FOR_PREVIEWS
+
+
+def _has_final(results: list[Result]) -> bool:
+    return any(isinstance(result, Final) for result in results)

@@ -47,6 +47,9 @@ class ClientSocket:
             raise WebSocketDisconnect
         return message
 
+    async def more_audio(self) -> None:
+        await self._messages.wait_for_audio()
+
     async def sends_within(self, seconds: Seconds) -> bool:
         try:
             await asyncio.wait_for(self._messages.wait(), seconds)

@@ -43,6 +43,12 @@ class ReadAhead:
             self._arrived.clear()
             await self._arrived.wait()
 
+    async def wait_for_audio(self) -> None:
+        """Return once the next message is audio, and so never if it is not. It can be cancelled."""
+        while not (self._memory and isinstance(self._memory[0], bytes) and self._memory[0]):
+            self._arrived.clear()
+            await self._arrived.wait()
+
     async def take(self) -> Message:
         await self.wait()
         if self._memory:

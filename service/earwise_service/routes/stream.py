@@ -83,7 +83,7 @@ class _Handler:
     async def _handle(self, message: bytes | str) -> bool:
         """Return False once the client has ended its audio."""
         if isinstance(message, bytes):
-            await self._relay(self._session.push(message))
+            await self._relay(self._session.push(message, self._client.more_audio))
             return True
         try:
             match parse_control(message):

@@ -26,7 +26,7 @@ from earwise_common.results import Segment
 from earwise_service.base import metrics
 from earwise_service.base.errors import IdleError, StoppingError
 from earwise_service.engines.pool import EnginePool
-from earwise_service.engines.remote import RemoteStream
+from earwise_service.engines.remote import MoreAudio, RemoteStream
 from earwise_service.engines.sharing import SharedFile
 from earwise_service.sessions.writers import Writers
 
@@ -98,10 +98,14 @@ class Session:
         if warning not in self._warnings:
             self._warnings.append(warning)
 
-    def push(self, data: bytes) -> Results:
-        """Take a piece of live audio, in the request's encoding."""
+    def push(self, data: bytes, more: MoreAudio | None = None) -> Results:
+        """Take a piece of live audio, in the request's encoding.
+
+        If `more` returns while a final is being made, so does this. The caller must then push that
+        audio next, and gets its partials without a wait, and the final when it is ready.
+        """
         brief = isinstance(self._audio_decoder, RawDecoder) and len(data) <= _BRIEF_BYTES
-        return self._drain(self._audio_decoder.push(data), brief=brief)
+        return self._drain(self._audio_decoder.push(data), brief=brief, more=more)
 
     def flush(self) -> Results:
         return self._drain(self._audio_decoder.flush(), flush=True)
@@ -109,13 +113,15 @@ class Session:
     def finish(self) -> Results:
         return self._drain(self._audio_decoder.finish(), flush=True)
 
-    async def feed(self, samples: Samples, *, flush: bool = False) -> Results:
+    async def feed(
+        self, samples: Samples, *, flush: bool = False, more: MoreAudio | None = None
+    ) -> Results:
         for channel in range(self.channels, count_channels(samples)):
             setup = self._plan.setup(channel, self._samples)
             self._streams.append(RemoteStream(self._pool, setup, self._max_lag))
         self._count(samples)
         for channel, stream in enumerate(self._streams):
-            async for result in stream.feed(channel_of(samples, channel), flush=flush):
+            async for result in stream.feed(channel_of(samples, channel), flush=flush, more=more):
                 if isinstance(result, Final):
                     self._commit(result, channel)
                     yield self._roster.labelled(result, channel)
@@ -221,16 +227,21 @@ class Session:
         return segments
 
     async def _drain(
-        self, audio: Iterator[Samples], *, flush: bool = False, brief: bool = False
+        self,
+        audio: Iterator[Samples],
+        *,
+        flush: bool = False,
+        brief: bool = False,
+        more: MoreAudio | None = None,
     ) -> Results:
         """Decode the audio in a thread, no faster than the engine consumes it."""
-        more = True
-        while more:
+        goes_on = True
+        while goes_on:
             samples, fault = (
                 _read_a_second(audio) if brief else await asyncio.to_thread(_read_a_second, audio)
             )
-            more = len(samples) >= SAMPLE_RATE
-            async for result in self.feed(samples, flush=flush and not more):
+            goes_on = len(samples) >= SAMPLE_RATE
+            async for result in self.feed(samples, flush=flush and not goes_on, more=more):
                 yield result
             if fault:
                 raise fault

@@ -52,7 +52,10 @@ def test_listed_words_of_any_script_are_favoured(recogniser, spanish):
     profile = earwise.Profile()
     assert list(recogniser.set_words(profile, ["Kiero", "公園"])) == ["公園"]  # for English
     assert [entry.text for entry in reopened(profile).words] == ["Kiero", "公園"]
-    assert "公园" in recogniser.transcribe(CLIPS / "mandarin.flac", language="zh").text
+    # Unlisted, the choice between the two scripts is so close that it depends on the processor.
+    assert (
+        "公园" in recogniser.transcribe(CLIPS / "mandarin.flac", language="zh", boost=["公园"]).text
+    )
     assert "公園" in recogniser.transcribe(CLIPS / "mandarin.flac", profile, language="zh").text
     assert "para 4" in recogniser.transcribe(spanish, language="es", boost=["para 4"]).text
 

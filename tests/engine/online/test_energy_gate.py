@@ -16,8 +16,11 @@ def hiss(seconds, level):
 
 
 def gated(samples):
-    gate = EnergyGate()
-    return [gate.push(block) or gate.length > 0 for block in pieces(samples, 3840)]
+    gate, steady = EnergyGate(), []
+    for block in pieces(samples, 3840):
+        gate.push(block)
+        steady.append(gate.length > 0)
+    return steady
 
 
 class Counting:
@@ -36,6 +39,9 @@ class Counting:
     def push(self, block):
         self.samples += len(block)
         return self.extractor.push(block)
+
+    def provisional(self):
+        return self.extractor.provisional()
 
     def finish_with(self, frames):
         self.extractor.finish_with(frames)

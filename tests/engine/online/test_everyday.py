@@ -100,7 +100,7 @@ def test_short_and_repeated_words_are_all_there(default, inputs, file, spoken, t
 
 def test_a_sentence_that_the_proposer_skips_is_proposed_by_itself(default, inputs):
     samples = read_file(inputs / "loud-then-quiet.flac")
-    (segment,) = recognise(default, [samples], alternatives=3)
+    (segment,) = recognise(default, [samples], alternatives=3, endpoint_ms=1200)
     assert segment.text.startswith("Mr. Quilter is the apostle")
     assert segment.text.endswith(
         "gospel. One who writes of such an era labors under a troublesome disadvantage."

@@ -1,4 +1,6 @@
+import json
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +17,10 @@ from earwise.search.graft import grafting
 from earwise.session.jobs import DecoderSetup
 from earwise_common.entries import Entry
 from earwise_service.engines.process import with_huge_pages
-from earwise_service.engines.protocol import Close, Feed, Open
+from earwise_service.engines.protocol import Close, Feed, Open, RunAhead
 from earwise_service.engines.scheduler import FLUSH_PRIORITY, Scheduler
 from running import running
-from support import WRITTEN, clip, finals, pcm, silence
+from support import WRITTEN, clip, finals, pcm, pieces, recognise, silence
 
 
 class Clock:
@@ -140,6 +142,52 @@ def test_only_a_paced_stream_on_an_idle_engine_gets_previews(default):
     usual = heard_until(False)
     assert heard_until(True) > usual + 0.3
     assert heard_until(True, busy_seconds=3) == heard_until(True, queued=True) == usual
+
+
+def test_an_idle_engine_has_the_final_ready_when_the_pause_is_long_enough(default):
+    def spoken(is_paced):
+        """The final, and how many steps it was waited for."""
+        scheduler, answers, _ = opened(default, "talking")
+        for block in pieces(np.concatenate([clip("weather"), silence(2)]), 3840):
+            scheduler.submit(1, Feed("talking", block, False, 1e6, is_paced))
+            steps = 0
+            while not answers:
+                scheduler.step()
+                steps += 1
+            if found := finals(answers.pop(1).results):
+                return found[0].segment, steps
+            run_out(scheduler)
+        return None
+
+    (paced, wait), (unpaced, longer_wait) = spoken(True), spoken(False)
+    assert paced == unpaced
+    assert wait == 0 < longer_wait
+
+
+def test_a_stream_gets_partials_while_its_final_is_being_made(default):
+    scheduler, answers, _ = opened(default, "talking")
+    scheduler.submit(1, Feed("talking", np.concatenate([clip("kitchen"), silence(1)]), False, 1e6))
+    scheduler.submit(2, RunAhead("talking", clip("weather")))
+    assert list(answers) == [2]
+    assert "cold and clear" in answers[2][-1].text
+    run_out(scheduler)
+    assert [final.segment.text for final in finals(answers[1].results)] == [WRITTEN["kitchen"]]
+
+
+def test_a_microphone_gets_the_finals_of_a_file_with_no_flush(service, default):
+    audio = np.concatenate([clip("kitchen"), silence(0.8), clip("weather"), silence(1.5)])
+    with service.connect() as client:
+        for frame in pieces(pcm(audio), 640):
+            client.socket.send(frame)
+            time.sleep(0.02)
+        client.until("final")
+        client.until("final")
+        messages = client.received[1:]
+        assert len(client.end()) == 2
+    expected = [(s.text, s.start, s.end) for s in recognise(default, [audio])]
+    assert [(m["text"], m["start"], m["end"]) for m in client.finals] == expected
+    ids = [message["id"] for message in messages]
+    assert ids == sorted(ids), json.dumps(messages)
 
 
 def test_silence_reaches_the_engine_in_fewer_messages_and_speech_wakes_it(service):

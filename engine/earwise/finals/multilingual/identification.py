@@ -22,6 +22,7 @@ _MOST_TOKENS = 200
 _LEAST_FOREIGN_ODDS, _LEAST_DOUBTFUL_ODDS, _CONFIDENCE_WEIGHT = 4.0, 1.0, 4.0
 
 _MOST_DOUBTFUL_CONFIDENCE = 0.5
+_SURE_CONFIDENCE = 0.9  # which no other language reaches, so a step of the decoder is saved
 _CATCH_ALLS = ("la", "nn")  # Whisper's names for English that it cannot make out
 
 
@@ -65,13 +66,15 @@ def check_language(
     has_second_pass = hypothesis.audio or hypothesis.degraded
     if not (has_second_pass and (proposer := model.proposer) and proposer.network.languages):
         return LanguageCheck()
+    if (confidence := hypothesis.confidences.mean()) > _SURE_CONFIDENCE:
+        return LanguageCheck()
     network, audio = proposer.network, hypothesis.audio
     if not audio and not is_overdue():  # other languages make it loop
         samples = hypothesis.first_pass.samples
         audio = yield from network.encode(samples, proposer.config.merged_shares)
     if not audio:
         return LanguageCheck()
-    logprobs, confidence = language_logprobs(network, audio), hypothesis.confidences.mean()
+    logprobs = language_logprobs(network, audio)
     other = max(logprobs.keys() - {ENGLISH, *_CATCH_ALLS}, key=lambda code: (logprobs[code], code))
     odds = logprobs[other] - logprobs[ENGLISH] + _CONFIDENCE_WEIGHT * (1 - confidence)
     if odds > _LEAST_FOREIGN_ODDS:

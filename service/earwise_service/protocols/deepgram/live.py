@@ -121,7 +121,7 @@ class _Handler:
         if isinstance(message, bytes):
             self._digest.update(message)
             audio = self._framing.contain(message) if self._framing else message
-            await self._relay(self._session.push(audio))
+            await self._relay(self._session.push(audio, self._client.more_audio))
             for channel in self._channels:
                 await channel.end_utterance(self._session.duration)
             return True
