@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 import numpy as np
 import typer
@@ -22,7 +23,7 @@ from websockets.asyncio.client import connect
 
 from benchmarks.sets import sample
 from earwise.audio.containers import read_file
-from earwise.base.units import Seconds, to_samples, to_seconds
+from earwise.base.units import Samples, Seconds, to_samples, to_seconds
 
 _FRAME = to_samples(0.02)
 # The microphone stays open after each file, so that `end` forces out no word.
@@ -37,7 +38,8 @@ def main(speech: Path, every: int = 20, streams: int = 4, url: str = "ws://127.0
 
     async def caller() -> None:
         while waiting:
-            delays.extend(word_delays(await speak(url, waiting.pop())))
+            samples = np.pad(await asyncio.to_thread(read_file, waiting.pop()), (0, _SILENCE_AFTER))
+            delays.extend(word_delays(await speak(url, samples)))
 
     async def callers() -> None:
         await asyncio.gather(*(caller() for _ in range(streams)))
@@ -49,10 +51,10 @@ def main(speech: Path, every: int = 20, streams: int = 4, url: str = "ws://127.0
         print(f"{title}: median {median:.2f} s, mean {values.mean():.2f} s, 90% {most:.2f} s")
 
 
-async def speak(url: str, path: Path) -> list[Arrival]:
+async def speak(url: str, samples: Samples, speaker: str = "") -> list[Arrival]:
     """Send each frame when a microphone would have it, and time what comes back."""
-    samples = np.pad(await asyncio.to_thread(read_file, path), (0, _SILENCE_AFTER))
-    async with connect(f"{url}/v1/stream?encoding=f32le", proxy=None) as socket:
+    query = urlencode({"encoding": "f32le"} | ({"speaker": speaker} if speaker else {}))
+    async with connect(f"{url}/v1/stream?{query}", proxy=None) as socket:
         await socket.recv()
         start = time.monotonic()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pocketsphinx
@@ -43,7 +44,30 @@ def faster_whisper(size: str) -> Peer:
     return lambda samples: transcribe(samples, "en")[0]
 
 
+def batched_faster_whisper(size: str) -> Peer:
+    """Its pipeline for long files, which cuts them at pauses and decodes eight parts at once."""
+    from faster_whisper import BatchedInferencePipeline
+
+    pipeline = BatchedInferencePipeline(_whisper_model(size))
+
+    def transcribe(samples: Samples) -> str:
+        segments, _ = pipeline.transcribe(samples, language="en", beam_size=5)
+        return "".join(segment.text for segment in segments).strip()
+
+    return transcribe
+
+
 def multilingual_faster_whisper(size: str) -> MultilingualPeer:
+    model = _whisper_model(size)
+
+    def transcribe(samples: Samples, language: str | None) -> tuple[str, str]:
+        segments, found = model.transcribe(samples, language=language, beam_size=5)
+        return "".join(segment.text for segment in segments).strip(), found.language
+
+    return transcribe
+
+
+def _whisper_model(size: str) -> Any:
     """Converted to int8 from the weights that Earwise uses; beam 5, defaults otherwise."""
     from ctranslate2.converters import TransformersConverter
     from faster_whisper import WhisperModel
@@ -55,10 +79,4 @@ def multilingual_faster_whisper(size: str) -> MultilingualPeer:
         cache_folder() / f"faster-whisper-{size}",
         lambda draft: converter.convert(str(draft), quantization="int8", force=True),
     )
-    model = WhisperModel(str(folder), "cpu", compute_type="int8", cpu_threads=1)
-
-    def transcribe(samples: Samples, language: str | None) -> tuple[str, str]:
-        segments, found = model.transcribe(samples, language=language, beam_size=5)
-        return "".join(segment.text for segment in segments).strip(), found.language
-
-    return transcribe
+    return WhisperModel(str(folder), "cpu", compute_type="int8", cpu_threads=1)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import fields
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from benchmarks import fingerprints, runs
@@ -13,6 +14,8 @@ from benchmarks.learners import HEADLINES, METHODS
 from benchmarks.method_rows import TABLES
 from benchmarks.methods import RECIPE, merged
 from benchmarks.systems import Output, adapts, system_fingerprint
+from benchmarks.turns.errors import false_stops
+from benchmarks.turns.labels import room_noise
 from earwise.corpus.manifests import Utterance
 from earwise.model.folder import find_model, read_description
 from earwise.training.recipe import Recipe
@@ -32,6 +35,25 @@ def test_a_words_delay_runs_from_its_end_to_the_message_that_shows_it():
         (4.5, {"type": "done"}),
     ]
     assert list(word_delays(arrivals)) == [(0.5, 2.0), (0, 0)]
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("Go home, Mr. Ash. It is late.", 0),
+        ("Go home. Mr. Ash, it is late", 1),
+        ("Go foam. Mr. Ash? It. Is late.", 2),
+        ("", 0),
+    ],
+)
+def test_a_full_stop_is_false_where_the_labelled_sentence_goes_on(text, count):
+    assert false_stops("Go home, Mr. Ash. It is late.", text) == count
+
+
+def test_a_rooms_noise_goes_on_at_its_own_level():
+    room = np.random.default_rng(1).normal(0, 0.003, 16_000).astype(np.float32)
+    noisy = np.concatenate([room, clip("kitchen") + 0.1 * np.sin(np.arange(len(clip("kitchen"))))])
+    assert room_noise(noisy, 8000).std() == pytest.approx(0.003, rel=0.15)
 
 
 def test_a_wait_is_divided_by_the_baselines_on_the_same_utterance():

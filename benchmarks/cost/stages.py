@@ -63,6 +63,7 @@ def report(speech: Path, every: int) -> None:
     watches = [
         watch(InferenceSession, "run", lambda graph, _, inputs: _graph_work(model, graph, inputs)),
         watch(Mixtures, "log_likelihoods", _gaussian_work),
+        watch(Mixtures, "scores_at", _selected_gaussian_work),
         watch(Decoder, "advance", lambda *_: ("search", 0, 0)),
         watch(Estimator, "adapt", lambda *_: ("speaker's transforms", 0, 0)),
     ]
@@ -106,6 +107,10 @@ def _gaussian_work(mixtures: Mixtures, frames: Floats, states: Ints | None) -> W
     sizes = np.diff(mixtures.first)
     gaussians = int((sizes if states is None else sizes[states]).sum())
     return "Gaussians", 0, 2 * len(frames) * gaussians * (1 + 2 * frames.shape[1])
+
+
+def _selected_gaussian_work(mixtures: Mixtures, frames: Floats, _: Ints, states: Ints) -> Work:
+    return _gaussian_work(mixtures, frames[:1], states)
 
 
 def _rates() -> tuple[float, float]:

@@ -13,6 +13,7 @@ from earwise.base.units import Seconds, to_samples
 
 _TIMELY_SECONDS, _TIMELY_SHARE = 1.0, 0.95
 _ROOM_NOISE = 0.001
+_MOST_STREAMS = 16
 
 
 class Trial(NamedTuple):
@@ -45,13 +46,14 @@ def report(speech: Path, seconds: Seconds) -> None:
             return trial
 
         alone = try_streams(1)
-        held, too_many = int(alone.is_held), int(1 / alone.rtf) + 1
+        # A lone stream spends the idle time on previews and drafts, so its RTF bounds nothing.
+        held, too_many = int(alone.is_held), _MOST_STREAMS + 1
         while too_many - held > 1:
             count = (held + too_many) // 2
             held, too_many = (count, too_many) if try_streams(count).is_held else (held, count)
         hiss = np.random.default_rng(0).normal(0, _ROOM_NOISE, to_samples(seconds))
         silent = _try(service, [[hiss.astype(np.float32)]])
-    print(f"\nHeld: {held}, of {1 / alone.rtf:.1f} that one stream's RTF predicts")
+    print(f"\nHeld: {held}")
     print(f"A silent stream: {silent.rtf:.4f}, {silent.rtf / alone.rtf:.3f} of a speaking one")
 
 

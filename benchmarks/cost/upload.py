@@ -27,11 +27,14 @@ def report(speech: Path, seconds: Seconds) -> None:
     with tempfile.TemporaryDirectory() as folder:
         recording = join(files, Path(folder) / "long.wav")
         ours = _uploaded(recording)
-        theirs = measure_peer(peers.faster_whisper("base"), recording, read_file(recording.audio))
+        samples = read_file(recording.audio)
+        theirs = measure_peer(peers.faster_whisper("base"), recording, samples)
+        batched = measure_peer(peers.batched_faster_whisper("base"), recording, samples)
 
     columns = ["WER, %", "RTF", "Relative RTF", "Elapsed time, s"]
     print_head(f"A file of {audio / 60:.0f} min", [*columns, "Cores in use"])
-    for name, (tally, cpu, wait) in (("faster-whisper base", theirs), ("default", ours)):
+    rows = {"faster-whisper base": theirs, "its batched pipeline": batched, "default": ours}
+    for name, (tally, cpu, wait) in rows.items():
         costs = [f"{cpu / audio:.3f}", f"{cpu / theirs.cpu:.2f}"]
         print_row(name, [f"{tally.percent:.2f}", *costs, f"{wait:.0f}", f"{cpu / wait:.2f}"])
 
