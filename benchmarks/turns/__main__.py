@@ -25,7 +25,7 @@ def main(
     speech: Path,
     results: Path,
     sections: Annotated[list[Section] | None, typer.Argument()] = None,
-    every: int = 5,
+    every: int = 7,
     tuning: bool = False,
 ) -> None:
     """`every` thins out the files that are spoken in real time."""
@@ -34,6 +34,7 @@ def main(
         if Section.ERRORS in (sections or Section):
             errors.report(turns)
         if Section.WAITS in (sections or Section):
+            del turns["dev-numbers"]  # which get the long pause by design
             waits.report([t for some in turns.values() for t in some if t.is_finished][::every])
 
 

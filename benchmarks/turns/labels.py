@@ -35,6 +35,8 @@ _OPEN_SAMPLES, _WINDOW = to_samples(2.4), to_samples(0.1)
 
 @dataclass(frozen=True)
 class Turn:
+    source: str
+    """The name of its set."""
     utterance: Utterance
     punctuated: str
     end: Seconds
@@ -61,7 +63,7 @@ def labelled_turns(speech: Path, results: Path, *, tuning: bool) -> dict[str, li
             text = " ".join(final.segment.text for final in finals)
             path.write_text(json.dumps([text, finals[-1].segment.end if finals else 0]))
         text, end = json.loads(path.read_text())
-        return Turn(utterance, utterance.text if name in _PUNCTUATED else text, end)
+        return Turn(name, utterance, utterance.text if name in _PUNCTUATED else text, end)
 
     return {
         name: [turn(name, u) for u in half(read_set(speech, name), tuning=tuning)[::every]]

@@ -15,6 +15,8 @@ from benchmarks.turns.labels import Turn
 from earwise.base.units import Seconds, to_seconds
 from earwise.evaluation.scoring import count_errors, total
 
+_CLEAR = ("dev-clean", "dev-other", "dev-phone")
+
 
 class Answer(NamedTuple):
     text: str
@@ -24,7 +26,13 @@ class Answer(NamedTuple):
 
 
 def report(turns: Sequence[Turn]) -> None:
-    columns = ["WER, %", "Final, s: median", "90th percentile", "A word shows, s: median"]
+    columns = [
+        "WER, %",
+        "Final, s: median",
+        "90th percentile",
+        "Median on clear speech",
+        "A word shows, s: median",
+    ]
     print_head(f"{len(turns)} finished sentences", columns)
     for model in ("default", "accurate"):
         with serving(model) as service:
@@ -37,7 +45,8 @@ def report(turns: Sequence[Turn]) -> None:
 def _print(title: str, turns: Sequence[Turn], answers: Sequence[Answer]) -> None:
     pairs = list(zip(turns, answers, strict=True))
     errors = total(count_errors(turn.utterance.text, answer.text) for turn, answer in pairs)
-    waits = np.percentile([answer.at - turn.end for turn, answer in pairs], [50, 90])
+    clear = [answer.at - turn.end for turn, answer in pairs if turn.source in _CLEAR]
+    waits = [*np.percentile([a.at - turn.end for turn, a in pairs], [50, 90]), np.median(clear)]
     delays = [delay for answer in answers for delay in answer.word_delays]
     shown = f"{np.median(delays):.2f}" if delays else ""
     print_row(title, [f"{errors.percent:.1f}", *(f"{wait:.2f}" for wait in waits), shown])

@@ -10,7 +10,7 @@ from earwise.interface.options import StreamOptions
 from earwise.search.endpoints import SentenceEndConfig
 from earwise.text.numbers import NUMBER_WORDS
 
-_USUAL_DOUBT = 0.01  # in nats, which the proposer has even after a finished sentence
+_USUAL_DOUBT = 0.008  # in nats, which the proposer has even after a finished sentence
 
 
 class Ending(NamedTuple):

@@ -28,6 +28,7 @@ _REJOIN_TOKENS = 2
 _LONGEST_BRANCH = 8
 _UNLISTED = -10.0  # a token this far behind the best is no runner-up
 _CLOSING = re.compile(r"""[.?!]["']?""")
+_BARE_END = -0.1  # a text that ends with no mark is mostly a sentence in an unpunctuated style
 ROWS_PER_STEP = 32
 PLACES = 420  # of the decoder's 448; an alternative may be longer than the first choice
 
@@ -77,6 +78,7 @@ class WhisperSearch:
         words = [place for place, token in enumerate(self._tokens) if vocabulary.normalised(token)]
         choices = self._choices[words[-1] + 1] if words and self._tokens[-1] == END else []
         closing = [p for token, p in choices if _CLOSING.fullmatch(vocabulary.piece(token))]
+        closing += [p + _BARE_END for token, p in choices if token == END]
         return float(np.logaddexp.reduce([_UNLISTED, *closing]))
 
     def decode_greedily(self, draft: str, most_tokens: int) -> Steps[bool]:

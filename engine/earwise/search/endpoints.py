@@ -13,13 +13,13 @@ class SentenceEndConfig:
     """The pause that ends a sentence which seems complete. See `finals/sentence_end.py`."""
 
     shortest_ms: int = 470
-    certain_ms: float = 300.0
+    certain_ms: float = 330.0
     """The pause to which the three doubts below are added."""
-    trigram_ms: float = 25.0
+    trigram_ms: float = 40.0
     """For each nat by which the trigram doubts that the sentence has ended."""
     evidence_ms: float = 4000.0
     """For each nat of evidence of speech in the pause's mean frame."""
-    proposer_ms: float = 220.0
+    proposer_ms: float = 180.0
     """For each doubling of the proposer's doubt."""
 
 
