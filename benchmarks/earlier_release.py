@@ -2,7 +2,7 @@
 
     python -m benchmarks.earlier_release COMMIT REDIS_URL
 
-It needs the repository's history. Both serve `classic`, and the speakers are erased afterwards.
+It needs the repository's history. Both serve `bf4370db3d2a`, whose speakers are then erased.
 """
 
 import os
@@ -87,7 +87,14 @@ def checks(old: Replica, new: Replica) -> Iterator[tuple[str, bool]]:
 @contextmanager
 def serving(root: Path, store: str, log: Path) -> Iterator[Program]:
     path = os.pathsep.join(str(root / package) for package in _PACKAGES)
-    command = sys.executable, "-m", "earwise_service", "serve", "--model=classic", "--workers=1"
+    command = (
+        sys.executable,
+        "-m",
+        "earwise_service",
+        "serve",
+        "--model=bf4370db3d2a",
+        "--workers=1",
+    )
     program = Program(
         lambda port: [*command, f"--store={store}", f"--port={port}"],
         log,

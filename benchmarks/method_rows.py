@@ -1,15 +1,22 @@
 """The rows of `docs/methods.md`: what each changes in `methods.toml`, and its baseline."""
 
-from dataclasses import dataclass
-from enum import Enum
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from earwise.evaluation.modes import Adaptation
 
 
-class Sample(Enum):
-    """The sets that a table is scored on, and the step between the files taken from each."""
+class Sample(NamedTuple):
+    sets: tuple[str, ...]
+    every: int
+    """The step between the files taken from each."""
+    snr_db: int | None = None
+    """The signal-to-noise ratio at which noise is added to them."""
 
-    ALL = (("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise"), 10)
-    SLOPPY = (("dev-other", "dev-accent"), 6)
-    NOISY = (("dev-noise",), 3)
+
+_ALL = Sample(("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise"), 10)
+_SLOPPY = Sample(("dev-other", "dev-accent"), 6)
+_FEW_SPEAKERS = Sample(("dev-other", "dev-phone"), 4)
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,7 @@ class Row:
     paper: str = ""
     against: "Row | None" = None
     """By default, the plain model, decoded in the same way."""
-    adapted: bool = False
+    adaptation: Adaptation = Adaptation.NONE
     final: bool = False
     """Score the final, and not the first pass."""
 
@@ -30,6 +37,7 @@ class Row:
 
 
 PLAIN = Row("plain")
+_UNLABELLED = Adaptation.UNSUPERVISED
 
 _MPE, _SPAM = 'discriminative.criterion = "mpe"', 'precision.kind = "spam"'
 _FLEXIBLE, _SINGLE = "hmm.flexible_tying = true", "hmm.single_pronunciation = true"
@@ -42,9 +50,21 @@ _VTLN = Row("VTLN", ("model.front_end.warps = [0.86, 0.9, 0.95, 1.0, 1.05, 1.11,
 _PARTNERS = f'model.final.combination.models = ["../{_PLP.folder}", "../{_VTLN.folder}"]'
 _ROUGH = Row("rough texts taken as true", ('data.manifests = ["rough.jsonl"]',))
 
+_PREDICTIVE = Row("predictive classification", ("model.adaptation.predictive = true",))
+_MINIMAX = Row("minimax", ("model.final.minimax_radius = 0.05",), against=PLAIN, final=True)
+_IN_NOISE = [
+    Row("spectral subtraction", ("model.front_end.subtraction = 1.5",)),
+    Row("SPLICE", ("splice = {}",)),
+    Row("VTS", ("model.compensation = {}",)),
+    Row("PMC", ('model.compensation.method = "pmc"',)),
+    Row("JUD", ('model.compensation.method = "jud"',)),
+    _PREDICTIVE,
+    _MINIMAX,
+]
+
 TABLES: dict[str, tuple[Sample, list[Row]]] = {
     "Training criteria and covariances": (
-        Sample.ALL,
+        _ALL,
         [
             Row("MMI", ('discriminative.criterion = "mmi"',)),
             Row("MPE", (_MPE,), "33.5 → 29.8"),
@@ -53,10 +73,11 @@ TABLES: dict[str, tuple[Sample, list[Row]]] = {
             Row("EMLLT", ('precision.kind = "emllt"',), "33.5 → 32.6"),
             Row("SPAM", (_SPAM,), "33.5 → 32.0"),
             Row("SPAM and MPE", (_SPAM, _MPE), "33.5 → 28.5"),
+            Row("twice the Gaussians", ("hmm.gaussians = 6000",)),
         ],
     ),
     "Sloppy speech": (
-        Sample.SLOPPY,
+        _SLOPPY,
         [
             Row("flexible tying", (_FLEXIBLE,), "34.4 → 33.9"),
             Row("single pronunciations", (_SINGLE,), "34.4 → 34.1"),
@@ -78,7 +99,7 @@ TABLES: dict[str, tuple[Sample, list[Row]]] = {
         ],
     ),
     "Front ends": (
-        Sample.ALL,
+        _ALL,
         [
             _PLP,
             _SEEDED,
@@ -91,25 +112,41 @@ TABLES: dict[str, tuple[Sample, list[Row]]] = {
             _VTLN,
         ],
     ),
-    "Noise": (
-        Sample.NOISY,
+    **{f"Noise at {db} dB": (Sample(("dev-clean",), 10, db), _IN_NOISE) for db in (20, 10, 0)},
+    "Adaptive training and decisions": (
+        _SLOPPY,
         [
-            Row("spectral subtraction", ("model.front_end.subtraction = 1.5",)),
-            Row("VTS", ("model.compensation = {}",)),
+            Row("a map of the features", (_MAP,), adaptation=_UNLABELLED),
+            Row(
+                "feature-space SAT",
+                (_MAP, "hmm.feature_rounds = 2"),
+                "31.6 → 30.3",
+                adaptation=_UNLABELLED,
+            ),
+            Row("eigenvoices", (_VOICES,), adaptation=_UNLABELLED),
+            Row(
+                "SAT with eigenvoices", (_VOICES, "hmm.adaptive_rounds = 2"), adaptation=_UNLABELLED
+            ),
+            replace(_PREDICTIVE, adaptation=_UNLABELLED),
+            replace(
+                _MINIMAX, against=replace(PLAIN, adaptation=_UNLABELLED), adaptation=_UNLABELLED
+            ),
         ],
     ),
-    "Adaptive training and decisions": (
-        Sample.SLOPPY,
+    "Corrections": (
+        _FEW_SPEAKERS,
         [
-            Row("a map of the features", (_MAP,), adapted=True),
-            Row("feature-space SAT", (_MAP, "hmm.feature_rounds = 2"), "31.6 → 30.3", adapted=True),
-            Row("eigenvoices", (_VOICES,), adapted=True),
-            Row("SAT with eigenvoices", (_VOICES, "hmm.adaptive_rounds = 2"), adapted=True),
-            Row("predictive classification", ("model.adaptation.predictive = true",), adapted=True),
+            Row(
+                "MAP",
+                ("model.adaptation.mce_step = 0",),
+                against=PLAIN,
+                adaptation=Adaptation.CORRECTED,
+            ),
+            Row("MCE", ("model.adaptation.mce_step = 1",), adaptation=Adaptation.CORRECTED),
         ],
     ),
     "Combination and rough transcripts": (
-        Sample.ALL,
+        _ALL,
         [
             Row(
                 "ROVER",

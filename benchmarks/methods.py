@@ -1,4 +1,4 @@
-"""What each method gains, on a smaller `classic`. A stopped run can be resumed.
+"""What each method gains, on a small GMM-HMM. A stopped run can be resumed.
 
     python -m benchmarks.methods SPEECH_FOLDER RESULTS_FOLDER [ROW…]
 
@@ -17,13 +17,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import fingerprints
 from benchmarks.method_rows import PLAIN, TABLES, Row, Sample
+from benchmarks.noisy_copies import with_noise
 from benchmarks.rough_texts import write_rough_manifest
 from benchmarks.sets import read_set
 from benchmarks.tables import print_head, print_row
 from earwise.base.cache import fingerprint
 from earwise.base.workers import Workers
 from earwise.corpus.manifests import Utterance, by_speaker, read_manifest
-from earwise.evaluation.modes import Adaptation
 from earwise.evaluation.recognition import evaluate_speaker
 from earwise.evaluation.scoring import Tally, paired_interval, total
 from earwise.model.folder import load_model
@@ -43,10 +43,10 @@ def main(
     folder = results.resolve() / f"methods-{_training_fingerprint(speech)}"
     bench = Bench(speech, folder, Workers(workers))
     with threadpool_limits(1, "blas"):
-        for sample, rows in TABLES.values():
-            print_head("Method", _COLUMNS)
+        for title, (sample, rows) in TABLES.items():
+            print_head(title, _COLUMNS)
             for row in (row for row in rows if not only or row.name in only):
-                other = row.against or replace(PLAIN, adapted=row.adapted, final=row.final)
+                other = row.against or replace(PLAIN, adaptation=row.adaptation, final=row.final)
                 before, after = bench.score(other, sample), bench.score(row, sample)
                 old, new = total(before).percent, total(after).percent
                 low, high = paired_interval(before, after)
@@ -60,7 +60,9 @@ def _training_fingerprint(speech: Path) -> str:
     data = tomllib.loads(RECIPE.read_text())["data"]
     files = (u for name in data["manifests"] for u in read_manifest(speech / name))
     noises = sorted((speech / data["noises"]).iterdir())
-    code = map(RECIPE.with_name, ("methods.py", "method_rows.py", "rough_texts.py"))
+    code = map(
+        RECIPE.with_name, ("methods.py", "method_rows.py", "rough_texts.py", "noisy_copies.py")
+    )
     return fingerprint(
         fingerprints.of_engine(),
         fingerprints.of_files([RECIPE, *code, *noises]),
@@ -73,12 +75,10 @@ class Bench:
         self._speech, self._results, self._workers = speech, results, workers
 
     def score(self, row: Row, sample: Sample) -> list[Tally]:
-        folder, (sets, every) = self._trained(row), sample.value
-        files = [u for name in sets for u in read_set(self._speech, name)[every // 2 :: every]]
-        path = folder / f"{fingerprints.of_utterances(files)}{'-adapted' * row.adapted}.json"
+        folder, files, adaptation = self._trained(row), self._files(sample), row.adaptation
+        path = folder / f"{fingerprints.of_utterances(files)}-{adaptation}.json"
         if not path.exists():
             model = load_model(str(folder))
-            adaptation = Adaptation.UNSUPERVISED if row.adapted else Adaptation.NONE
 
             def tally(files: Sequence[Utterance]) -> list[tuple[int, int, int]]:
                 outcomes = evaluate_speaker(model, files, adaptation, wording=False)
@@ -90,6 +90,13 @@ class Bench:
             path.write_text(json.dumps([file for speaker in tallies for file in speaker]))
         counts = json.loads(path.read_text())
         return [Tally(final if row.final else first, words) for words, first, final in counts]
+
+    def _files(self, sample: Sample) -> list[Utterance]:
+        names, every, snr_db = sample
+        files = [u for name in names for u in read_set(self._speech, name)[every // 2 :: every]]
+        if snr_db is None:
+            return files
+        return with_noise(files, self._speech / "noise-dev", snr_db, self._results / f"{snr_db}-dB")
 
     def _trained(self, row: Row) -> Path:
         """All rows take their labels from one model, so that only it needs a flat start."""

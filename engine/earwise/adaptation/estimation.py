@@ -47,6 +47,8 @@ class AdaptationConfig:
     weight_prior_frames: float | None = 15.0
     predictive: bool = False
     """Widen each Gaussian by the uncertainty of its mean."""
+    mce_step: float | None = None
+    """The weight of a correction's misrecognised frames. See `methods/mce.py`."""
     silence_weight: float = 0.1
     half_life_seconds: float = 1800.0
     """After this much further speech, old statistics count half."""
@@ -69,6 +71,8 @@ class Estimator:
             raise ModelError("adaptation: the variances of an EMLLT or SPAM model cannot be learnt")
         if config.predictive and not config.mean_prior_frames:
             raise ModelError("adaptation: predictive needs mean_prior_frames")
+        if config.mce_step and config.feature_prior_frames:
+            raise ModelError("adaptation: mce_step cannot be combined with feature_prior_frames")
         self._eigenvoices, frames = model.eigenvoices, config.feature_prior_frames
         self._feature_space = FeatureSpace(model, frames) if frames else None
         priors = (config.transform_prior_frames, config.class_prior_frames)

@@ -129,7 +129,7 @@ def _rescore_lattice(model: Model, first_pass: FirstPassResult, scorer: Scorer) 
     """The second pass of a model that has no proposer."""
     if combination := model.config.final.combination:
         return (yield from consensus(model, combination, first_pass))
-    if model.gaussian_transitions or model.thumbnails:
+    if model.gaussian_transitions or model.thumbnails or model.config.final.minimax_radius:
         return (yield from rescore(model, first_pass.frames, first_pass.lattice, scorer))
     return first_pass.lattice.minimum_risk()
 

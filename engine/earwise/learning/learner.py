@@ -12,6 +12,7 @@ from earwise.base.units import Floats, to_seconds
 from earwise.decoding.biased_graph import BiasedGraph, opening_biased_graph
 from earwise.decoding.speaker_lm import cache_model, unlisted_terms
 from earwise.language.cache_model import CacheModel
+from earwise.methods.mce import Rival, mce_statistics
 from earwise.model.parts import Model
 from earwise.profile.history import HistoryEntry
 from earwise.profile.terms import Term, pronounced
@@ -60,6 +61,7 @@ class Learner:
         frames: Floats,
         alignment: Alignment,
         confidences: Floats,
+        rival: Rival | None = None,
     ) -> Delta:
         """Return a segment's statistics, with each word's frames weighted by its confidence."""
         config, mixtures = self.model.config.adaptation, self.scorer.mixtures
@@ -68,6 +70,10 @@ class Learner:
         weights = np.where(is_speech, weights, config.silence_weight)
         statistics = self._no_statistics()
         mixtures.accumulate(frames, alignment.states, weights.astype(np.float32), statistics)
+        if rival and config.mce_step:
+            statistics.add(
+                mce_statistics(mixtures, frames, alignment.states, rival, config.mce_step)
+            )
         speech = to_seconds(int(is_speech.sum()) * self.model.front_end.frame_samples)
         stats = replace(SpeakerStats.of(statistics), history=(entry,))
         return Delta(entry.id, speech, config.retention(speech), stats)

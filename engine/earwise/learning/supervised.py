@@ -21,6 +21,7 @@ from earwise.learning.new_terms import new_terms
 from earwise.learning.pieces import Piece, cut_into_pieces
 from earwise.learning.readings import readings
 from earwise.learning.text_check import check_text
+from earwise.methods.mce import Rival
 from earwise.model.parts import Model
 from earwise.profile.history import ENROLMENT_PREFIX, HistoryEntry
 from earwise.profile.terms import pronounced
@@ -43,6 +44,7 @@ class _Fit(NamedTuple):
     evidence: float
     """By how much the text's words beat the silence states."""
     slips: Sequence[int]
+    rival: Rival | None
 
 
 def learn_from_text(
@@ -85,7 +87,7 @@ def learn_from_text(
         for piece, styled in texts
     )
     delta = learner.accumulate(
-        history[0], frames, fit.alignment, np.ones(len(reference), np.float32)
+        history[0], frames, fit.alignment, np.ones(len(reference), np.float32), fit.rival
     )
     delta = replace(delta, stats=replace(delta.stats, history=history))
     if text.isupper() and " " in text:  # such capitals say nothing of how a word is written
@@ -110,7 +112,7 @@ def _align_and_check(
 ) -> Steps[_Fit]:
     """This goes piece by piece, as an alignment's memory grows with the square of its length."""
     recognised: list[WordHypothesis] = []
-    alignments, misfits, evidence = [], [], 0.0
+    alignments, misfits, rivals, evidence = [], [], [], 0.0
     for piece in pieces:
         some, start = frames[piece.frames], piece.frames.start
         if not (aligned := align(model, some, piece.words, scorer)):
@@ -122,10 +124,13 @@ def _align_and_check(
         misfits.append(frame_misfits(model, some, on_path, free, scorer))
         recognised += (w._replace(frames=(start + w.frames[0], start + w.frames[1])) for w in free)
         alignments.append(alignment)
+        if model.config.adaptation.mce_step:
+            rivals.append((align(model, some, free, scorer) or aligned)[0].states)
 
     reference = [word for piece in pieces for word in piece.words]
     slips = check_text(model, reference, recognised, np.concatenate(misfits), is_reading=is_reading)
-    return _Fit(Alignment.joined(alignments), recognised, evidence, slips)
+    rival = Rival(np.concatenate(rivals), np.concatenate(misfits)) if rivals else None
+    return _Fit(Alignment.joined(alignments), recognised, evidence, slips, rival)
 
 
 def _force_decode(

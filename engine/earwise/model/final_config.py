@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from earwise.base.aliases import renamed
 from earwise.search.decoder import SearchConfig
@@ -119,8 +119,10 @@ class FinalConfig:
     combination: CombinationConfig | None = None
     """Other models that vote on the finals."""
     rescored_sentences: PositiveInt = 20
-    """For a model with Gaussian transitions or thumbnails."""
+    """For a model with Gaussian transitions, thumbnails or minimax classification."""
     thumbnail_weight: float = 0.5
+    minimax_radius: PositiveFloat | None = None
+    """How many standard deviations each sentence may move a mean. See `methods/minimax.py`."""
     posterior_scale: float = 0.7
     """Scales the first-pass lattice's scores before they become posteriors."""
     most_phrase_misfit: float = 25.0
@@ -134,3 +136,7 @@ class FinalConfig:
     def __post_init__(self) -> None:
         if self.proposer and self.combination:
             raise ValueError("a model with a proposer takes no vote on its finals")
+        if self.minimax_radius and (self.proposer or self.combination):
+            raise ValueError(
+                "minimax_radius rescores finals that are neither proposed nor voted on"
+            )

@@ -7,10 +7,12 @@ from pathlib import Path
 import earwise_models
 from earwise.acoustics.model import AcousticModel, Scorer
 from earwise.adaptation.estimation import Estimator
+from earwise.adaptation.tree import Tree
 from earwise.base.cache import Arrays, fingerprint, map_arrays, save_arrays
 from earwise.base.errors import ModelError
 from earwise.diarisation.embedder import open_embedder
 from earwise.features.detector import SpeechDetector
+from earwise.features.enhanced import EnhancedStage
 from earwise.features.frontend import FrontEnd
 from earwise.features.mfcc import MfccConfig
 from earwise.features.projection import ProjectedFrontEnd, Projection
@@ -20,6 +22,7 @@ from earwise.language.pronouncer import Pronouncer
 from earwise.language.sources import Sources
 from earwise.methods.compensation import Compensator
 from earwise.methods.gaussian_transitions import GaussianTransitions
+from earwise.methods.splice import Splice
 from earwise.methods.thumbnails import Thumbnails
 from earwise.model.config import ModelConfig
 from earwise.model.description import (
@@ -80,6 +83,10 @@ def _load_alone(folder: Path, weights: Path | None, choice: str | None = None) -
         )
     acoustics, sources = AcousticModel.from_arrays(arrays), Sources.in_folder(folder)
     layers = quantised(Projection.from_arrays(arrays), description.id)
+    if splice := Splice.from_arrays(arrays):
+        layers[-1] = EnhancedStage(layers[-1], splice)
+    if config.final.minimax_radius and acoustics.mixtures.precisions:
+        raise ModelError("final: minimax_radius needs diagonal or semi-tied covariances")
     front_end = ProjectedFrontEnd(config.open_front_end(arrays, weights), layers)
     return Model(
         folder.name,
@@ -151,8 +158,9 @@ def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Comp
     if "unprojection" not in arrays:
         raise ModelError(f"{folder} was not trained with compensation, so it cannot be turned on")
     lda = Projection.from_arrays(arrays).layers[0].weights
+    classes = Tree.of(AcousticModel.from_arrays(arrays)).phone_states
     return Compensator(
-        lda, arrays["unprojection"], source.cosines(), source.orders, arrays["priors"]
+        lda, arrays["unprojection"], source.cosines(), source.orders, arrays["priors"], classes
     )
 
 

@@ -20,6 +20,7 @@ from earwise.base.workers import Workers
 from earwise.corpus.folders import read_corpus
 from earwise.features.detector import WINDOW_SAMPLES
 from earwise.features.mfcc import MfccConfig
+from earwise.features.projection import ProjectedFrontEnd
 from earwise.language.lexicon import split_words, write_lexicon
 from earwise.language.mixing import Bigram
 from earwise.language.sources import Sources
@@ -32,6 +33,7 @@ from earwise.training.cepstra import fit_front_end
 from earwise.training.corpora import origins, read_corpora
 from earwise.training.estimation import fit_mixtures
 from earwise.training.labels import Labels
+from earwise.training.methods.splice import train_splice
 from earwise.training.optional import needing_torch
 from earwise.training.pronunciations import usual_pronunciations
 from earwise.training.recipe import (
@@ -40,6 +42,7 @@ from earwise.training.recipe import (
     NetworkConfig,
     Recipe,
     SequenceConfig,
+    SpliceConfig,
     read_recipe,
 )
 from earwise.training.refinements import Refinement, refinements
@@ -118,6 +121,11 @@ class _Pipeline:
                 name, settings, partial(self._refined, arrays, labels, refine)
             )
         arrays = {**arrays, **self._front_end_arrays}
+        if splice := recipe.splice:
+            arrays = {
+                **arrays,
+                **self._stages.run("splice", splice, partial(self._splice, splice, arrays)),
+            }
         model_id = save_model(output, recipe.model, arrays, self._bigram(), self._language)
         if recipe.detector:
             save_detector(output, self._detector(recipe.detector, output))
@@ -128,6 +136,12 @@ class _Pipeline:
             for size, adapter in self._start.adapters.items():
                 save_adapter(output, size, adapter)
         return model_id
+
+    def _splice(self, config: SpliceConfig, arrays: Arrays) -> Arrays:
+        source = self._recipe.model.open_front_end(arrays, self._weights)
+        front_end = ProjectedFrontEnd(source, System.from_arrays(arrays).projection.layers)
+        key = self._stages.path("splice").name
+        return train_splice(config, front_end, self._training_set, self._workers, key).to_arrays()
 
     def _proposer_adapter(self, config: AdapterConfig, proposer: ProposerConfig) -> Arrays:
         corpora, limit, work = self._corpora, config.files_per_manifest, self._work

@@ -136,6 +136,14 @@ class DiscriminativeConfig(_Section):
     """Boosting: a path's penalty for each right frame, which strengthens the competing paths."""
 
 
+class SpliceConfig(_Section):
+    """It is trained on the first `data.flat_start_sessions` sessions."""
+
+    regions: PositiveInt = 256
+    augmentation: Augmentation = Augmentation(noise=0.8)
+    """Some sessions stay clean, so that clean speech has regions of its own."""
+
+
 class DetectorConfig(_Section):
     manifests: tuple[Path, ...] = Field(min_length=1)
     """Their transcripts need only be good enough for forced alignment."""
@@ -178,6 +186,7 @@ class Recipe(_Section):
     discriminative: DiscriminativeConfig | None = None
     gaussian_transitions: bool = False
     thumbnails: bool = False
+    splice: SpliceConfig | None = None
     detector: DetectorConfig | None = None
     proposer_adapter: AdapterConfig | None = None
     model: ModelConfig = ModelConfig()
@@ -192,6 +201,12 @@ class Recipe(_Section):
             raise ValueError("proposer_adapter needs model.final.proposer")
         if self.detector and not self.data.noises:
             raise ValueError("detector needs data.noises, to learn what is not speech")
+        if self.splice and not self.data.noises:
+            raise ValueError("splice needs data.noises, to make its stereo data")
+        if self.splice and self.model.compensation:
+            raise ValueError(
+                "noise is taken out of the frames by splice, or compensated for, not both"
+            )
         if self.hmm.feature_rounds and not self.model.adaptation.feature_prior_frames:
             raise ValueError("hmm.feature_rounds needs model.adaptation.feature_prior_frames")
         if self.model.compensation and self.network:

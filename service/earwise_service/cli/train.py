@@ -1,5 +1,7 @@
 """`earwise train`."""
 
+import logging
+from importlib.util import find_spec
 from pathlib import Path
 
 import earwise_models
@@ -14,6 +16,9 @@ from earwise_service.base.settings import Settings
 from earwise_service.cli.cluster import open_workers
 
 _EMBEDDING_RECIPE = earwise_models.EMBEDDING.parent / "recipe.toml"
+_GMM_HMM = "bf4370db3d2a"  # whose recipe needs no PyTorch
+
+logger = logging.getLogger(__name__)
 
 
 def train(
@@ -44,15 +49,18 @@ def train(
 
 
 def _find_recipe(source: str) -> tuple[Recipe, Path]:
-    """Also return where its paths start. Speech alone is trained by the recipe of `classic`."""
-    shipped, path = earwise_models.shipped(), Path(source)
-    if source in shipped:
-        if lender := read_description(shipped[source]).arrays_of:
+    """Also return where its paths start."""
+    named, path = earwise_models.retired() | earwise_models.shipped(), Path(source)
+    if source == "classic" and not find_spec("torch"):
+        logger.warning("PyTorch is not installed, so the recipe of %s is used instead", _GMM_HMM)
+        source = _GMM_HMM
+    if source in named:
+        if lender := read_description(named[source]).arrays_of:
             raise DataError(f"{source} has the acoustic model of {lender}; train that instead")
-        path = shipped[source] / "recipe.toml"
+        path = named[source] / "recipe.toml"
     elif path.is_dir() or {".jsonl", ".json"} & {suffix.lower() for suffix in path.suffixes}:
-        classic = read_recipe(shipped["classic"] / "recipe.toml")
-        return _with_data(classic, manifests=(path,), noises=None), Path()
+        recipe = read_recipe(named[_GMM_HMM] / "recipe.toml")
+        return _with_data(recipe, manifests=(path,), noises=None), Path()
     return read_recipe(path), path.parent
 
 

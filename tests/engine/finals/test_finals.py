@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.sets import half, read_set
 from earwise.audio.containers import read_file
 from earwise.base.steps import finish
 from earwise.corpus.manifests import read_manifest
@@ -159,9 +160,19 @@ def test_real_speech_gets_digits_beside_what_was_spoken(default, speech):
 
 
 def test_noises_give_neither_partials_nor_finals(model, speech):
+    """`classic` has no detector, and a threshold that stopped all would drop speech in noise."""
+    heard = []
     for path in sorted((speech / "noise-dev").iterdir())[::8]:
         stream = OnlineDecoder(model)
-        assert stream.feed(read_file(path)) + stream.flush() == [], path.name
+        heard += [path.name] if stream.feed(read_file(path)) + stream.flush() else []
+    assert len(heard) <= {"default": 0, "classic": 2}[model.name], heard
+
+
+def test_no_short_sentence_is_dropped_in_loud_noise(model, speech):
+    files = [
+        u for u in half(read_set(speech, "dev-noise"), tuning=True) if len(u.text.split()) < 11
+    ]
+    assert all(recognise(model, [read_file(u.audio)], passes=1) for u in files[:25:2])
 
 
 def test_hum_and_hiss_give_nothing_but_faint_speech_is_recognised(default):

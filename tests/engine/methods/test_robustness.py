@@ -1,4 +1,4 @@
-"""Feature-space MLLR, predictive densities and VTS, against their mathematics."""
+"""Feature-space MLLR, predictive densities and model compensation, against their mathematics."""
 
 from dataclasses import replace
 
@@ -115,12 +115,13 @@ def test_predictive_adaptation_widens_unobserved_gaussians(rng):
 class Bands:
     """Two bands and their deltas, with a square LDA so that nothing is lost."""
 
-    def __init__(self, rng):
+    def __init__(self, rng, classes=(0, 1)):
         self.lda = np.diag(rng.uniform(0.5, 2, 4))[rng.permutation(4)].astype("f4")
         layer = Layer(np.zeros(1, np.int32), self.lda, np.zeros(4, "f4"))
         inverse = estimate_unprojection([rng.normal(size=(100, 4)).astype("f4")], layer)
         # Silence has all the prior, and is far too loud for noise to move the running mean.
-        self.compensator = Compensator(self.lda, inverse, np.eye(2), 2, np.array([1.0, 0], "f4"))
+        priors = np.array([1.0, 0, 0][: len(classes)], "f4")
+        self.compensator = Compensator(self.lda, inverse, np.eye(2), 2, priors, np.array(classes))
         self.speech = np.array([[50, 50, 0, 0], [0.5, -1, 0.3, 0.3]], "f4")
         variances = np.full((2, 4), [[1e-4], [0.04]], "f4") @ self.lda**2
         self.mixtures = Mixtures(
@@ -139,10 +140,59 @@ def test_vts_predicts_the_moments_of_speech_in_noise(rng):
     assert moved.variances[1] == pytest.approx(noisy.var(axis=0), rel=0.1)
 
 
-def test_vts_leaves_gaussians_alone_in_quiet(rng):
+def test_pmc_has_the_exact_moments_of_the_summed_powers_and_beats_vts_on_wide_gaussians(rng):
+    bands = Bands(rng)
+    variances = np.array([[1e-4] * 4, [0.8, 0.8, 0.04, 0.04]], "f4") @ bands.lda**2
+    wide, back = replace(bands.mixtures, variances=variances), np.linalg.inv(bands.lda)
+    speech, noise = (
+        rng.normal(bands.speech[1, :2], 0.8**0.5, (400_000, 2)),
+        rng.normal(0, 0.3, (400_000, 4)),
+    )
+    powers, frames = np.exp(speech) + np.exp(noise[:, :2]), (noise @ bands.lda).astype("f4")
+    pmc, vts = (bands.compensator.compensate(wide, frames, method) for method in ("pmc", "vts"))
+    mean, variance = (pmc.means[1] @ back)[:2], (pmc.variances[1] @ back**2)[:2]
+    assert np.exp(mean + variance / 2) == pytest.approx(powers.mean(axis=0), rel=0.01)
+    assert np.expm1(variance) == pytest.approx(
+        powers.var(axis=0) / powers.mean(axis=0) ** 2, rel=0.04
+    )
+    true = np.log(powers).mean(axis=0)
+    assert np.abs(mean - true).sum() < np.abs((vts.means[1] @ back)[:2] - true).sum() / 2
+
+
+def test_jud_with_a_class_for_each_gaussian_is_vts(rng):
+    bands = Bands(rng)
+    noise = (rng.normal(0, 0.15, (500, 4)) @ bands.lda).astype("f4")
+    jud, vts = (bands.compensator.compensate(bands.mixtures, noise, m) for m in ("jud", "vts"))
+    assert jud.means == pytest.approx(vts.means, abs=1e-4)
+    assert jud.variances == pytest.approx(vts.variances, rel=1e-3)
+
+
+def test_jud_scores_as_the_joint_distribution_of_a_class_says(rng):
+    bands = Bands(rng, classes=(0, 1, 1))
+    means = np.array([bands.speech[0], bands.speech[1] - 0.15, bands.speech[1] + 0.15]) @ bands.lda
+    variances = bands.mixtures.variances[[0, 1, 1]]
+    mixtures = Mixtures(np.arange(4, dtype=np.int32), np.ones(3, "f4"), means, variances)
+    speech, noise = (
+        rng.normal(bands.speech[1], 0.25, (200_000, 4)),
+        rng.normal(0, 0.15, (200_000, 4)),
+    )
+    levels = np.logaddexp(speech[:, :2], noise[:, :2])
+    slopes = sum(np.exp(part[:, :2] - levels) * part[:, 2:] for part in (speech, noise))
+    x, y = speech @ bands.lda, np.hstack([levels, slopes]) @ bands.lda
+    a = x.var(axis=0) / ((x - x.mean(axis=0)) * y).mean(axis=0)
+    b, bias = x.mean(axis=0) - a * y.mean(axis=0), a**2 * y.var(axis=0) - x.var(axis=0)
+    frames, spreads = y[:200].astype("f4"), variances[1:] + bias
+    gaps = ((a * frames + b)[:, None] - means[1:]) ** 2 / spreads
+    expected = np.log(a).sum() - (gaps + np.log(2 * np.pi * spreads)).sum(axis=2) / 2
+    noisy = bands.compensator.compensate(mixtures, (noise @ bands.lda).astype("f4"), "jud")
+    assert np.abs(noisy.log_likelihoods(frames)[:, 1:] - expected).mean() < 0.25
+
+
+@pytest.mark.parametrize("method", ["vts", "pmc", "jud"])
+def test_compensation_leaves_gaussians_alone_in_quiet(rng, method):
     bands = Bands(rng)
     quiet = (rng.normal([-30, -30, 0, 0], 1, (50, 4)) @ bands.lda).astype("f4")
-    moved = bands.compensator.compensate(bands.mixtures, quiet)
+    moved = bands.compensator.compensate(bands.mixtures, quiet, method)
     assert moved.means == pytest.approx(bands.mixtures.means, abs=1e-3)
     assert moved.variances == pytest.approx(bands.mixtures.variances, rel=1e-3)
 

@@ -47,6 +47,11 @@ def test_a_retired_model_loads_by_its_id_and_continues_its_profiles(replaced):
     assert "learnt before" in transcript.warnings[0]
 
 
+def test_the_earlier_classic_loads_by_its_id():
+    transcript = earwise.Recogniser("bf4370db3d2a").transcribe(CLIPS / "weather.flac")
+    assert "cold and clear" in transcript.text
+
+
 def test_a_model_that_borrows_the_arrays_of_default_keeps_the_old_ones(replaced, tmp_path):
     model = load_model(str(borrower(tmp_path)))
     assert (model.id, model.acoustics.mixtures.means.shape[1]) == (OLD, 64)

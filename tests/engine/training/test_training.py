@@ -8,18 +8,21 @@ import torch
 
 import earwise_models
 import toys
+from earwise.audio.containers import read_file
 from earwise.base.errors import DataError
 from earwise.base.workers import Workers
 from earwise.corpus.manifests import read_manifest
 from earwise.evaluation.modes import Adaptation
 from earwise.evaluation.recognition import evaluate_speaker
 from earwise.evaluation.scoring import total
+from earwise.features.frontend import extract
 from earwise.model.folder import find_model, load_model, read_description
 from earwise.training import augmentation, bottleneck
 from earwise.training.pipeline import train_model
 from earwise.training.recipe import NetworkConfig, Recipe, read_recipe
 from earwise.training.simulation import plan_sessions
 from earwise.training.start import Start
+from earwise_service.cli import train
 from earwise_service.cli.app import app
 from support import CLIPS, clip
 
@@ -92,10 +95,10 @@ adaptive_rounds = 1
 
 [model]
 front_end = { kind = "mfcc", differences = false, seed_frames = 50, warps = [0.9, 1.0, 1.1] }
-compensation = {}
+compensation = { method = "jud" }
 adaptation = { feature_prior_frames = 1000, predictive = true }
 scoring = { gaussian_weight = 0.1 }
-final = { rescored_sentences = 5 }
+final = { rescored_sentences = 5, minimax_radius = 0.05 }
 """
 
 
@@ -155,6 +158,15 @@ def test_a_recipe_runs_from_audio_to_words_and_resumes(training, caplog):
     again, started = training.train(RECIPE + REFINEMENTS + DETECTOR, caplog)
     assert (again.id, started) == (gaussian.id, "detector")
     assert again.detector.hidden.shape == (1 + again.front_end.source.dimension, 64)
+
+    enhanced, started = training.train(RECIPE + REFINEMENTS + "[splice]\nregions = 16", caplog)
+    assert (started, enhanced.id != gaussian.id) == ("splice", True)
+    noise = read_file(min((training.folder / "noises").iterdir()))
+    clean = read_file(training.folder / training.entries[310]["audio"])
+    noisy = augmentation.add_noise(clean, np.resize(noise, len(clean)), 5)
+    truth = extract(gaussian.front_end, clean)
+    before, after = ((extract(m.front_end, noisy) - truth) ** 2 for m in (gaussian, enhanced))
+    assert after.mean() < before.mean()
 
     hybrid, started = training.train(RECIPE + NETWORK, caplog)
     assert started == "network mixtures eigenvoices"
@@ -267,6 +279,14 @@ def test_a_shipped_model_matches_its_recipe_and_is_found_by_its_id(name):
     assert read_recipe(folder / "recipe.toml").model == description.config
     assert find_model(description.id) == folder
     assert description.id in (folder / "README.md").read_text()
+
+
+def test_speech_alone_and_classic_can_be_trained_without_pytorch(monkeypatch, tmp_path):
+    assert train._find_recipe("classic")[0].network
+    monkeypatch.setattr(train, "find_spec", lambda name: None)
+    for source in ("classic", str(tmp_path), "bf4370db3d2a"):
+        recipe, _ = train._find_recipe(source)
+        assert (recipe.network, recipe.start, recipe.precision.kind) == (None, None, "spam")
 
 
 def test_accurate_differs_from_default_in_its_second_pass_alone():

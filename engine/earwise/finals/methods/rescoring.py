@@ -1,4 +1,4 @@
-"""N-best rescoring (Yu, 4.3 and 5.3), for the models that need a sentence's whole alignment."""
+"""N-best rescoring, for the methods that need a sentence's whole alignment."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from earwise.base.steps import Steps
 from earwise.base.units import Floats
 from earwise.decoding.fit import align
 from earwise.decoding.word_lattice import Sentence, WordLattice
+from earwise.methods.minimax import minimax_gain
 from earwise.methods.thumbnails import phone_starts
 from earwise.model.parts import Model
 from earwise.search.alignment import Alignment
@@ -18,7 +19,10 @@ def rescore(model: Model, frames: Floats, lattice: WordLattice, scorer: Scorer) 
     for sentence, score in paths:
         yield
         if aligned := align(model, frames, sentence, scorer):
-            score += model.config.scoring.gaussian_weight * _gain(model, frames, aligned[0])
+            gain = _gain(model, frames, aligned[0])
+            if radius := model.config.final.minimax_radius:
+                gain += minimax_gain(scorer.mixtures, frames, aligned[0].states, radius)
+            score += model.config.scoring.gaussian_weight * gain
             if score > best_score:
                 best, best_score = sentence, score
     return best
