@@ -85,6 +85,8 @@ def report(speech: Path, every: int) -> None:
 
 def _graph_work(model: Model, graph: InferenceSession, inputs: Mapping[str, Floats]) -> Work:
     """A layer has twelve square matrices' worth of weights, and the decoder's two more."""
+    if "bank" in inputs:
+        return "speaker embedding", 0, 0
     if "rows" in inputs:
         return "projection", 2 * inputs["rows"].size * graph.get_outputs()[0].shape[1], 0
     rows = len(inputs["positions" if "mel" in inputs else "hidden"])
