@@ -100,9 +100,8 @@ class Compensator:
         spreads = pooling @ (mixtures.variances + offsets**2)
         noisy = self._noisy(centres, spreads, totals.astype(np.float32), noise)
         slopes, biases = noisy.slopes[classes], noisy.variances - noisy.slopes**2 * spreads
-        return noisy.means[classes] + slopes * offsets, slopes**2 * mixtures.variances + biases[
-            classes
-        ]
+        variances = slopes**2 * mixtures.variances + biases[classes]
+        return noisy.means[classes] + slopes * offsets, variances
 
     def _noisy(
         self,
@@ -124,7 +123,7 @@ class Compensator:
         slopes = np.tensordot(shares, self._jacobians, 2)
         rest = np.eye(means.shape[1], dtype=np.float32) - slopes
         spreads = (variances[:, None] @ slopes**2)[:, 0] + noise_variances @ rest**2
-        for start in range(0, len(means) * is_log_normal, _GAUSSIANS_AT_ONCE):
+        for start in range(0, len(means), _GAUSSIANS_AT_ONCE) if is_log_normal else ():
             some = slice(start, start + _GAUSSIANS_AT_ONCE)
             in_bands, excess = self._log_normal(variances[some], noise_variances, shares[some])
             corrupted[some] -= in_bands / 2
