@@ -10,15 +10,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from benchmarks.cases import GAINS_DB, TELEVISION_GAINS_DB, Case, Cases
 from benchmarks.faults import drops_second_voice, has_no_text, has_wrong_length, lacks_command
 from benchmarks.runs import Runs
-from benchmarks.sets import half, read_set
+from benchmarks.sets import half, read_set, write_unclipped
 from benchmarks.tables import print_head, print_row
-from earwise.audio.wav import write_wav
 from earwise.corpus.manifests import Utterance
 from earwise.evaluation.scoring import Tally, count_errors, normalise, paired_interval, total
 
@@ -103,8 +101,7 @@ def _saved(folder: Path, cases: Sequence[Case]) -> list[Utterance]:
     folder.mkdir(parents=True, exist_ok=True)
     files = [Utterance(folder / f"{i:03}.wav", "", case.text) for i, case in enumerate(cases)]
     for utterance, case in zip(files, cases, strict=True):
-        samples = case.samples / max(np.abs(case.samples).max(), 1)
-        write_wav(utterance.audio, samples * (2**15 - 1))
+        write_unclipped(utterance.audio, case.samples)
     return files
 
 

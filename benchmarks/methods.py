@@ -9,6 +9,7 @@ import json
 import tomllib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,6 +74,7 @@ def _training_fingerprint(speech: Path) -> str:
 class Bench:
     def __init__(self, speech: Path, results: Path, workers: Workers) -> None:
         self._speech, self._results, self._workers = speech, results, workers
+        self._files = cache(self._read)  # as a sample's noisy copies serve many rows
 
     def score(self, row: Row, sample: Sample) -> list[Tally]:
         folder, files, adaptation = self._trained(row), self._files(sample), row.adaptation
@@ -91,7 +93,7 @@ class Bench:
         counts = json.loads(path.read_text())
         return [Tally(final if row.final else first, words) for words, first, final in counts]
 
-    def _files(self, sample: Sample) -> list[Utterance]:
+    def _read(self, sample: Sample) -> list[Utterance]:
         names, every, snr_db = sample
         files = [u for name in names for u in read_set(self._speech, name)[every // 2 :: every]]
         if snr_db is None:

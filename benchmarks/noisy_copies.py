@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.sets import write_unclipped
 from earwise.audio.containers import read_file
-from earwise.audio.wav import write_wav
 from earwise.base.units import Samples, to_samples
 from earwise.corpus.manifests import Utterance
 from earwise.training.augmentation import add_noise
@@ -23,8 +23,7 @@ def with_noise(
     copies = [Utterance(folder / f"{i:03}.wav", u.speaker, u.text) for i, u in enumerate(files)]
     for number, (file, copy) in enumerate(zip(files, copies, strict=True)):
         speech, noise = read_file(file.audio), sounds[number % (len(sounds) // 4)]
-        noisy = add_noise(speech, np.resize(noise, len(speech)), snr_db)
-        write_wav(copy.audio, noisy / max(np.abs(noisy).max(), 1) * (2**15 - 1))
+        write_unclipped(copy.audio, add_noise(speech, np.resize(noise, len(speech)), snr_db))
     return copies
 
 

@@ -23,15 +23,17 @@ def peer_fingerprint(*libraries: str) -> str:
     )
 
 
+def sphinx_pcm(samples: Samples) -> bytes:
+    return (np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes()
+
+
 def sphinx() -> Peer:
     """PocketSphinx with its default model and settings, given each file whole."""
     decoder = pocketsphinx.Decoder(loglevel="FATAL")
 
     def transcribe(samples: Samples) -> str:
         decoder.start_utt()
-        decoder.process_raw(
-            (np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes(), full_utt=True
-        )
+        decoder.process_raw(sphinx_pcm(samples), full_utt=True)
         decoder.end_utt()
         return str(hypothesis.hypstr) if (hypothesis := decoder.hyp()) else ""
 

@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from earwise.audio.wav import write_wav
+from earwise.base.units import Samples
 from earwise.corpus.manifests import Utterance, read_manifest
 
 SETS = ("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise")
@@ -9,6 +13,11 @@ SETS = ("dev-clean", "dev-other", "dev-accent", "dev-phone", "dev-noise")
 
 def read_set(speech: Path, name: str) -> list[Utterance]:
     return read_manifest(speech / f"{name}.jsonl")
+
+
+def write_unclipped(path: Path, samples: Samples) -> None:
+    """A mixture that exceeds full scale is turned down."""
+    write_wav(path, samples / max(np.abs(samples).max(), 1) * (2**15 - 1))
 
 
 def held_out(utterances: list[Utterance]) -> list[bool]:

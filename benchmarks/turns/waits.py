@@ -9,6 +9,7 @@ import numpy as np
 import pocketsphinx
 
 from benchmarks.delay import speak, word_delays
+from benchmarks.peers import sphinx_pcm
 from benchmarks.serving import serving
 from benchmarks.tables import print_head, print_row
 from benchmarks.turns.labels import Turn
@@ -62,10 +63,7 @@ def _earwise(url: str, turn: Turn) -> Answer:
 def _sphinx(decoder: pocketsphinx.Decoder, turn: Turn) -> Answer:
     """With its own endpointer. The clock is simulated, from the CPU time that each frame takes."""
     endpointer, texts = pocketsphinx.Endpointer(), []
-    data, size = (
-        (np.clip(turn.samples, -1, 1) * 32767).astype("<i2").tobytes(),
-        endpointer.frame_bytes,
-    )
+    data, size = sphinx_pcm(turn.samples), endpointer.frame_bytes
     now, answered = 0.0, None
     for end in range(size, len(data) + 1, size):
         start, was_speech, frame = time.process_time(), endpointer.in_speech, data[end - size : end]

@@ -97,14 +97,14 @@ class Scorer:
         self, frames: Floats, states: Ints | None = None
     ) -> tuple[Floats, Floats | None]:
         """Also return the speaker's term of the scores, if they have one."""
-        if self._classifier is None:
-            return self._gaussian_terms(lambda own: own.log_likelihoods(frames, states))
-        rows = self._classifier if states is None else self._classifier[states]
-        scores = frames @ rows[:, 1:].T + rows[:, 0]
-        if states is None and (beam := self._config.gaussian_beam):
-            return self._with_selected_gaussians(frames, scores, beam)
+        scores = None
+        if self._classifier is not None:
+            rows = self._classifier if states is None else self._classifier[states]
+            scores = frames @ rows[:, 1:].T + rows[:, 0]
+            if states is None and (beam := self._config.gaussian_beam):
+                return self._with_selected_gaussians(frames, scores, beam)
         terms, effect = self._gaussian_terms(lambda own: own.log_likelihoods(frames, states))
-        return terms + scores, effect
+        return terms if scores is None else terms + scores, effect
 
     def _gaussian_terms(self, score: Callable[[Mixtures], Floats]) -> tuple[Floats, Floats | None]:
         config, adapted = self._config, score(self.mixtures)

@@ -25,9 +25,8 @@ class Ending(NamedTuple):
 
 def least_pause_ms(config: SentenceEndConfig, options: StreamOptions, ending: Ending) -> float:
     """The pause that is needed whatever the second pass finds, and before which none is run."""
-    if options.any_order or (options.passes == 1 and not options.phrases):
-        return math.inf
-    if _is_open(ending.words[-1]) and not options.phrases:
+    is_undecidable = options.passes == 1 or _is_open(ending.words[-1])
+    if options.any_order or (is_undecidable and not options.phrases):
         return math.inf
     return max(config.shortest_ms, _first_pass_ms(config, ending))
 

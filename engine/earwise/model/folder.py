@@ -100,7 +100,7 @@ def _load_alone(folder: Path, weights: Path | None, choice: str | None = None) -
         Pronouncer.of(sources),
         open_embedder(own if (own := folder / _EMBEDDING).exists() else earwise_models.EMBEDDING),
         proposer,
-        _open_compensator(folder, config, arrays),
+        _open_compensator(folder, config, arrays, acoustics),
         GaussianTransitions.from_arrays(arrays),
         Thumbnails.from_arrays(arrays),
         _open_detector(shared / _DETECTOR, front_end.source),
@@ -152,13 +152,15 @@ def _open_detector(folder: Path, source: FrontEnd) -> SpeechDetector | None:
         raise ModelError(f"{folder} has a missing or unreadable array: {error}") from error
 
 
-def _open_compensator(folder: Path, config: ModelConfig, arrays: Arrays) -> Compensator | None:
+def _open_compensator(
+    folder: Path, config: ModelConfig, arrays: Arrays, acoustics: AcousticModel
+) -> Compensator | None:
     if not config.compensation or not isinstance(source := config.front_end, MfccConfig):
         return None
     if "unprojection" not in arrays:
         raise ModelError(f"{folder} was not trained with compensation, so it cannot be turned on")
     lda = Projection.from_arrays(arrays).layers[0].weights
-    classes = Tree.of(AcousticModel.from_arrays(arrays)).phone_states
+    classes = Tree.of(acoustics).phone_states
     return Compensator(
         lda, arrays["unprojection"], source.cosines(), source.orders, arrays["priors"], classes
     )

@@ -22,7 +22,7 @@ _MOST_TOKENS = 200
 _LEAST_FOREIGN_ODDS, _LEAST_DOUBTFUL_ODDS, _CONFIDENCE_WEIGHT = 4.0, 1.0, 4.0
 
 _MOST_DOUBTFUL_CONFIDENCE = 0.5
-_SURE_CONFIDENCE = 0.9  # which no other language reaches, so a step of the decoder is saved
+_SURE_CONFIDENCE = 0.9  # above which a final is taken for English, to save a step of the decoder
 _CATCH_ALLS = ("la", "nn")  # Whisper's names for English that it cannot make out
 
 
